@@ -1,0 +1,1 @@
+"""The compiled core. It checks nothing: callers pass contiguous, finite, consistent arrays."""

@@ -1,0 +1,87 @@
+from ..arrays import Complexes, Floats, Indices
+from ..kernels.grid import Grid
+from ..kernels.rays import Sources, Targets
+from ..kernels.runs import Runs
+from ..kernels.smoothing import Points
+
+HAS_OPENMP: bool
+INSTRUCTION_SETS: tuple[str, ...]
+
+def use_instruction_set(name: str) -> None: ...
+def instruction_set() -> str: ...
+def argsort(x: Floats, n_threads: int) -> Indices: ...
+def take(values: Floats, order: Indices, n_threads: int) -> Floats: ...
+def group_sums(
+    z: Floats,
+    weight: Floats,
+    group: Indices,
+    n_groups: int,
+    cell: Indices,
+    loading: Complexes | None,
+    frequencies: Grid,
+    n_threads: int,
+) -> Complexes: ...
+def add_gaussian_sums(
+    x: Floats,
+    y: Floats,
+    bandwidth: Floats,
+    reach: float,
+    points: Points,
+    frequencies: Grid,
+    out: Complexes,
+    n_threads: int,
+) -> None: ...
+def neighbor_distances(x: Floats, count: Floats, k: float, n_threads: int) -> Floats: ...
+def find_runs(x: Floats, wide: float, narrow: float, chebyshev: Floats) -> tuple[Indices, Indices, Floats]: ...
+def compress(
+    runs: Runs,
+    chosen: Indices,
+    first_row: Indices,
+    z: Floats,
+    weight: Floats,
+    frequencies: Grid,
+    out: Complexes,
+    n_threads: int,
+) -> None: ...
+def expand(runs: Runs, node_rows: Complexes, n_threads: int) -> Complexes: ...
+def ratio_sums(
+    top_runs: Runs,
+    top: Complexes,
+    bottom_runs: Runs,
+    bottom: Complexes,
+    weight: Floats,
+    trim: float,
+    noise: float,
+    n_threads: int,
+) -> tuple[Complexes, Floats, Floats, Floats]: ...
+def add_ray_sums(
+    sources: Sources,
+    targets: Targets,
+    first: Indices,
+    stop: Indices,
+    scale: float,
+    frequencies: Grid,
+    out: Complexes,
+    n_threads: int,
+) -> None: ...
+def spread(
+    position: Floats,
+    sources: Sources,
+    nodes: Targets,
+    scale: float,
+    polynomials: Floats,
+    size: int,
+    n_threads: int,
+) -> Floats: ...
+def add_table_sums(
+    table: Complexes,
+    cells_per_unit: float,
+    center: float,
+    node_angles: Floats,
+    angle: Floats,
+    radius: Floats,
+    polynomials: Floats,
+    frequencies: Grid,
+    out: Complexes,
+    n_threads: int,
+) -> None: ...

@@ -1,0 +1,18 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+"""OpenMP loops over units. Work is cut into blocks that ignore the thread count, so results do too."""
+
+from cython.parallel cimport prange, threadid
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, floor, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+include "runtime.pxi"
+include "sorting.pxi"
+include "empirical.pxi"
+include "smoothing.pxi"
+include "runs.pxi"
+include "ratios.pxi"
+include "rays.pxi"

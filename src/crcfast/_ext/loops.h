@@ -1,0 +1,54 @@
+/* The vectorized inner loops, compiled once per instruction set.
+ *
+ * A "row" holds one complex number per frequency, interleaved. Column 0 is frequency zero (the
+ * normalizer); column l > 0 is offset + l * step. Rows are padded to a multiple of four columns. */
+#ifndef CRC_LOOPS_H
+#define CRC_LOOPS_H
+
+#include <stddef.h>
+
+#define CRC_TAPS 16      /* width of the interpolation window of a table */
+#define CRC_TAP_TERMS 16 /* coefficients of the polynomial that gives each tap */
+#define CRC_MAX_NODES 16 /* Chebyshev nodes per run or sector */
+#define CRC_BATCH 64     /* units that one call of an inner loop takes at most */
+
+typedef struct {
+    double offset, step;
+    ptrdiff_t columns;
+} crc_grid;
+
+typedef struct {
+    const char *name;
+
+    /* c (+)= a b, where a[i, j] = a[i * a_row + j * a_column] and width is a multiple of 8. */
+    void (*product)(ptrdiff_t m, ptrdiff_t k, ptrdiff_t width, const double *a, ptrdiff_t a_row,
+                    ptrdiff_t a_column, const double *b, ptrdiff_t b_row, double *c, int add);
+
+    /* rows[j] = weight[j] exp(i u z[j]) */
+    void (*phases)(ptrdiff_t n, const double *z, const double *weight, crc_grid grid, double *rows);
+
+    /* out[j] = exp(shift - |scale ((x, y)[j] - (x0, y0))|^2 / 2) */
+    void (*gaussians)(ptrdiff_t n, const double *x, const double *y, double x0, double y0, double scale,
+                      double shift, double *out);
+
+    /* out[a * CRC_BATCH + j] = the Lagrange polynomial of node a at x[j] */
+    void (*lagrange)(ptrdiff_t n, const double *x, ptrdiff_t n_nodes, const double *nodes, double *out);
+
+    /* Adds to four stretches of `columns` pairs in sums: the weighted ratios, the weight with
+     * |denominator| <= trim, the weight with |denominator| <= noise, and the largest kept 1/|d|^2. */
+    void (*ratios)(ptrdiff_t n, ptrdiff_t columns, const double *numerator, const double *denominator,
+                   const double *weight, double trim, double noise, double *sums);
+
+    /* lanes[l] += weight[j] exp(i u_l radius z[j]), spread over 2 x 8 partial sums per column. */
+    void (*ray)(ptrdiff_t n, const double *z, const double *weight, double radius, crc_grid grid,
+                double *lanes);
+
+    /* line[k + t, a] += window(t, fraction) value[a] for every tap t */
+    void (*spread)(const double *polynomials, double fraction, ptrdiff_t n_values, const double *value,
+                   double *line);
+
+    /* out = sum over taps t of window(t, fraction) line[t], for complex line and out */
+    void (*interpolate)(const double *polynomials, double fraction, const double *line, double *out);
+} crc_loops;
+
+#endif

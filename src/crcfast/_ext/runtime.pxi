@@ -1,0 +1,80 @@
+# Declarations of the C layer, and helpers that every kernel shares.
+
+cdef extern from "runtime.h" nogil:
+    enum:
+        TAPS "CRC_TAPS"
+        MAX_NODES "CRC_MAX_NODES"
+        BATCH "CRC_BATCH"
+
+    ctypedef struct Grid "crc_grid":
+        double offset
+        double step
+        Py_ssize_t columns
+
+    ctypedef struct Loops "crc_loops":
+        const char *name
+        void product(Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *, Py_ssize_t, Py_ssize_t,
+                     const double *, Py_ssize_t, double *, int) noexcept nogil
+        void phases(Py_ssize_t, const double *, const double *, Grid, double *) noexcept nogil
+        void gaussians(Py_ssize_t, const double *, const double *, double, double, double, double,
+                       double *) noexcept nogil
+        void lagrange(Py_ssize_t, const double *, Py_ssize_t, const double *, double *) noexcept nogil
+        void ratios(Py_ssize_t, Py_ssize_t, const double *, const double *, const double *, double, double,
+                    double *) noexcept nogil
+        void ray(Py_ssize_t, const double *, const double *, double, Grid, double *) noexcept nogil
+        void spread(const double *, double, Py_ssize_t, const double *, double *) noexcept nogil
+        void interpolate(const double *, double, const double *, double *) noexcept nogil
+
+    ctypedef struct Watch "crc_watch":
+        int interrupted
+
+    const Loops *supported_loops "crc_supported_loops"(int)
+    int crc_has_openmp()
+    Watch start_watch "crc_start_watch"()
+    int interrupted "crc_interrupted"(Watch *)
+
+cdef const Loops *loops
+
+HAS_OPENMP = bool(crc_has_openmp())
+INSTRUCTION_SETS = tuple([supported_loops(i).name.decode() for i in range(3) if supported_loops(i) != NULL])
+
+
+def use_instruction_set(name):
+    global loops
+    loops = supported_loops(INSTRUCTION_SETS.index(name))
+
+
+def instruction_set():
+    return loops.name.decode()
+
+
+use_instruction_set(INSTRUCTION_SETS[len(INSTRUCTION_SETS) - 1])
+
+
+cdef int raise_if_interrupted(Watch *watch) except -1:
+    return -1 if watch.interrupted else 0
+
+
+cdef Grid as_grid(grid):
+    return Grid(offset=grid.offset, step=grid.step, columns=grid.columns)
+
+
+cdef inline int team(int n_threads, Py_ssize_t n_blocks) noexcept nogil:
+    return <int>max(1, min(n_threads, n_blocks))
+
+
+cdef inline Py_ssize_t blocks_of(Py_ssize_t n, Py_ssize_t size) noexcept nogil:
+    return (n + size - 1) // size
+
+
+cdef inline Py_ssize_t count_up_to(const double *x, Py_ssize_t low, Py_ssize_t high, double limit,
+                                   bint inclusive) noexcept nogil:
+    """The first place in sorted x[low:high] that lies past the limit."""
+    cdef Py_ssize_t middle
+    while low < high:
+        middle = (low + high) // 2
+        if x[middle] < limit or (inclusive and x[middle] == limit):
+            low = middle + 1
+        else:
+            high = middle
+    return low

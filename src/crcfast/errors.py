@@ -1,0 +1,32 @@
+"""The package's errors and warnings."""
+
+import sys
+import warnings
+
+
+class CrcError(ValueError):
+    """Something about the input or the options keeps crcfast from giving an answer."""
+
+
+class DataError(CrcError):
+    """The data or a file cannot be used as given."""
+
+
+class IdentificationError(CrcError):
+    """The regressors do not vary in a way that identifies the slope's distribution."""
+
+
+class InfeasibleError(CrcError):
+    """The tuning values cannot work on these data."""
+
+
+class CrcWarning(UserWarning):
+    """The answer stands, but something about it needs the user's attention."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's code that called into the package."""
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("crcfast."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, CrcWarning, stacklevel=level)
