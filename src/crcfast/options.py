@@ -16,7 +16,8 @@ MAX_FREQUENCIES = 2001
 MAX_DRAWS = 100_000
 MAX_CANDIDATES = 100
 MAX_REPEATS = 1000
-MAX_THREADS = 1024
+MAX_NEIGHBORS = 10_000
+MAX_THREADS = 256
 
 Value = TypeVar("Value")
 
@@ -34,8 +35,8 @@ def finite(name: str, value: Any) -> float:
 
 
 def positive(name: str, value: Any) -> float:
-    if finite(name, value) <= 0:
-        raise CrcError(f"{name} must be positive, not {value!r}.")
+    if not 1e-100 <= finite(name, value) <= 1e100:
+        raise CrcError(f"{name} must be positive (from 1e-100 to 1e100), not {value!r}.")
     return float(value)
 
 

@@ -33,34 +33,47 @@ typedef double vector;
 #define ROUNDER 6755399441055744.0 /* adding 1.5 * 2^52 rounds to a whole number */
 #define TURN 0.15915494309189533577
 
+/* Twelve terms in Estrin's order, whose short chains of dependent steps keep the pipeline full. */
+INLINE double polynomial(const double *c, double x) {
+    double x2 = x * x, x4 = x2 * x2;
+    double low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2;
+    double middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2;
+    double high = (c[8] + c[9] * x) + (c[10] + c[11] * x) * x2;
+    return low + (middle + high * x4) * x4;
+}
+
 /* The C library's sine, cosine and exponential do not vectorize without fast-math. */
 INLINE void rotation(double angle, double *cosine, double *sine) {
+    static const double odd[8] = {1.0,          -1.0 / 6,        1.0 / 120,        -1.0 / 5040,
+                                  1.0 / 362880, -1.0 / 39916800, 1.0 / 6227020800, -1.0 / 1307674368000};
+    static const double even[8] = {-1.0 / 2,           1.0 / 24,        -1.0 / 720,
+                                   1.0 / 40320,        -1.0 / 3628800,  1.0 / 479001600,
+                                   -1.0 / 87178291200, 1.0 / 20922789888000};
     double turns = angle * TURN;
     turns = fabs(turns) < 1e15 ? turns : 0.0;
-    double half = (turns - ((turns + ROUNDER) - ROUNDER)) * 3.14159265358979323846;
-    double square = half * half, s = 1.0, c = 1.0;
-    UNROLL for (int k = 10; k > 0; k--) {
-        s = 1.0 - s * (square * (1.0 / (2 * k * (2 * k + 1))));
-        c = 1.0 - c * (square * (1.0 / (2 * k * (2 * k - 1))));
+    double quarter = (turns - ((turns + ROUNDER) - ROUNDER)) * 1.57079632679489661923;
+    double square = quarter * quarter, s = odd[7], c = even[7];
+    UNROLL for (int k = 6; k >= 0; k--) {
+        s = s * square + odd[k];
+        c = c * square + even[k];
     }
-    s *= half;
-    *cosine = 1.0 - 2.0 * s * s;
-    *sine = 2.0 * s * c;
+    s *= quarter;
+    double half_sine = 2.0 * s * (1.0 + c * square), half_cosine = 1.0 - 2.0 * s * s;
+    *cosine = 1.0 - 2.0 * half_sine * half_sine;
+    *sine = 2.0 * half_sine * half_cosine;
 }
 
 INLINE double exponential(double x) {
-    static const double taylor[13] = {1.0,         1.0,          1.0 / 2,       1.0 / 6,       1.0 / 24,
-                                      1.0 / 120,   1.0 / 720,    1.0 / 5040,    1.0 / 40320,   1.0 / 362880,
-                                      1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600};
-    double shifted = x * 1.4426950408889634074 + ROUNDER, whole = shifted - ROUNDER;
-    double r = (x - whole * 6.93147180369123816490e-01) - whole * 1.90821492927058770002e-10;
-    double sum = taylor[12], power;
-    UNROLL for (int k = 11; k >= 0; k--) sum = sum * r + taylor[k];
+    static const double taylor[12] = {1.0,          1.0,           1.0 / 2,    1.0 / 6,
+                                      1.0 / 24,     1.0 / 120,     1.0 / 720,  1.0 / 5040,
+                                      1.0 / 40320,  1.0 / 362880,  1.0 / 3628800, 1.0 / 39916800};
+    double shifted = x * 1.4426950408889634074 + ROUNDER, power;
     uint64_t bits;
     memcpy(&bits, &shifted, 8);
     bits = (bits + 1023) << 52;
     memcpy(&power, &bits, 8);
-    return x > -200.0 ? sum * power : 0.0; /* keeps slow subnormals out of the products */
+    double value = power * polynomial(taylor, x - (shifted - ROUNDER) * 0.69314718055994530942);
+    return x > -200.0 ? value : 0.0; /* keeps slow subnormals out of the products */
 }
 
 INLINE void product_rows(const int rows, ptrdiff_t k, ptrdiff_t width, const double *a, ptrdiff_t a_row,
@@ -145,8 +158,9 @@ static void gaussians(ptrdiff_t n, const double *x, const double *y, double x0, 
                       double shift, double *out) {
     SIMD for (ptrdiff_t j = 0; j < n; j++) {
         double dx = (x[j] - x0) * scale, dy = (y[j] - y0) * scale;
-        out[j] = exponential(shift - 0.5 * (dx * dx + dy * dy));
+        out[j] = shift - 0.5 * (dx * dx + dy * dy);
     }
+    SIMD for (ptrdiff_t j = 0; j < n; j++) out[j] = exponential(out[j]);
 }
 
 static void lagrange(ptrdiff_t n, const double *x, ptrdiff_t n_nodes, const double *nodes, double *out) {
@@ -177,10 +191,13 @@ static void lagrange(ptrdiff_t n, const double *x, ptrdiff_t n_nodes, const doub
     }
 }
 
-/* Splits two vectors of interleaved complex numbers. Any order of the lanes serves, if it is undone. */
+/* Splits two vectors of interleaved complex numbers. The lanes come out in the order that
+ * is cheapest to shuffle, which AS_SPLIT gives to a real vector too. */
 #if LANES == 1
 #define REAL(a, b) (a)
 #define IMAGINARY(a, b) (b)
+#define AS_SPLIT(a) (a)
+#define REVERSED(a) (a)
 #define WHERE(condition, value) ((condition) ? (value) : 0.0)
 #else
 typedef int64_t mask __attribute__((vector_size(8 * LANES)));
@@ -192,12 +209,18 @@ typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 #if LANES == 2
 #define REAL(a, b) SHUFFLE(a, b, 0, 2)
 #define IMAGINARY(a, b) SHUFFLE(a, b, 1, 3)
+#define AS_SPLIT(a) (a)
+#define REVERSED(a) SHUFFLE(a, a, 1, 0)
 #elif LANES == 4
 #define REAL(a, b) SHUFFLE(a, b, 0, 4, 2, 6)
 #define IMAGINARY(a, b) SHUFFLE(a, b, 1, 5, 3, 7)
+#define AS_SPLIT(a) SHUFFLE(a, a, 0, 2, 1, 3)
+#define REVERSED(a) SHUFFLE(a, a, 3, 2, 1, 0)
 #else
 #define REAL(a, b) SHUFFLE(a, b, 0, 8, 2, 10, 4, 12, 6, 14)
 #define IMAGINARY(a, b) SHUFFLE(a, b, 1, 9, 3, 11, 5, 13, 7, 15)
+#define AS_SPLIT(a) SHUFFLE(a, a, 0, 4, 1, 5, 2, 6, 3, 7)
+#define REVERSED(a) SHUFFLE(a, a, 7, 6, 5, 4, 3, 2, 1, 0)
 #endif
 #define WHERE(condition, value) ((vector)((mask)(condition) & (mask)(value)))
 #endif
@@ -248,11 +271,10 @@ static void ratios(ptrdiff_t n, ptrdiff_t columns, const double *numerator, cons
 static void ray(ptrdiff_t n, const double *z, const double *weight, double radius, crc_grid grid,
                 double *lanes) {
     enum { PADDED = CRC_BATCH + RAY_VECTORS * LANES };
-    double cosine[PADDED], sine[PADDED], re[PADDED], im[PADDED], mass = 0.0;
+    double cosine[PADDED], sine[PADDED], re[PADDED], im[PADDED];
     SIMD for (ptrdiff_t j = 0; j < n; j++) rotation(grid.step * radius * z[j], cosine + j, sine + j);
-    for (ptrdiff_t j = 0; j < n; j++) mass += weight[j];
+    for (ptrdiff_t j = 0; j < n; j++) lanes[j % 8] += weight[j];
     for (ptrdiff_t j = n; j < n + RAY_VECTORS * LANES; j++) cosine[j] = sine[j] = re[j] = im[j] = 0.0;
-    lanes[0] += mass;
     for (ptrdiff_t first = 0; first + 1 < grid.columns; first += RAY_RESTART) {
         double start = (grid.offset + first * grid.step) * radius;
         ptrdiff_t last = first + RAY_RESTART < grid.columns ? first + RAY_RESTART : grid.columns - 1;
@@ -289,13 +311,17 @@ static void ray(ptrdiff_t n, const double *z, const double *weight, double radiu
 }
 
 INLINE void window(const double *polynomials, double fraction, double *taps) {
-    vector sum[CRC_TAPS / LANES];
-    double s = 2.0 * fraction - 1.0;
-    UNROLL for (int v = 0; v < CRC_TAPS / LANES; v++) sum[v] = AT(polynomials + v * LANES);
-    UNROLL for (int k = 1; k < CRC_TAP_TERMS; k++)
-        UNROLL for (int v = 0; v < CRC_TAPS / LANES; v++)
-            sum[v] = sum[v] * s + AT(polynomials + k * CRC_TAPS + v * LANES);
-    UNROLL for (int v = 0; v < CRC_TAPS / LANES; v++) AT(taps + v * LANES) = sum[v];
+    double s = 2.0 * fraction - 1.0, square = s * s;
+    /* The window is symmetric, so its even and odd parts give two taps at once. */
+    UNROLL for (int t = 0; t < CRC_TAPS / 2; t += LANES) {
+        vector odd = AT(polynomials + t), even = AT(polynomials + CRC_TAPS + t);
+        UNROLL for (int k = 2; k < CRC_TAP_TERMS; k += 2) {
+            odd = odd * square + AT(polynomials + k * CRC_TAPS + t);
+            even = even * square + AT(polynomials + (k + 1) * CRC_TAPS + t);
+        }
+        AT(taps + t) = even + s * odd;
+        AT(taps + CRC_TAPS - LANES - t) = REVERSED(even - s * odd);
+    }
 }
 
 static void spread(const double *polynomials, double fraction, ptrdiff_t n_values, const double *value,
@@ -312,14 +338,20 @@ static void spread(const double *polynomials, double fraction, ptrdiff_t n_value
 }
 
 static void interpolate(const double *polynomials, double fraction, const double *line, double *out) {
-    double taps[CRC_TAPS], sum[4] = {0};
+    double taps[CRC_TAPS], sum[2][LANES];
+    vector re = {0}, im = {0};
     window(polynomials, fraction, taps);
-    UNROLL for (int t = 0; t < CRC_TAPS; t++) {
-        sum[2 * (t % 2)] += taps[t] * line[2 * t];
-        sum[2 * (t % 2) + 1] += taps[t] * line[2 * t + 1];
+    UNROLL for (int t = 0; t < CRC_TAPS; t += LANES) {
+        vector a = AT(line + 2 * t), b = AT(line + 2 * t + LANES), weight = AS_SPLIT(AT(taps + t));
+        re += weight * REAL(a, b);
+        im += weight * IMAGINARY(a, b);
     }
-    out[0] = sum[0] + sum[2];
-    out[1] = sum[1] + sum[3];
+    AT(sum[0]) = re;
+    AT(sum[1]) = im;
+    UNROLL for (int half = LANES / 2; half; half /= 2)
+        UNROLL for (int k = 0; k < half; k++) sum[0][k] += sum[0][k + half], sum[1][k] += sum[1][k + half];
+    out[0] = sum[0][0];
+    out[1] = sum[1][0];
 }
 
 #define NAMED(isa) crc_loops_##isa

@@ -15,7 +15,7 @@ from ..threads import thread_count
 from .grid import Grid
 from .runs import GAUSSIAN_WIDTHS, Runs, find_runs
 
-REACH = 8.0  # bandwidths, past which the kernel is below 2e-14
+REACH = 7.5  # bandwidths, past which the kernel is below 1e-12
 
 # In the plane, a Gaussian is the sum over a lattice of products of two narrower ones.
 LATTICE_SPACING = 0.44  # bandwidths
@@ -89,8 +89,8 @@ class Plane:
         return np.floor(coordinate / (BOX * self.spacing))
 
     def in_reading_order(self, units: Indices) -> Indices:
-        """The permutation of `units` that puts neighbors next to each other."""
-        return core.argsort(self.rank[units], thread_count())
+        """These units, with neighbors next to each other."""
+        return units[core.argsort(self.rank[units], thread_count())]
 
 
 def in_strips(
@@ -148,9 +148,9 @@ class PlaneSmoother:
     def _add(self, x: Floats, y: Floats, points: Points, width: float, reach: float, out: Complexes) -> None:
         core.add_gaussian_sums(x, y, np.full(len(x), width), reach, points, self.grid, out, thread_count())
 
-    def at(self, x: Floats, y: Floats) -> Complexes:
-        """Fastest when the points come in the plane's reading order."""
-        out = self.grid.zeros(len(x))
+    def at(self, units: Indices) -> Complexes:
+        """Fastest when the units come in the plane's reading order."""
+        x, y, out = self.plane.x[units], self.plane.y[units], self.grid.zeros(len(units))
         for points, width, reach in self.parts:
             self._add(x, y, points, width, reach, out)
         return out
