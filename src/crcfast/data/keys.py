@@ -1,0 +1,88 @@
+"""Ids, times, clusters and groups as integer codes that do not depend on the order of the rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Indices
+
+MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>", "nat"})
+
+
+class Keys(NamedTuple):
+    codes: Indices  # -1 where missing
+    labels: Any  # indexable by code
+    ordered: bool = False  # the labels come in an order that the user declared
+
+    def at(self, rows: Indices) -> Self:
+        return self._replace(codes=self.codes[rows])
+
+
+def is_missing(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.strip().lower() in MISSING_WORDS
+    return value is None or (not isinstance(value, int) and str(value).lower() in MISSING_WORDS)
+
+
+def show(label: Any) -> str:
+    """A label as people write it: 2001 for 2001.0, and a date without its midnight."""
+    if isinstance(label, tuple):
+        return ", ".join(map(show, label))
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, unit="auto"))
+    return str(label).removesuffix(" 00:00:00")
+
+
+def encode(values: Any, categories: Sequence[Any] | None = None) -> Keys:
+    array = np.asarray(values, object if isinstance(values, list | tuple) else None)
+    if array.dtype.kind in "biufMm" and categories is None:
+        missing = array != array
+        labels, codes = np.unique(array[~missing], return_inverse=True)
+        all_codes = np.full(len(array), -1, np.intp)
+        all_codes[~missing] = codes
+        return Keys(all_codes, labels)
+
+    items = array.tolist()
+    cleaned = {
+        value: value.strip() if isinstance(value, str) else value
+        for value in dict.fromkeys(items)
+        if not is_missing(value)
+    }
+    if categories is None:
+        distinct = sorted(set(cleaned.values()), key=lambda v: (0, v) if isinstance(v, Real) else (1, str(v)))
+    else:
+        distinct = list(dict.fromkeys(cleaned[value] for value in categories if value in cleaned))
+    place = {label: code for code, label in enumerate(distinct)}
+    code_of = {value: place[label] for value, label in cleaned.items()}
+    codes = np.fromiter((code_of.get(value, -1) for value in items), np.intp, len(items))
+    return Keys(codes, distinct, categories is not None)
+
+
+@dataclass(frozen=True)
+class _JointLabels:
+    """Tuples made on demand: a panel may have millions of ids, and only messages read them."""
+
+    parts: Sequence[Keys]
+    rows: Indices
+
+    def __getitem__(self, code: Any) -> Any:
+        return tuple(part.labels[part.codes[self.rows[code]]] for part in self.parts)
+
+
+def combine(parts: Sequence[Keys]) -> Keys:
+    """One key from several columns; it is missing where any of them is."""
+    if len(parts) == 1:
+        return parts[0]
+    codes = parts[0].codes
+    for part in parts[1:]:
+        joint = np.where((codes < 0) | (part.codes < 0), -1, codes * len(part.labels) + part.codes)
+        distinct, codes = np.unique(joint, return_inverse=True)
+        codes -= distinct[0] < 0
+    rows = np.zeros(codes.max() + 2, np.intp)
+    rows[codes] = np.arange(len(codes))
+    return Keys(codes, _JointLabels(parts, rows))
