@@ -1,0 +1,1 @@
+"""The estimator as Botosaru and Powell (2026) state it."""

@@ -1,0 +1,1 @@
+"""The second stage: from a characteristic function to a density in a Hermite basis."""
