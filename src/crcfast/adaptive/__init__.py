@@ -1,0 +1,1 @@
+"""The default estimator: the same two steps as the paper, free of units and aware of noise."""

@@ -1,0 +1,110 @@
+"""`fit`: from a panel to a result."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import options
+from .adaptive import estimator as adaptive
+from .adaptive.tuning import Adaptive
+from .checks.regressors import check_variation
+from .data.panel import Panel
+from .errors import CrcError, warn
+from .estimate import Estimator
+from .inference.bootstrap import bootstrap
+from .inference.resampling import Resampler
+from .inference.workers import Workers
+from .paper import estimator as paper
+from .paper.tuning import Paper
+from .report.notes import notes
+from .results.joint import JointResult
+from .results.result import Result
+from .threads import using_threads
+
+Method = str | Paper | Adaptive
+METHODS = {"adaptive": Adaptive, "paper": Paper}
+
+
+def as_method(method: Method) -> Any:
+    if isinstance(method, Paper | Adaptive):
+        return method
+    return METHODS[options.one_of("method", method, METHODS)]()
+
+
+def checked_method(panel: Panel, method: Method) -> Any:
+    """Refuse what cannot be fitted before any long work starts."""
+    if not isinstance(panel, Panel):
+        raise CrcError(f"Expected a crcfast.Panel, not {type(panel).__name__}. Build one with Panel.from_long.")
+    tuning = as_method(method)
+    if isinstance(tuning, Paper):
+        paper.check_design(panel, tuning)
+    else:
+        adaptive.check_design(panel)
+    check_variation(panel)
+    return tuning
+
+
+def checked_draws(n_boot: int) -> int:
+    if options.whole("n_boot", n_boot, 0, options.MAX_DRAWS) == 1:
+        raise CrcError("One bootstrap draw gives no standard error. Use n_boot=0, or 499 for intervals.")
+    return int(n_boot)
+
+
+def fit_estimator(panel: Panel, method: Method, rng: np.random.Generator, workers: Workers) -> Estimator:
+    tuning = checked_method(panel, method)
+    if isinstance(tuning, Paper):
+        return paper.PaperEstimator(panel, tuning, rng, workers)
+    return adaptive.AdaptiveEstimator(panel, tuning)
+
+
+def as_result(panel: Panel, estimator: Estimator, draws: Any = None, n_boot: int = 0) -> Any:
+    sample = panel._describe()
+    n_units = sample.n_units - sum(estimator.dropped.values())
+    sample = replace(sample, n_units=n_units, dropped={**sample.dropped, **estimator.dropped})
+    return (Result if len(sample.x) == 1 else JointResult)(estimator.estimate, sample, draws, n_boot)
+
+
+def fit_quietly(panel: Panel, method: Method, seed: Any) -> Any:
+    """A point estimate with no warnings and no workers of its own, for loops over many fits."""
+    return as_result(panel, fit_estimator(panel, method, np.random.default_rng(seed), Workers()))
+
+
+def raise_warnings(result: Any, prefix: str = "") -> None:
+    for note in notes(result):
+        if note.warns:
+            warn(prefix + note.text)
+
+
+def fit(
+    panel: Panel,
+    *,
+    method: Method = "adaptive",
+    n_boot: int = 0,
+    rng: Any = 0,
+    n_threads: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> Any:
+    """Estimate the distribution of the slope. Returns a `Result`, or a `JointResult` for two slopes.
+
+    Parameters
+    ----------
+    method : "adaptive", "paper", or an `Adaptive` or `Paper` with tuning values.
+    n_boot : bootstrap draws, by cluster if the panel has clusters.
+    rng : a seed or a NumPy Generator, for the bootstrap and the paper's cross-validation.
+    n_threads : threads for the kernels; all cores by default. The result does not depend on it.
+    n_jobs : joblib workers for draws and cross-validation repeats. Nor does it depend on this.
+    progress : whether to show progress bars; "auto" shows them for long work in a terminal or notebook.
+    """
+    tuning, n_boot = checked_method(panel, method), checked_draws(n_boot)
+    workers = Workers(n_jobs, progress)
+    # Separate streams give the same draws whether or not the tuning was searched for.
+    tuning_rng, draw_rng = map(np.random.default_rng, options.generator(rng).integers(2**63, size=2))
+    with using_threads(n_threads):
+        resampler = Resampler(panel) if n_boot else None
+        estimator = fit_estimator(panel, tuning, tuning_rng, workers)
+        draws = bootstrap(resampler, [(estimator, slice(None))], n_boot, draw_rng, workers)[0] if resampler else None
+        result = as_result(panel, estimator, draws, n_boot)
+        raise_warnings(result)
+    return result
