@@ -64,16 +64,27 @@ cdef inline Py_ssize_t bucket_of(double value, const double *splitters, Py_ssize
 
 
 def argsort(const double[::1] x, int n_threads):
-    cdef Py_ssize_t n = x.shape[0], n_buckets = 64 if n > 50_000 else 1
+    cdef Py_ssize_t n = x.shape[0], n_buckets = 64
     cdef Py_ssize_t size = blocks_of(n, SORT_PARTS), part, i, bucket, place
     order = np.empty(n, np.intp)
-    if n == 0:
+    cdef Py_ssize_t[::1] out = order
+    cdef uint64_t[:, ::1] storage
+    cdef Entry *entries
+    if n <= 50_000:
+        storage = np.empty((2 * n + 1, 2), np.uint64)
+        entries = <Entry *>&storage[0, 0]
+        with nogil:
+            for i in range(n):
+                entries[i] = Entry(ordered_bits(x[i]), i)
+            sort_entries(entries, entries + n, n)
+            for i in range(n):
+                out[i] = entries[i].place
         return order
-    sample = np.sort(np.asarray(x)[::max(1, n // (32 * n_buckets))])
+
+    sample = np.sort(np.asarray(x)[::n // (32 * n_buckets)])
     cdef const double[::1] splitters = sample[np.arange(n_buckets) * len(sample) // n_buckets]
     cdef Py_ssize_t[:, ::1] cursor = np.zeros((SORT_PARTS, n_buckets), np.intp)
     cdef unsigned char[::1] buckets = np.empty(n, np.uint8)
-    cdef Py_ssize_t[::1] out = order
     n_threads = team(n_threads, n_buckets)
     for part in prange(SORT_PARTS, nogil=True, num_threads=n_threads):
         for i in range(part * size, min(n, (part + 1) * size)):
@@ -84,8 +95,8 @@ def argsort(const double[::1] x, int n_threads):
     cdef Py_ssize_t[::1] bounds = np.append(0, counts.sum(1).cumsum())
     cdef Py_ssize_t largest = counts.sum(1).max()
     cursor = np.ascontiguousarray((counts.cumsum().reshape(counts.shape) - counts).T)
-    cdef uint64_t[:, ::1] storage = np.empty((n + n_threads * largest, 2), np.uint64)
-    cdef Entry *entries = <Entry *>&storage[0, 0]
+    storage = np.empty((n + n_threads * largest, 2), np.uint64)
+    entries = <Entry *>&storage[0, 0]
     for part in prange(SORT_PARTS, nogil=True, num_threads=n_threads):
         for i in range(part * size, min(n, (part + 1) * size)):
             place = cursor[part, buckets[i]]

@@ -57,9 +57,9 @@ def cluster_directions(directions: Floats, weight: Floats, count: int) -> Floats
     return axes[pull.any(1)]
 
 
-def _with_stayers(direction: Floats, model: Model, n: float, slope_sd: float, scale: float) -> Axis | None:
+def _with_stayers(direction: Floats, model: Model, slope_sd: float, scale: float) -> Axis | None:
     size = np.linalg.norm(np.einsum("t,ptn->pn", direction, model.x), axis=0)
-    moving = size > NEGLIGIBLE
+    n, moving = model.n, size > NEGLIGIBLE
     if not moving.any():
         return None
     spread = SPREAD_PER_MEDIAN * median(size[moving], model.weight[moving])
@@ -75,11 +75,11 @@ def _with_stayers(direction: Floats, model: Model, n: float, slope_sd: float, sc
     return Axis(direction, window, stayers, kernel) if len(stayers) > 1 else None
 
 
-def usable_axes(wanted: Floats, model: Model, n: float, slope_sd: float, scale: float) -> list[Axis]:
+def usable_axes(wanted: Floats, model: Model, slope_sd: float, scale: float) -> list[Axis]:
     """The wanted axes that have stayers. Where some lack them, single periods and their contrasts fill in."""
 
     def usable(directions: Floats) -> list[Axis]:
-        found = (_with_stayers(direction, model, n, slope_sd, scale) for direction in _unit_rows(directions))
+        found = (_with_stayers(direction, model, slope_sd, scale) for direction in _unit_rows(directions))
         return [axis for axis in found if axis is not None]
 
     axes, periods = usable(wanted), model.period_axes

@@ -6,11 +6,12 @@ only each cell's empirical characteristic function. Neighboring cells form a kno
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Complexes, Floats, Indices
-from ..kernels.grid import Grid
+from ..arrays import Floats, Indices
 from ..moments.model import Model
-from .axes import nearest_axis
+from ..stats import median
+from .axes import SPREAD_PER_MEDIAN, nearest_axis
 from .errors import ErrorTables
 
 CELL_WIDTH = 0.1  # in log |t|
@@ -68,13 +69,21 @@ class Cells:
         size = np.linalg.norm(path, axis=0) if model.p == 1 else 1 / np.abs(length)
         means = [np.bincount(self.unit_knot, weight * row) for row in (size, *path)]
         self.knot_share = self.by_knot(self.share)
-        self.knot_size, *self.knot_path = np.array(means) / (self.knot_share * weight.sum())
+        size, path = np.split(np.array(means) / (self.knot_share * weight.sum()), [1])
+        self.knot_size, self.knot_path = self._in_spreads(size), self._in_spreads(path)
 
-    def by_knot(self, values: Floats | Complexes) -> Floats | Complexes:
+    def _in_spreads(self, position: Floats) -> Floats:
+        typical = median(np.linalg.norm(position, axis=0), self.knot_share)
+        return position * (np.sqrt(len(position)) / (SPREAD_PER_MEDIAN * max(typical, 1e-10)))
+
+    def own_estimates(self, residual: Floats) -> Floats:
+        return np.einsum("tn,tn->n", self.loading, residual.take(self.movers, 1))
+
+    def by_knot(self, values: NDArray) -> NDArray:
         return np.add.reduceat(values, self.knot_starts)
 
-    def places(self, grid: Grid, step: float, length: int) -> tuple[Indices, Floats]:
+    def places(self, frequencies: Floats, step: float, length: int) -> tuple[Indices, Floats]:
         """Where each cell reads a table of `length` points per anchor, padded with two zeros."""
-        position = np.minimum(np.outer(self.t / step, grid.frequencies), length)
+        position = np.minimum(self.t[:, None] / step * frequencies, length)
         below = position.astype(np.intp)
         return below + (length + 2) * self.anchor[:, None], position - below

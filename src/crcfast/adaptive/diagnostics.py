@@ -1,21 +1,18 @@
 """What an adaptive fit can say about how far to trust it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
 from ..checks.regressors import changes_histogram, is_one_sided
 from ..checks.variance import variance_test
 from ..data.panel import Panel
 from ..errors import IdentificationError
 from ..estimate import Histogram
 from ..moments.estimates import equal_slopes_p
+from ..moments.model import Moments
 from ..stats import quantiles
-from .pooling import Ratio
-
-if TYPE_CHECKING:
-    from .estimator import AdaptiveEstimator
+from .first_stage import FirstStage
 
 RESOLVED_ERROR = 0.1  # the first stage's standard error up to which a frequency is resolved
 SHAPE_FREQUENCY = 2.0  # in 1 / standard deviations; skewness and kurtosis show most there
@@ -23,23 +20,23 @@ COVERED_ALIGNMENT = {1: 0.3, 2: 0.9}  # cosines with the nearest usable axis; by
 HOPELESS = 0.8
 
 
-def collect(fit: "AdaptiveEstimator", panel: Panel, ratios: list[Ratio], errors: Floats, still: int) -> dict[str, Any]:
-    model, weight = fit.model, fit.model.weight[fit.movers]
-    resolved = max(np.median((errors <= RESOLVED_ERROR).sum(1)), 1) * fit.grid.step
-    resolution = np.pi / resolved * np.linalg.norm(fit.scale, axis=1)
-    anchor_share = np.mean([np.bincount(c.anchor, c.share, len(fit.tables.axis_of)) for c in fit.cells], axis=0)
+def collect(stage: FirstStage, moments: Moments, panel: Panel) -> dict[str, Any]:
+    model, weight = stage.model, stage.model.weight[stage.movers]
+    resolved = max(np.median((stage.usable * (stage.variance <= RESOLVED_ERROR**2)).sum(1)), 1) * stage.grid.step
+    resolution = np.pi / resolved * np.linalg.norm(stage.basis.scale, axis=1)
+    anchor_share = np.mean([np.bincount(c.anchor, c.share, len(stage.tables.axis_of)) for c in stage.cells], axis=0)
     # In many dimensions even well-spread axes are far from most directions.
     covered = COVERED_ALIGNMENT[model.p] * min(1.0, np.sqrt(3 / len(model.y)))
-    residual = fit.moments.mean.residual * np.sqrt(model.trust)
-    controls = np.tensordot(fit.tables.control_root, model.random_controls, 1) if model.q else None
+    residual = moments.mean.residual * np.sqrt(model.trust)
+    controls = np.tensordot(stage.tables.control_root, model.random_controls, 1) if model.q else None
     found = {
-        "effective_stayers": float(anchor_share @ fit.tables.effective_stayers),
-        "stayer_share": float(np.mean([model.weight[axis.stayers].sum() for axis in fit.axes])),
-        "exact_stayers": still,
-        "n_axes": len(fit.axes),
+        "effective_stayers": float(anchor_share @ stage.tables.effective_stayers),
+        "stayer_share": float(np.mean([model.weight[axis.stayers].sum() for axis in stage.axes])),
+        "exact_stayers": panel.n_units - len(stage.movers),
+        "n_axes": len(stage.axes),
         "trimmed_share": 0.0,
-        "noise_share": float(np.mean([ratio.cells.share @ (ratio.d == 0) for ratio in ratios])),
-        "uncovered_share": float(np.mean([np.average(c.alignment < covered, weights=weight) for c in fit.cells])),
+        "noise_share": stage.noise_share,
+        "uncovered_share": float(np.mean([np.average(c.alignment < covered, weights=weight) for c in stage.cells])),
         "one_sided": is_one_sided(panel._x),
         "resolution": float(resolution[0]) if model.p == 1 else tuple(map(float, resolution)),
         "shape_resolved": bool(resolved >= SHAPE_FREQUENCY - 1e-9),
@@ -48,22 +45,22 @@ def collect(fit: "AdaptiveEstimator", panel: Panel, ratios: list[Ratio], errors:
         "variance_test_p": variance_test(residual, model.x, model.weight, panel._cluster, controls),
     }
     if model.q:
-        found["uncovered_controls_share"] = _uncovered_controls(fit)
+        found["uncovered_controls_share"] = _uncovered_controls(stage)
     return found
 
 
-def _uncovered_controls(fit: "AdaptiveEstimator") -> float:
+def _uncovered_controls(stage: FirstStage) -> float:
     """The share of movers whose random controls lie outside the range of their axis's stayers."""
-    model, cells = fit.model, fit.cells[0]
-    outside = np.zeros(len(fit.movers), bool)
-    for k, axis in enumerate(fit.axes):
+    model, cells = stage.model, stage.cells[0]
+    outside = np.zeros(len(stage.movers), bool)
+    for k, axis in enumerate(stage.axes):
         for stayers, movers in zip(axis.direction @ model.random_controls, cells.controls, strict=True):
             low, high = quantiles(stayers[axis.stayers], [0.002, 0.998], model.weight[axis.stayers])
             outside |= (cells.axis == k) & (np.abs(movers - (low + high) / 2) > (high - low) * 0.505 + 1e-9)
     # Stayers are among the movers too, and cover themselves.
     true_movers = np.ones(len(model.weight), bool)
-    true_movers[fit.axes[0].stayers] = len(fit.axes) > 1
-    weight = (model.weight * true_movers)[fit.movers]
+    true_movers[stage.axes[0].stayers] = len(stage.axes) > 1
+    weight = (model.weight * true_movers)[stage.movers]
     share = float(outside @ weight / max(weight.sum(), 1e-300))
     if share > HOPELESS:
         raise IdentificationError(
@@ -73,8 +70,8 @@ def _uncovered_controls(fit: "AdaptiveEstimator") -> float:
     return share
 
 
-def changes(fit: "AdaptiveEstimator", panel: Panel, slope: int) -> Histogram:
+def changes(stage: FirstStage, panel: Panel, slope: int) -> Histogram:
     """With several differences the window is that of a typical axis, in the units of one period's change."""
-    raw, x = panel._x[..., slope], fit.model.x[slope]
-    window = np.median([axis.window for axis in fit.axes]) * np.abs(raw).sum() / np.abs(x).sum()
+    raw, x = panel._x[..., slope], stage.model.x[slope]
+    window = np.median([axis.window for axis in stage.axes]) * np.abs(raw).sum() / np.abs(x).sum()
     return changes_histogram(raw, float(window))

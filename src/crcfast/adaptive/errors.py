@@ -24,7 +24,8 @@ STAYERS_PER_NODE = 100
 
 
 class ErrorTables:
-    def __init__(self, axes: list[Axis], model: Model, moments: Moments, n: float) -> None:
+    def __init__(self, axes: list[Axis], model: Model, moments: Moments) -> None:
+        n = model.n
         self.model, self.directions = model, np.array([axis.direction for axis in axes])
         values, vectors = np.linalg.eigh(moments.covariance[model.p :, model.p :])
         self.control_root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
@@ -33,7 +34,7 @@ class ErrorTables:
         self.spacing = 1 / (rings + 0.5)
         self.nodes = self.spacing * np.array(list(product(range(-rings, rings + 1), repeat=model.q)), float)
 
-        members = [member for k, axis in enumerate(axes) for member in self._anchors_of(k, axis, n)]
+        members = [member for k, axis in enumerate(axes) for member in self._anchors_of(k, axis)]
         self.axis_of = np.array([k for k, *_ in members])
         self.node_of = self.nodes[[node for _, node, *_ in members]]
         self.units, self.kernel, self.sd = (np.concatenate([member[j] for member in members]) for j in (2, 3, 4))
@@ -58,11 +59,11 @@ class ErrorTables:
         sd = np.sqrt(1 + (scaled**2).sum(0))
         return sd, scaled / sd
 
-    def _anchors_of(self, k: int, axis: Axis, n: float) -> list[tuple[int, int, Indices, Floats, Floats]]:
+    def _anchors_of(self, k: int, axis: Axis) -> list[tuple[int, int, Indices, Floats, Floats]]:
         sd, mix = self.mix(np.einsum("t,qtn->qn", axis.direction, self.model.random_controls[..., axis.stayers]))
         distance = np.linalg.norm(mix - self.nodes[:, :, None], axis=1) / (1.3 * self.spacing)
         kernels = axis.kernel * np.maximum(1 - distance**2, 0)
-        counts = n * kernels @ self.model.weight[axis.stayers]
+        counts = self.model.n * kernels @ self.model.weight[axis.stayers]
         kept = np.flatnonzero(counts >= min(WANTED_STAYERS, counts.max()))
         return [(k, node, axis.stayers[near], kernels[node, near], sd[near]) for node in kept for near in [kernels[node] > 0]]
 

@@ -10,6 +10,7 @@ import numpy as np
 from .. import options
 from ..errors import CrcError
 from ..moments.mean import MEAN_MODELS
+from .spreads import SPREAD_MODELS
 
 SMOOTHERS = ("pooled", "size", "path")
 
@@ -32,8 +33,10 @@ class Adaptive:
 
     Parameters
     ----------
-    mean_model : the form of E[slope | X]: "constant", "linear", "size", "linear and size",
+    mean_model : the form of E[slope | X]: "constant", "linear", "direction", "size", "linear and size",
         "sizes by period", "linear and sizes by period", "quadratic" or "full".
+    spread_model : the form of log Var(slope | X): "constant", "linear", "size", "sizes by period" or
+        "linear and size".
     n_axes : how many combinations of the periods to reduce the panel to. Default 4 per difference.
     stayer_scale : multiplies the stayer window. Default 1.
     smoother : which units share the shape of their slope's distribution: all ("pooled"), those whose x
@@ -49,6 +52,7 @@ class Adaptive:
     """
 
     mean_model: str | None = None
+    spread_model: str | None = None
     n_axes: int | None = None
     stayer_scale: float | None = None
     smoother: str | None = None
@@ -63,6 +67,7 @@ class Adaptive:
         options.check_fields(
             self,
             mean_model=partial(options.one_of, choices=MEAN_MODELS),
+            spread_model=partial(options.one_of, choices=SPREAD_MODELS),
             n_axes=partial(options.whole, low=1, high=4 * options.MAX_WAVES),
             stayer_scale=partial(_within, 1e-3, 100),
             smoother=partial(options.one_of, choices=SMOOTHERS),

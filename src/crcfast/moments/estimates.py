@@ -12,6 +12,7 @@ from .model import Model, Moments, squares
 from .variance import outer_covariance
 
 Estimates = dict[str, tuple[float, float]]
+NOMINAL_UNITS = 2000  # fixed, so that the controls' coefficients need no tuning value
 
 
 def _with_error(value: float, influence: Floats, unit: float, cluster: Indices | None) -> tuple[float, float]:
@@ -37,7 +38,7 @@ def control_effects(panel: Panel, weight: Floats) -> Estimates:
     """The controls' common coefficients."""
     present = np.flatnonzero(weight)
     panel = panel._units(present)
-    model = Model(panel, weight[present])
+    model = Model(panel, weight[present], NOMINAL_UNITS)
     features = model.features.of("linear and size")
     mean = model.fit_mean(features, model.weight)
     return _control_rows(model, mean, _coefficient_influence(model, features, mean), panel._cluster)

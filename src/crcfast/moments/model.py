@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..data.panel import Panel
 from ..errors import DataError, IdentificationError
 from ..stats import median, quantiles
-from .mean import MEAN_MODELS, Features, MeanFit, Precision, fit_mean, pseudo_inverse
+from .mean import MEAN_MODELS, Features, MeanFit, NormalEquations, Precision, fit_mean, pseudo_inverse
 from .variance import VarianceFit, fit_variance
 
 ROBUST_STARTS = 3
@@ -17,7 +17,7 @@ PASSES = 4
 OUTLYING = 7.0  # standard deviations, past which a unit's weight in the regressions falls
 LEAST_ERROR_SHARE = 0.05  # of the last pass's error variance
 LEAST_SLOPE_VARIANCE = 0.01  # in weights, so that no single large move decides a regression
-PENALTY = 4.0  # per coefficient of the mean
+PENALTY = 5.0  # per coefficient of the mean
 UNITS_PER_COEFFICIENT = 10
 NEGLIGIBLE = 1e-10
 
@@ -64,7 +64,8 @@ class Moments:
 class Model:
     """`unit[j]` turns a coefficient on column j of [x, controls, random controls] back into the user's units."""
 
-    def __init__(self, panel: Panel, weight: Floats) -> None:
+    def __init__(self, panel: Panel, weight: Floats, n: float) -> None:
+        self.n = n  # the effective number of units
         self.names = (*panel._description.x, *panel._description.controls, *panel._description.random_controls)
         self.p, self.q = panel._x.shape[2], panel._random_controls.shape[2]
         self.weight = weight = weight / weight.sum()
@@ -75,12 +76,12 @@ class Model:
         self.period_axes = np.eye(len(self.y))  # where each period's raw change points after whitening
         self.moves = self._full_rank_units()
         self._check_collinearity()
-        self.features = Features(self.x, weight)
+        self.features = Features(self.x, weight, n)
         self.covariance = np.eye(self.p + self.q)
         self.trust = np.ones(panel.n_units)
 
         self._start()
-        enough = np.count_nonzero(weight) > UNITS_PER_COEFFICIENT * self.p * len(self.features.of("linear and size"))
+        enough = n > UNITS_PER_COEFFICIENT * self.p * len(self.features.of("linear and size"))
         features = self.features.of("linear and size" if enough else "constant")
         for _ in range(PASSES):
             moments = self.fit(features, weight)
@@ -177,13 +178,15 @@ class Model:
             raise IdentificationError("The sample has no movers, so it says nothing about the slope.")
         return Moments(mean, variance, with_floor(variance.coefficients, 0), share / share.sum())
 
-    def choose_mean_model(self, n_effective: float) -> str:
-        def criterion(model: str) -> float:
-            features = self.features.of(model)
-            if model != "constant" and UNITS_PER_COEFFICIENT * self.p * len(features) > n_effective:
-                return np.inf
-            fit = self.fit_mean(features, self.weight)
-            loss = self._distance(fit.residual) @ (self.weight * self.trust)
-            return n_effective * len(self.y) * np.log(loss + 1e-300) + PENALTY * fit.rank
-
-        return min((model for model in MEAN_MODELS if len(self.y) > 1 or "sizes" not in MEAN_MODELS[model]), key=criterion)
+    def choose_mean_model(self) -> str:
+        weight = self.weight * self.trust
+        equations = NormalEquations(self.y, self.x, self.controls, self.features.values, self.precision, weight)
+        best, least = "constant", np.inf
+        for model in MEAN_MODELS:
+            rows = self.features.rows_of(model)
+            if model == "constant" or UNITS_PER_COEFFICIENT * self.p * len(rows) <= self.n:
+                _, _, loss, rank = equations.solve(rows)
+                score = self.n * len(self.y) * np.log(max(loss, 1e-300)) + PENALTY * rank
+                if score < least - 1e-2:  # with one difference, some models coincide
+                    best, least = model, score
+        return best

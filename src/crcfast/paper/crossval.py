@@ -12,7 +12,7 @@ from ..inference.resampling import seeds
 from ..inference.workers import Workers
 from ..kernels.irregular import IrregularPlan
 from ..kernels.plan import Plan, Smoothing
-from ..sieve.solve import UnitMassFit
+from ..sieve.solve import NestedSieves
 from .stages import Frequencies
 from .tuning import CrossValidation
 
@@ -79,17 +79,17 @@ class Search:
         raise InfeasibleError(f"Cross-validation condition {failure}. {REMEDY}")
 
     def run(
-        self, sieves: dict[int, UnitMassFit], rng: np.random.Generator, workers: Workers, on_threads: bool
+        self, sieves: NestedSieves, dims: list[int], rng: np.random.Generator, workers: Workers, on_threads: bool
     ) -> Scores:
         all_seeds = seeds(rng, self.settings.repeats)
         repeats = workers.map(self.repeat, all_seeds, "cross-validation", on_threads=on_threads)
         step = self.frequencies.grid.step
 
-        def loss(repeat: Repeat, fit: UnitMassFit) -> Floats:
-            gap = fit.solve(repeat.training) @ fit.basis.T - repeat.validation[:, None]
-            return (np.abs(gap) ** 2 @ (fit.root**2 * step)).mean(0)
+        def loss(repeat: Repeat, dim: int) -> Floats:
+            gap = sieves.solve(repeat.training, dim) @ sieves.basis[:, :dim].T - repeat.validation[:, None]
+            return (np.abs(gap) ** 2 @ (sieves.weight * step)).mean(0)
 
-        losses = np.array([np.transpose([loss(repeat, fit) for fit in sieves.values()]) for repeat in repeats])
+        losses = np.array([np.transpose([loss(repeat, dim) for dim in dims]) for repeat in repeats])
         score = losses.mean(0)
         error = losses.std(0, ddof=1) / np.sqrt(len(losses)) if len(losses) > 1 else np.zeros_like(score)
         feasibility = {
@@ -100,7 +100,7 @@ class Search:
         }
         parameter = "neighbors" if self.smoothings[0].by_neighbors else "bandwidth"
         candidates = tuple(amount for amount, _ in self.smoothings)
-        return Scores(parameter, candidates, tuple(sieves), score, error, one_standard_error(score, error), feasibility)
+        return Scores(parameter, candidates, tuple(dims), score, error, one_standard_error(score, error), feasibility)
 
 
 def one_standard_error(score: Floats, error: Floats) -> tuple[int, int]:

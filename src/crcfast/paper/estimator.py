@@ -70,27 +70,26 @@ class PaperEstimator:
         self._check_sample()
         self.frequencies = Frequencies(self._max_frequency(y), method.n_frequencies or 101)
         weights = rules.frequency_weights(method.weight or "normal", self.frequencies.values)
-        dims = options.as_tuple(method.sieve_dim, rules.SIEVE_DIMS)
-        sieves = self.frequencies.sieves(dims, weights, all_needed=method.sieve_dim is not None)
+        wanted = options.as_tuple(method.sieve_dim, rules.SIEVE_DIMS)
+        self.sieves, dims = self.frequencies.sieves(wanted, weights, all_needed=method.sieve_dim is not None)
         smoothings = self._smoothings()
 
         scores, settings, (row, column) = None, method.cv, (0, 0)
-        if len(smoothings) > 1 or len(sieves) > 1:
+        if len(smoothings) > 1 or len(dims) > 1:
             settings = settings or CrossValidation()
-            scores = self._search(smoothings, settings).run(sieves, rng, workers, self.releases_gil)
+            scores = self._search(smoothings, settings).run(self.sieves, dims, rng, workers, self.releases_gil)
             row, column = scores.selected
-        self.smoothing, dim = smoothings[row], list(sieves)[column]
-        self.sieve = sieves[dim]
+        self.smoothing, self.dim = smoothings[row], dims[column]
         self.tuning = replace(
             self.tuning,
             bandwidth=None if self.smoothing.by_neighbors else self.smoothing.amount,
             neighbors=int(self.smoothing.amount) if self.smoothing.by_neighbors else None,
-            sieve_dim=dim,
+            sieve_dim=self.dim,
             trim=self.trim,
             max_frequency=self.frequencies.limit,
             n_frequencies=self.frequencies.count,
             weight=tuple(weights) if callable(method.weight) else method.weight or "normal",
-            support=method.support or (-extent(dim), extent(dim)),
+            support=method.support or (-extent(self.dim), extent(self.dim)),
             cv=settings,
         )
         self.estimate = self._estimate(y, scores, effects)
@@ -178,7 +177,7 @@ class PaperEstimator:
         if ratios.trimmed.min() > 1 - 1e-12:
             raise InfeasibleError(f"Every ratio is trimmed at trim={self.trim:g}. Lower trim.")
         assert self.tuning.support is not None
-        coefficients = self.sieve.solve(self.frequencies.first_stage(ratios))
+        coefficients = self.sieves.solve(self.frequencies.first_stage(ratios), self.dim)
         density = Densities(coefficients, np.zeros(1), np.ones(1), self.tuning.support)
         if not density.mass[0] > 1e-6:
             raise InfeasibleError(f"The fitted density has no mass within support={self.tuning.support}. Widen it.")

@@ -1,5 +1,6 @@
 """The paper's two stages on its symmetric grid of frequencies."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..errors import InfeasibleError
 from ..kernels.grid import positive_half
 from ..kernels.plan import Ratios
 from ..sieve.hermite import hermite_transform
-from ..sieve.solve import UnitMassFit
+from ..sieve.solve import NestedSieves
 
 
 class Frequencies:
@@ -29,19 +30,20 @@ class Frequencies:
         """The share of all (unit, frequency) pairs, from the shares at the nonzero frequencies."""
         return float(by_frequency.sum() / self.count)
 
-    def sieves(self, dims: tuple[int, ...], weights: Floats, *, all_needed: bool) -> dict[int, UnitMassFit]:
-        fits = {dim: _sieve(self.limit, self.count, dim, weights.tobytes()) for dim in sorted(dims)}
-        too_large = [dim for dim, fit in fits.items() if not fit.is_determined]
-        if too_large and (all_needed or len(too_large) == len(fits)):
+    def sieves(self, dims: Sequence[int], weights: Floats, *, all_needed: bool) -> tuple[NestedSieves, list[int]]:
+        """The sieves, and those of `dims` that the grid can determine."""
+        sieves = _sieves(self.limit, self.count, max(dims), weights.tobytes())
+        usable = sorted(dim for dim in dims if dim <= sieves.max_terms)
+        if not usable or (all_needed and len(usable) < len(dims)):
             raise InfeasibleError(
-                f"sieve_dim={too_large[0]} is too large for a grid of {self.count} frequencies up to "
-                f"{self.limit:.3g}: they do not determine its coefficients. Lower sieve_dim, raise "
-                "n_frequencies, or bring max_frequency nearer to 4."
+                f"sieve_dim={max(dims)} is too large for a grid of {self.count} frequencies up to {self.limit:.3g}, "
+                f"which determines {sieves.max_terms} coefficients at most. Lower sieve_dim, raise n_frequencies, or "
+                "bring max_frequency nearer to 4."
             )
-        return {dim: fit for dim, fit in fits.items() if dim not in too_large}
+        return sieves, usable
 
 
 @lru_cache(maxsize=32)
-def _sieve(limit: float, count: int, dim: int, weights: bytes) -> UnitMassFit:
+def _sieves(limit: float, count: int, dim: int, weights: bytes) -> NestedSieves:
     basis = hermite_transform(np.linspace(-limit, limit, count), dim)
-    return UnitMassFit(basis, hermite_transform(0.0, dim).real, np.frombuffer(weights))
+    return NestedSieves(basis, hermite_transform(0.0, dim).real, np.frombuffer(weights))

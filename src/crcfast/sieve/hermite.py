@@ -1,7 +1,7 @@
 """Orthonormal Hermite functions, which the Fourier transform maps to themselves."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Complexes, Floats, Indices
 
@@ -34,7 +34,7 @@ def degrees(dim: int, n_slopes: int) -> Indices:
     return np.array([(total - k, k) for total in range(dim) for k in range(total + 1)])
 
 
-def products(values: Floats | Complexes) -> Floats | Complexes:
+def products(values: NDArray) -> NDArray:
     """Tensor-product terms from one-dimensional ones of shape (..., slopes, dim)."""
     n_slopes, dim = values.shape[-2:]
     return values[..., np.arange(n_slopes), degrees(dim, n_slopes)].prod(-1)

@@ -19,7 +19,7 @@ CHUNK = 64
 def _grid(dim: int) -> tuple[Floats, Floats]:
     line = SPACING * np.arange(-round(extent(dim) / SPACING), round(extent(dim) / SPACING) + 1)
     points = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
-    return points, np.ascontiguousarray(products(hermite(points, dim)).real.T)
+    return points, np.ascontiguousarray(products(hermite(points, dim)).T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class JointDensities:
         out = np.empty((len(self), len(points)))
         for k, (coefficients, center, width) in enumerate(zip(self.coefficients, self.center, self.width, strict=True)):
             v = (np.clip(points, -1e150, 1e150) - center) @ np.linalg.inv(width).T
-            height = products(hermite(v, self.dim)).real @ coefficients
+            height = products(hermite(v, self.dim)) @ coefficients
             out[k] = np.maximum(height, 0) / (self._integrals[k, 0, 0] * abs(np.linalg.det(width)))
         return out
 

@@ -1,7 +1,10 @@
-"""Step 5 of the adaptive estimator: nonnegative sieves, weighted by precision and chosen by a penalty."""
+"""Step 5 of the adaptive estimator: nonnegative sieves, weighted by precision and chosen by a penalty.
 
-from dataclasses import dataclass
+Everything here is in standardized slopes, whose regression estimates of mean and variance are 0 and 1.
+"""
+
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +12,17 @@ from ..arrays import Complexes, Floats
 from ..errors import InfeasibleError
 from ..estimate import Scores
 from .hermite import degrees, hermite, hermite_transform, products
-from .solve import UnitMassFit
+from .solve import NestedSieves, stacked
 
 PENALTY = 3.0  # per effective parameter
-PRIOR_DECAY = 3.0
+TERM_PENALTY = 1.5  # per term, however little the data say about it
+PRIOR_GROWTH = 4.0  # in logs, across the grid
+BEYOND = 24  # frequencies past the grid, in each direction
+MOMENT_WEIGHT = 8.0  # neighboring frequencies repeat their evidence about this often
+TINY_FREQUENCY = 1e-2
+TIE = 1e-6  # rounding must not decide between scores this close
 ROUGH, FINE = 0, 1
-SPACINGS = {1: (0.15, 0.01), 2: (0.5, 0.2)}  # of the points where the density is held nonnegative
+SPACINGS = {1: (0.15, 0.02), 2: (0.5, 0.2)}  # of the points where the density is held nonnegative
 
 
 @lru_cache(maxsize=128)
@@ -23,69 +31,86 @@ def _checkpoints(dim: int, n_slopes: int, fineness: int) -> Floats:
     reach, spacing = np.sqrt(2 * dim + 1) + 2, SPACINGS[n_slopes][fineness]
     line = spacing * np.arange(-(reach // spacing), reach // spacing + 1)
     points = np.stack(np.meshgrid(*[line] * n_slopes), axis=-1).reshape(-1, n_slopes)
-    return np.ascontiguousarray(products(hermite(points[np.linalg.norm(points, axis=1) <= reach], dim)).real)
+    return np.ascontiguousarray(products(hermite(points[np.linalg.norm(points, axis=1) <= reach], dim)))
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Choice(NamedTuple):
     dim: int
     width: float
-    fit: UnitMassFit
-    penalty: float
+    coefficients: Floats
+    scores: Scores  # where a candidate was ruled out early, its score without the nonnegativity constraint
 
 
 class SieveChoice:
-    """For first stages at fixed (L, slopes) frequencies, in units of the slopes' spread."""
+    """For first stages at `radii` along each of the (J, slopes) `directions`.
+
+    `precision` is (J, radii), `influence` has one such array per group of units, and `moment_errors`
+    are the standard errors of the regression's mean and variance.
+    """
 
     def __init__(
-        self, u: Floats, precision: Floats, influence: Complexes, dims: tuple[int, ...], widths: tuple[float, ...]
+        self,
+        directions: Floats,
+        radii: Floats,
+        precision: Floats,
+        influence: Complexes,
+        moment_errors: tuple[float, float],
+        dims: tuple[int, ...],
+        widths: tuple[float, ...],
     ) -> None:
-        self.dims, self.widths, self.n_slopes = dims, widths, u.shape[1]
-        # Where the data are silent, the target falls back to a normal curve, ever more firmly.
-        radius = np.linalg.norm(u, axis=1)
-        zoom = min(1.0, 6 / radius.max())
-        prior = np.exp(2 * zoom * radius / PRIOR_DECAY)
-        weight = precision + prior
-        self.trust, self.fallback = precision / weight, prior / weight * np.exp(-0.5 * radius**2)
-        area = (radius / radius.mean()) ** (self.n_slopes - 1)
+        self.dims, self.widths, self.n_slopes = dims, widths, directions.shape[1]
+        # Where the data are silent, the target falls back to a normal curve, ever more firmly. That goes
+        # on past the grid, where a narrow basis could otherwise put any ripples it likes.
+        top, size = radii[-1], len(radii)
+        radii = np.concatenate([radii, top * np.linspace(1, 3, BEYOND + 1)[1:]])
+        area = np.diff(radii, prepend=0) / radii[0] * (2 * radii / top) ** (self.n_slopes - 1)
+        prior = np.exp(PRIOR_GROWTH * radii / max(top, 6))
+        total = np.pad(precision, ((0, 0), (0, BEYOND))) + prior
+        self.trust = precision / total[:, :size]
+        # One more point in each direction holds the mean and the variance near the regression's.
+        mean_error, variance_error = moment_errors
+        self.fallback = np.column_stack([prior / total * np.exp(-0.5 * radii**2), np.full(len(total), 1 / variance_error)])
+        weight = np.column_stack([total * area, np.full(len(total), MOMENT_WEIGHT)]).ravel()
+        u = directions[:, None] * np.append(radii, TINY_FREQUENCY)[:, None]
+
+        noise = np.zeros((len(influence), *self.fallback.shape), complex)
+        noise[..., :size] = influence * self.trust
+        noise_rows = stacked(noise.reshape(len(noise), -1), weight)
         mass = products(hermite_transform(np.zeros(self.n_slopes), max(dims))).real
-        noise = influence * self.trust
-        self.candidates = []
-        for width in widths:
-            basis = products(hermite_transform(u * width, max(dims))).astype(complex)
-            for dim in dims:
-                terms = len(degrees(dim, self.n_slopes))
-                fit = UnitMassFit(basis[:, :terms], mass[:terms], weight * area)
-                if fit.is_determined:
-                    penalty = PENALTY * float((fit.sensitivity(noise) ** 2).sum())
-                    self.candidates.append(Candidate(dim, width, fit, penalty))
-        if not self.candidates:
+        self.free = np.array([len(degrees(dim, self.n_slopes)) - 1 for dim in dims])
+        self.fits, self.penalty = [], np.full((len(widths), len(dims)), np.inf)
+        for row, basis in enumerate(products(hermite_transform(np.multiply.outer(widths, u), max(dims)))):
+            variance, mean = 2 * (mass - basis[:, -1].real) / TINY_FREQUENCY**2, basis[:, -1].imag / TINY_FREQUENCY
+            basis[:, -1] = variance / variance_error + 1j * mean / mean_error
+            self.fits.append(fit := NestedSieves(basis.reshape(len(weight), -1), mass, weight))
+            per_term = PENALTY * ((noise_rows @ fit.directions) ** 2).sum(0) + TERM_PENALTY * len(directions)
+            determined = self.free < fit.max_terms
+            self.penalty[row, determined] = np.append(0, per_term.cumsum())[self.free[determined]]
+        if np.isinf(self.penalty).all():
             raise InfeasibleError(
                 f"sieve_dim={min(dims)} is too large for the grid of frequencies at this width. Lower sieve_dim, "
                 "or raise width or max_frequency."
             )
 
-    def _step(self, candidate: Candidate, best: Floats, fineness: int) -> Floats:
-        return candidate.fit.nonnegative_step(best, _checkpoints(candidate.dim, self.n_slopes, fineness))
+    def choose(self, cf: Complexes) -> Choice:
+        target = self.fallback.astype(complex)
+        target[:, : cf.shape[1]] += self.trust * cf
+        best, at_zero = zip(*(fit.projection(target.ravel()) for fit in self.fits), strict=True)
+        gains = np.cumsum(np.pad(best, ((0, 0), (1, 0))) ** 2, axis=1)
+        scores = np.array(at_zero)[:, None] - gains[:, self.free] + self.penalty
 
-    def choose(self, cf: Complexes, *, score_all: bool = False) -> tuple[Candidate, Floats, Floats]:
-        """The best candidate, its coefficients, and the scores of those that were not ruled out early."""
-        target = self.trust * cf + self.fallback
-        projections = [candidate.fit.projection(target) for candidate in self.candidates]
-        bounds = np.array([loss + each.penalty for each, (_, loss) in zip(self.candidates, projections, strict=True)])
-        scores = np.full(len(bounds), np.inf)
-        for k in np.argsort(bounds, kind="stable"):
-            if bounds[k] > scores.min() and not score_all:
+        def step(row: int, column: int, fineness: int) -> Floats:
+            points = _checkpoints(self.dims[column], self.n_slopes, fineness)
+            return self.fits[row].nonnegative_step(best[row][: self.free[column]], points)
+
+        # The constraint only adds to a score, so most candidates never need it solved.
+        least = np.inf
+        for place in np.argsort(scores, axis=None, kind="stable"):
+            if scores.flat[place] > least + TIE:
                 break
-            scores[k] = bounds[k] + (self._step(self.candidates[k], projections[k][0], ROUGH) ** 2).sum()
-        # A second term adds nothing at its optimum of zero; rounding must not decide such a tie.
-        k = int(np.argmax(scores <= scores.min() * (1 + 1e-9)))
-        winner, best = self.candidates[k], projections[k][0]
-        return winner, winner.fit.coefficients(best + self._step(winner, best, FINE)), scores
-
-    def table(self, winner: Candidate, scores: Floats) -> Scores:
-        table = np.full((len(self.widths), len(self.dims)), np.inf)
-        for candidate, score in zip(self.candidates, scores, strict=True):
-            table[self.widths.index(candidate.width), self.dims.index(candidate.dim)] = score
-        selected = self.widths.index(winner.width), self.dims.index(winner.dim)
-        return Scores("width", self.widths, self.dims, table, np.zeros_like(table), selected)
+            scores.flat[place] += (step(*divmod(int(place), len(self.dims)), ROUGH) ** 2).sum()
+            least = min(least, scores.flat[place])
+        row, column = divmod(int(np.argmax(scores <= least + TIE)), len(self.dims))
+        coefficients = self.fits[row].coefficients(best[row][: self.free[column]] + step(row, column, FINE))
+        table = Scores("width", self.widths, self.dims, scores, np.zeros_like(scores), (row, column))
+        return Choice(self.dims[column], self.widths[row], coefficients, table)
