@@ -14,19 +14,21 @@ from .keys import Keys, combine, encode, is_missing
 FIRST_LINE = "crcfast_first_line"  # in a frame's attrs: the file's line of the row with index 0
 
 
-def match_name(name: Hashable, available: Sequence[Hashable]) -> Hashable:
+def match_name(name: Hashable, available: Sequence[Hashable], noun: str = "column") -> Hashable:
     """The column meant by `name`, allowing for stray spaces and letter case."""
     matches = [column for column in available if column == name]
     folded = str(name).strip().casefold()
     matches = matches or [column for column in available if str(column).strip().casefold() == folded]
     if len(matches) > 1:
-        raise DataError(f"{len(matches)} columns could be {name!r}: {matches}. Rename all but one of them.")
+        raise DataError(f"{len(matches)} {noun}s could be {name!r}: {matches}. Rename all but one of them.")
     if not matches:
         by_folded = {str(column).casefold(): column for column in available}
         close = difflib.get_close_matches(folded, by_folded, n=1, cutoff=0.5)
         hint = f"Did you mean {by_folded[close[0]]!r}? " if close else ""
         listed = ", ".join(str(column)[:40] for column in available[:20])
-        raise DataError(f"There is no column {name!r}. {hint}The columns are: {listed}{', ...' * (len(available) > 20)}.")
+        raise DataError(
+            f"There is no {noun} {name!r}. {hint}The {noun}s are: {listed}{', ...' * (len(available) > 20)}."
+        )
     return matches[0]
 
 
@@ -119,7 +121,9 @@ class Table:
                 return Table._keys(column.to_native())
             if nw.is_ordered_categorical(column):
                 return encode(column.to_list(), column.cat.get_categories().to_list())
-            exact = column.dtype.is_float() or not column.null_count()  # nulls would turn integers into floats
+            exact = (
+                column.dtype.is_float() or not column.null_count()
+            )  # nulls would turn integers into floats
             return encode(column.to_numpy() if exact else column.to_list())
         if hasattr(column, "factorize"):  # pandas hashes its periods, categories and strings fastest itself
             codes, distinct = column.factorize()

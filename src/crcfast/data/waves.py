@@ -3,7 +3,6 @@
 import calendar
 import re
 from collections.abc import Sequence
-from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,9 @@ def _text_order(texts: list[str]) -> list[Any] | None:
         if re.search(r"(^|[^\d])-\d+$", text) and not years:  # "t-1" counts backwards, "wave-1" forwards
             return None
         keys.append((*years, *months, *others))
-        patterns.add((len(keys[-1]), *(token for token in tokens if not token.isdecimal() and token not in _MONTHS)))
+        patterns.add(
+            (len(keys[-1]), *(token for token in tokens if not token.isdecimal() and token not in _MONTHS))
+        )
     return keys if len(patterns) == 1 else None
 
 
@@ -65,10 +66,14 @@ def _sort_keys(time: Keys) -> list[Any] | None:
 def _position(wave: Any, labels: list[str]) -> int:
     text = show(wave).strip().casefold()
     matches = [place for place, label in enumerate(labels) if label.casefold() == text]
-    if not matches and isinstance(wave, date | datetime | np.datetime64):
-        matches = [place for place, label in enumerate(labels) if label.startswith(text)]
+    # A year, or a day, also names the one date or time that starts with it.
+    matches = matches or [
+        place for place, label in enumerate(labels) if re.match(re.escape(text) + "[-T ]", label)
+    ]
     if len(matches) != 1:
-        raise DataError(f"waves= names {wave!r}, which is not a wave. The waves are: {', '.join(labels[:70])}.")
+        raise DataError(
+            f"waves= names {wave!r}, which is not a wave. The waves are: {', '.join(labels[:70])}."
+        )
     return matches[0]
 
 

@@ -1,0 +1,38 @@
+"""Files that are written whole or not at all."""
+
+import os
+import secrets
+from pathlib import Path
+
+from .errors import CrcError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike) -> None:
+    target = Path(path).expanduser()
+    if target.is_dir():
+        raise CrcError(f"Cannot write {target}: it is a folder. Give a file name.")
+    if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+        raise CrcError(f"Cannot write {target}: the folder {target.parent} is missing or read-only.")
+
+
+def write_atomically(path: PathLike, content: bytes) -> None:
+    check_writable(path)
+    target = Path(path).expanduser().resolve()
+    temporary = target.with_name(f".crcfast-{secrets.token_hex(8)}.tmp")
+    try:
+        if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+            target.write_bytes(content)
+            return
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        raise CrcError(
+            f"Cannot write {target}: {error.strerror or error}. Any earlier file is unchanged."
+        ) from error
+    finally:
+        temporary.unlink(missing_ok=True)
