@@ -32,10 +32,18 @@ def as_method(method: Method) -> Any:
     return METHODS[options.one_of("method", method, METHODS)]()
 
 
+def check_panel(panel: Panel, one_slope_for: str | None = None) -> None:
+    if not isinstance(panel, Panel):
+        raise CrcError(
+            f"Expected a crcfast.Panel, not {type(panel).__name__}. Build one with Panel.from_long."
+        )
+    if one_slope_for and panel._x.shape[2] > 1:
+        raise CrcError(f"{one_slope_for} supports one slope. Pass the other regressors as controls=.")
+
+
 def checked_method(panel: Panel, method: Method) -> Any:
     """Refuse what cannot be fitted before any long work starts."""
-    if not isinstance(panel, Panel):
-        raise CrcError(f"Expected a crcfast.Panel, not {type(panel).__name__}. Build one with Panel.from_long.")
+    check_panel(panel)
     tuning = as_method(method)
     if isinstance(tuning, Paper):
         paper.check_design(panel, tuning)
@@ -51,10 +59,15 @@ def checked_draws(n_boot: int) -> int:
     return int(n_boot)
 
 
-def fit_estimator(panel: Panel, method: Method, rng: np.random.Generator, workers: Workers) -> Estimator:
-    tuning = checked_method(panel, method)
+def streams(rng: Any) -> tuple[int, np.random.Generator]:
+    """A seed for tuning and a stream for draws, which are then the same whether or not tuning is searched for."""
+    tuning_seed, draw_seed = options.generator(rng).integers(2**63, size=2)
+    return int(tuning_seed), np.random.default_rng(draw_seed)
+
+
+def fit_estimator(panel: Panel, tuning: Paper | Adaptive, seed: int, workers: Workers) -> Estimator:
     if isinstance(tuning, Paper):
-        return paper.PaperEstimator(panel, tuning, rng, workers)
+        return paper.PaperEstimator(panel, tuning, seed, workers)
     return adaptive.AdaptiveEstimator(panel, tuning)
 
 
@@ -65,9 +78,11 @@ def as_result(panel: Panel, estimator: Estimator, draws: Any = None, n_boot: int
     return (Result if len(sample.x) == 1 else JointResult)(estimator.estimate, sample, draws, n_boot)
 
 
-def fit_quietly(panel: Panel, method: Method, seed: Any) -> Any:
-    """A point estimate with no warnings and no workers of its own, for loops over many fits."""
-    return as_result(panel, fit_estimator(panel, method, np.random.default_rng(seed), Workers()))
+def fit_quietly(panel: Panel, method: Method, rng: Any, workers: Workers | None = None) -> Any:
+    """A point estimate that raises no warnings, for loops over many fits."""
+    return as_result(
+        panel, fit_estimator(panel, checked_method(panel, method), streams(rng)[0], workers or Workers())
+    )
 
 
 def raise_warnings(result: Any, prefix: str = "") -> None:
@@ -98,13 +113,15 @@ def fit(
     progress : whether to show progress bars; "auto" shows them for long work in a terminal or notebook.
     """
     tuning, n_boot = checked_method(panel, method), checked_draws(n_boot)
-    workers = Workers(n_jobs, progress)
-    # Separate streams give the same draws whether or not the tuning was searched for.
-    tuning_rng, draw_rng = map(np.random.default_rng, options.generator(rng).integers(2**63, size=2))
+    workers, (tuning_seed, draw_rng) = Workers(n_jobs, progress), streams(rng)
     with using_threads(n_threads):
         resampler = Resampler(panel) if n_boot else None
-        estimator = fit_estimator(panel, tuning, tuning_rng, workers)
-        draws = bootstrap(resampler, [(estimator, slice(None))], n_boot, draw_rng, workers)[0] if resampler else None
+        estimator = fit_estimator(panel, tuning, tuning_seed, workers)
+        draws = (
+            bootstrap(resampler, [(estimator, slice(None))], n_boot, draw_rng, workers)[0]
+            if resampler
+            else None
+        )
         result = as_result(panel, estimator, draws, n_boot)
         raise_warnings(result)
     return result

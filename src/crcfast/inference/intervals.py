@@ -1,5 +1,7 @@
 """Intervals and bands from bootstrap draws, which lie along the first axis."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .. import options
@@ -17,9 +19,22 @@ def pointwise(estimate: Floats, draws: Floats, level: float, reflect: bool) -> t
     return np.minimum(low, estimate), np.maximum(high, estimate)
 
 
-def uniform_margin(curve: Floats, curve_draws: Floats, draws: Floats, level: float) -> Floats:
-    """The half-width, where `draws` were taken, of a band that holds a whole curve with this probability."""
+def band(
+    curves: Callable[[Floats], tuple[Floats, Floats]],
+    points: Floats,
+    level: float,
+    reflect: bool,
+    whole: Floats | None,
+) -> tuple[Floats, Floats]:
+    """`curves` gives the estimate and the draws at any points. With `whole`, the band is widened to
+    hold the curve at all of those points at once."""
+    estimate, draws = curves(points)
+    lower, upper = pointwise(estimate, draws, level, reflect)
+    if whole is None:
+        return lower, upper
+    curve, curve_draws = curves(whole)
     error = curve_draws.std(0, ddof=1)
     floor = max(SMALLEST_ERROR * error.max(), 1e-300)
     critical = np.quantile((np.abs(curve_draws - curve) / np.maximum(error, floor)).max(1), level)
-    return critical * np.maximum(draws.std(0, ddof=1), floor)
+    margin = critical * np.maximum(draws.std(0, ddof=1), floor)
+    return np.minimum(lower, estimate - margin), np.maximum(upper, estimate + margin)

@@ -44,7 +44,9 @@ def control_effects(panel: Panel, weight: Floats) -> Estimates:
     return _control_rows(model, mean, _coefficient_influence(model, features, mean), panel._cluster)
 
 
-def regression_estimates(model: Model, features: Floats, moments: Moments, cluster: Indices | None) -> Estimates:
+def regression_estimates(
+    model: Model, features: Floats, moments: Moments, cluster: Indices | None
+) -> Estimates:
     """The slopes' means and variances, and the controls' coefficients. Variances are not cut at zero."""
     influence, share = _coefficient_influence(model, features, moments.mean), moments.mover_share
     by_slope = influence[len(model.y) + len(model.controls) :].reshape(model.p, len(features), -1)
@@ -67,7 +69,9 @@ def regression_estimates(model: Model, features: Floats, moments: Moments, clust
     rows |= _control_rows(model, moments.mean, influence, cluster)
     for k in range(-model.q, 0):
         unit, fit = model.unit[k] ** 2, moments.variance
-        rows[f"variance[{model.names[k]}]"] = _with_error(unit * fit.coefficients[k, k], fit.influence[k, k], unit, cluster)
+        rows[f"variance[{model.names[k]}]"] = _with_error(
+            unit * fit.coefficients[k, k], fit.influence[k, k], unit, cluster
+        )
     return rows
 
 

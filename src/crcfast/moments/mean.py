@@ -31,7 +31,9 @@ class Features:
     def __init__(self, x: Floats, weight: Floats, n: float) -> None:
         periods = x.shape[1]
         x = x.reshape(-1, x.shape[-1])
-        limits = np.array([quantiles(np.abs(row), 1 - min(CLIPPED_UNITS / n, 0.02), weight) for row in x])[:, None]
+        limits = np.array([quantiles(np.abs(row), 1 - min(CLIPPED_UNITS / n, 0.02), weight) for row in x])[
+            :, None
+        ]
         x = np.clip(x, -limits, limits) / np.where(limits > 0, limits, 1)
         size = np.sqrt((x * x).reshape(-1, periods, x.shape[-1]).mean(1))
         length = np.sqrt((size * size).mean(0))
@@ -98,14 +100,18 @@ class MeanFit:
 
 
 class NormalEquations:
-    def __init__(self, y: Floats, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats) -> None:
+    def __init__(
+        self, y: Floats, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats
+    ) -> None:
         periods, columns = len(y), np.concatenate([controls, y[None]])
         fixed, size = periods + len(columns), len(features)
         solved_columns, solved_x = precision.apply(columns) * weight, precision.apply(x) * weight
         upper = np.zeros((fixed + len(x) * size,) * 2)
         upper[:periods, :periods] = precision.total(weight, periods)
         upper[:periods, periods:fixed] = solved_columns.sum(-1).T
-        upper[periods:fixed, periods:fixed] = columns.reshape(len(columns), -1) @ solved_columns.reshape(len(columns), -1).T
+        upper[periods:fixed, periods:fixed] = (
+            columns.reshape(len(columns), -1) @ solved_columns.reshape(len(columns), -1).T
+        )
         blocks = [slice(first, first + size) for first in range(fixed, len(upper), size)]
         for j, (block, solved) in enumerate(zip(blocks, solved_x, strict=True)):
             upper[:periods, block] = solved @ features.T
@@ -125,7 +131,9 @@ class NormalEquations:
         return coefficients, inverse, float(loss), round((inverse * gram).sum())
 
 
-def fit_mean(y: Floats, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats) -> MeanFit:
+def fit_mean(
+    y: Floats, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats
+) -> MeanFit:
     equations = NormalEquations(y, x, controls, features, precision, weight)
     coefficients, inverse, _, _ = equations.solve(np.arange(len(features)))
     slope_mean = np.dot(coefficients[equations.outcome :].reshape(len(x), -1), features)
@@ -135,7 +143,9 @@ def fit_mean(y: Floats, x: Floats, controls: Floats, features: Floats, precision
     return MeanFit(coefficients, inverse, slope_mean, residual)
 
 
-def scores(fit: MeanFit, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats) -> Floats:
+def scores(
+    fit: MeanFit, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats
+) -> Floats:
     """Each unit's term in the normal equations: (coefficients, N)."""
     solved = precision.apply(fit.residual) * weight
     by_slope = [features * np.einsum("tn,tn->n", column, solved) for column in x]

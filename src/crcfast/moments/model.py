@@ -66,14 +66,20 @@ class Model:
 
     def __init__(self, panel: Panel, weight: Floats, n: float) -> None:
         self.n = n  # the effective number of units
-        self.names = (*panel._description.x, *panel._description.controls, *panel._description.random_controls)
+        self.names = (
+            *panel._description.x,
+            *panel._description.controls,
+            *panel._description.random_controls,
+        )
         self.p, self.q = panel._x.shape[2], panel._random_controls.shape[2]
         self.weight = weight = weight / weight.sum()
-        columns = np.concatenate([_units_last(part) for part in (panel._x, panel._controls, panel._random_controls)])
+        columns = np.concatenate(
+            [_units_last(part) for part in (panel._x, panel._controls, panel._random_controls)]
+        )
         sizes = np.array([_typical_size(column, weight) for column in columns])
         self.columns, self.unit = columns / sizes[:, None, None], 1 / sizes
         self.y = _units_last(panel.dy)
-        self.period_axes = np.eye(len(self.y))  # where each period's raw change points after whitening
+        self.period_axes = np.eye(len(self.y))  # turns whitened y back into the user's
         self.moves = self._full_rank_units()
         self._check_collinearity()
         self.features = Features(self.x, weight, n)
@@ -132,7 +138,10 @@ class Model:
         """Apply root^-1 to every unit's periods, keeping a typical move at its size."""
         inverse = np.linalg.inv(root)
         shrink = np.sqrt(len(root) / (inverse**2).sum())
-        self.y, self.columns = np.dot(inverse, self.y), np.einsum("st,ktn->ksn", shrink * inverse, self.columns)
+        self.y, self.columns = (
+            np.dot(inverse, self.y),
+            np.einsum("st,ktn->ksn", shrink * inverse, self.columns),
+        )
         self.unit, self.covariance = self.unit * shrink, self.covariance / shrink**2
         self.period_axes = self.period_axes @ root
         self._set_precision()
@@ -160,7 +169,7 @@ class Model:
             limit = max(9 * float(quantiles(distance, 0.97, self.weight)), 1e-40 * distance.max())
             self.trust = 1 / np.maximum(1, distance / limit)
         scale = np.sqrt(distance @ (self.weight * self.trust) / len(self.y))
-        self.y, self.unit = self.y / scale, self.unit * scale
+        self.y, self.unit, self.period_axes = self.y / scale, self.unit * scale, self.period_axes * scale
 
     def _distance(self, residual: Floats) -> Floats:
         return np.einsum("tn,tn->n", residual, self.precision.apply(residual))
@@ -178,9 +187,25 @@ class Model:
             raise IdentificationError("The sample has no movers, so it says nothing about the slope.")
         return Moments(mean, variance, with_floor(variance.coefficients, 0), share / share.sum())
 
+    def common_coefficients(self) -> Floats:
+        """On x and the controls, in the user's units, if all units had the same ones."""
+        fit = self.fit_mean(self.features.of("constant"), self.weight)
+        return self.removed + np.roll(fit.coefficients[len(self.y) :], self.p) * self.unit
+
+    def period_effects(self, panel: Panel, fit: MeanFit) -> Floats:
+        """In the user's units."""
+        p, periods = self.p, len(self.y)
+        slopes = self.removed[:p, None] + self.unit[:p, None] * fit.slope_mean
+        others = self.removed[p:] + self.unit[p:] * fit.coefficients[periods : periods + len(self.controls)]
+        controls = np.concatenate([panel._controls, panel._random_controls], axis=2) @ others
+        left = panel.dy - np.einsum("ntp,pn->nt", panel._x, slopes) - controls
+        return self.weight @ (left - (self.period_axes @ fit.residual).T)
+
     def choose_mean_model(self) -> str:
         weight = self.weight * self.trust
-        equations = NormalEquations(self.y, self.x, self.controls, self.features.values, self.precision, weight)
+        equations = NormalEquations(
+            self.y, self.x, self.controls, self.features.values, self.precision, weight
+        )
         best, least = "constant", np.inf
         for model in MEAN_MODELS:
             rows = self.features.rows_of(model)

@@ -51,7 +51,9 @@ def _shared(result: Any, found: dict[str, Any]) -> Iterator[Note]:
             warns=p < WARNING_LEVEL,
         )
     if count := result._degenerate_draws:
-        yield Note(f"{count} of {result._n_boot} bootstrap draws were degenerate and are left out.", warns=True)
+        yield Note(
+            f"{count} of {result._n_boot} bootstrap draws were degenerate and are left out.", warns=True
+        )
     if (clusters := result._sample.n_clusters) is not None and clusters < FEW_CLUSTERS:
         yield Note(f"With only {clusters} clusters, standard errors and intervals are too small.", warns=True)
 
@@ -66,10 +68,17 @@ def _paper(result: Any, found: dict[str, Any]) -> Iterator[Note]:
             warns=True,
         )
     if found["trimmed_share"] > MUCH_TRIMMING:
-        yield Note(f"{found['trimmed_share']:.0%} of the ratios are trimmed, which biases the first stage toward zero.")
+        yield Note(
+            f"{found['trimmed_share']:.0%} of the ratios are trimmed, which biases the first stage toward zero."
+        )
     if found["noise_share"] > MUCH_NOISE:
-        yield Note(f"{found['noise_share']:.0%} of the ratios divide by an estimate that is below its noise floor.")
-    if result.cv is not None and (instability := result.cv.feasibility["instability"]) > result.tuning.cv.max_instability:
+        yield Note(
+            f"{found['noise_share']:.0%} of the ratios divide by an estimate that is below its noise floor."
+        )
+    if (
+        result.cv is not None
+        and (instability := result.cv.feasibility["instability"]) > result.tuning.cv.max_instability
+    ):
         yield Note(
             f"Cross-validation condition (c) is not met: the instability is {instability:,.0f}, above "
             f"{result.tuning.cv.max_instability:g}. It stops the search only with strict=True."

@@ -72,7 +72,9 @@ class Fitted:
     def diagnostics(self) -> dict[str, Any]:
         sample = self._sample
         counts = {"n_units": sample.n_units, "dropped": sample.dropped, "n_boot": self._n_boot}
-        return copy.deepcopy({**counts, "degenerate_draws": self._degenerate_draws, **self._estimate.diagnostics})
+        return copy.deepcopy(
+            {**counts, "degenerate_draws": self._degenerate_draws, **self._estimate.diagnostics}
+        )
 
     @property
     def _degenerate_draws(self) -> int:

@@ -44,7 +44,9 @@ class JointResult(Fitted):
         """Pointwise (lower, upper) for the density."""
 
         def bounds(flat: Floats) -> Floats:
-            return np.array(pointwise(self._density.pdf(flat)[0], self._required_draws().pdf(flat), level, False))
+            return np.array(
+                pointwise(self._density.pdf(flat)[0], self._required_draws().pdf(flat), level, False)
+            )
 
         lower, upper = at_points(bounds, points)
         return lower, upper
@@ -62,7 +64,7 @@ class JointResult(Fitted):
     def marginal(self, name: str | int) -> Result:
         """One slope's distribution, by the regressor's name or position."""
         by_position = isinstance(name, int | np.integer) and name in (0, 1)
-        slope = int(name) if by_position else self.names.index(str(match_name(name, self.names)))
+        slope = int(name) if by_position else self.names.index(str(match_name(name, self.names, "regressor")))
         draws = None if self._draws is None else self._draws.marginal(slope)
         sample = replace(self._sample, x=(self.names[slope],))
         return Result(self._estimate.marginals[slope], sample, draws, self._n_boot)

@@ -1,7 +1,7 @@
 """The estimated distribution of one slope."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import options
 from ..arrays import Floats, as_floats
 from ..errors import CrcError
-from ..inference.intervals import pointwise, uniform_margin
+from ..inference.intervals import band
 from ..sieve.density import Densities
 from .base import Fitted, Quantity
 
@@ -56,7 +56,9 @@ class Result(Fitted):
             raise CrcError("q must lie between 0 and 1: give 0.25 for the 25th percentile.")
         return elementwise(lambda flat: self._density.ppf(flat)[0], shares, "q")
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None, *, rng: Any = None) -> Any:
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, random_state: Any = None, *, rng: Any = None
+    ) -> Any:
         """Random slopes. `rng` and `random_state` are two names for the seed."""
         seed = random_state if rng is None else rng
         source = seed if isinstance(seed, np.random.RandomState) else options.generator(seed)
@@ -92,16 +94,13 @@ class Result(Fitted):
         lower, upper = elementwise(lambda flat: self._band("pdf", flat, level, uniform), b, "b")
         return lower, upper
 
-    def _band(self, curve: str, b: Floats, level: float, uniform: bool) -> Floats:
-        def both(points: Floats) -> tuple[Floats, Floats]:
-            return getattr(self._density, curve)(points)[0], getattr(self._required_draws(), curve)(points)
+    def _curves(self, curve: str, b: Floats) -> tuple[Floats, Floats]:
+        return getattr(self._density, curve)(b)[0], getattr(self._required_draws(), curve)(b)
 
-        estimate, draws = both(b)
-        lower, upper = pointwise(estimate, draws, level, self._reflects)
-        if uniform:
-            margin = uniform_margin(*both(self._curve_points()), draws, level)
-            lower, upper = np.minimum(lower, estimate - margin), np.maximum(upper, estimate + margin)
-        return np.clip([lower, upper], 0, 1 if curve == "cdf" else None)
+    def _band(self, curve: str, b: Floats, level: float, uniform: bool) -> Floats:
+        whole = self._curve_points() if uniform else None
+        bounds = band(partial(self._curves, curve), b, level, self._reflects, whole)
+        return np.clip(bounds, 0, 1 if curve == "cdf" else None)
 
     def _curve_points(self) -> Floats:
         """Points across nearly all of the mass."""

@@ -14,7 +14,7 @@ from ..estimate import Scores
 from .hermite import degrees, hermite, hermite_transform, products
 from .solve import NestedSieves, stacked
 
-PENALTY = 3.0  # per effective parameter
+PENALTY = {1: 3.0, 2: 2.0}  # per effective parameter; two slopes add terms in blocks, which chance fits less
 TERM_PENALTY = 1.5  # per term, however little the data say about it
 PRIOR_GROWTH = 4.0  # in logs, across the grid
 BEYOND = 24  # frequencies past the grid, in each direction
@@ -69,7 +69,9 @@ class SieveChoice:
         self.trust = precision / total[:, :size]
         # One more point in each direction holds the mean and the variance near the regression's.
         mean_error, variance_error = moment_errors
-        self.fallback = np.column_stack([prior / total * np.exp(-0.5 * radii**2), np.full(len(total), 1 / variance_error)])
+        self.fallback = np.column_stack(
+            [prior / total * np.exp(-0.5 * radii**2), np.full(len(total), 1 / variance_error)]
+        )
         weight = np.column_stack([total * area, np.full(len(total), MOMENT_WEIGHT)]).ravel()
         u = directions[:, None] * np.append(radii, TINY_FREQUENCY)[:, None]
 
@@ -80,10 +82,13 @@ class SieveChoice:
         self.free = np.array([len(degrees(dim, self.n_slopes)) - 1 for dim in dims])
         self.fits, self.penalty = [], np.full((len(widths), len(dims)), np.inf)
         for row, basis in enumerate(products(hermite_transform(np.multiply.outer(widths, u), max(dims)))):
-            variance, mean = 2 * (mass - basis[:, -1].real) / TINY_FREQUENCY**2, basis[:, -1].imag / TINY_FREQUENCY
+            variance, mean = (
+                2 * (mass - basis[:, -1].real) / TINY_FREQUENCY**2,
+                basis[:, -1].imag / TINY_FREQUENCY,
+            )
             basis[:, -1] = variance / variance_error + 1j * mean / mean_error
             self.fits.append(fit := NestedSieves(basis.reshape(len(weight), -1), mass, weight))
-            per_term = PENALTY * ((noise_rows @ fit.directions) ** 2).sum(0) + TERM_PENALTY * len(directions)
+            per_term = PENALTY[self.n_slopes] * ((noise_rows @ fit.directions) ** 2).sum(0) + TERM_PENALTY
             determined = self.free < fit.max_terms
             self.penalty[row, determined] = np.append(0, per_term.cumsum())[self.free[determined]]
         if np.isinf(self.penalty).all():
