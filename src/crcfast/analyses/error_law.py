@@ -1,0 +1,124 @@
+"""The distribution of the differenced error D (the paper's corollary 1)."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..adaptive.axes import usable_axes
+from ..adaptive.basis import variance_errors
+from ..adaptive.errors import STEP, ErrorTables
+from ..arrays import Complexes, Floats
+from ..checks.regressors import check_variation
+from ..data.panel import Panel
+from ..errors import CrcError, IdentificationError
+from ..fitting import check_panel
+from ..moments.model import Model
+from ..report.plots import draw_contours, finish, new_axes
+from ..results.joint import at_points
+from ..results.result import elementwise
+from ..stats import effective_count
+from ..threads import using_threads
+
+N_AXES = 24
+N_RAYS = 96
+EXTENT = 8.0  # standard deviations, past which the density is taken as zero
+PROJECTIONS = np.linspace(-EXTENT, EXTENT, 1601)
+
+
+class ErrorDistribution:
+    """What `error_distribution` returns. D includes the period effects. With two differences,
+    arguments have shape (..., 2)."""
+
+    def __init__(self, tables: Complexes, location: Floats, root: Floats) -> None:
+        """D = location + root e, and row k of `tables` is the CF of e along the angle pi k / rows."""
+        self._location, self._root = location, root
+        self._v = STEP * np.arange(tables.shape[1] + 1)
+        self._tables = np.pad(np.vstack([tables, tables[:1].conj()]), ((0, 0), (0, 1)))
+
+    def _apply(self, function: Any, values: ArrayLike) -> Any:
+        if len(self._location) == 2:
+            return at_points(function, values)
+        return elementwise(lambda flat: function(flat[:, None]), values, "The argument")
+
+    def _standard_cf(self, points: Floats) -> Complexes:
+        from scipy.ndimage import map_coordinates
+
+        angle = np.arctan2(points[:, -1] * (points.shape[1] - 1), points[:, 0])
+        flipped = (angle < 0) | (angle == np.pi)
+        places = [
+            angle % np.pi / np.pi * (len(self._tables) - 1),
+            np.minimum(np.linalg.norm(points, axis=1) / STEP, len(self._v)),
+        ]
+        values = map_coordinates(self._tables, places, order=1, mode="nearest")
+        return np.where(flipped, values.conj(), values)
+
+    def cf(self, v: ArrayLike) -> Any:
+        """Zero from where the estimate meets its noise floor."""
+        return self._apply(lambda v: self._standard_cf(v @ self._root) * np.exp(1j * v @ self._location), v)
+
+    @cached_property
+    def _filtered(self) -> tuple[Floats, Floats]:
+        """By the Fourier slice theorem, the density is a sum over rays of these functions of s'e."""
+        periods, v = len(self._location), self._v
+        angle = np.pi * np.arange(N_RAYS if periods == 2 else 1) / N_RAYS
+        rays = np.stack([np.cos(angle), np.sin(angle)], axis=1)[:, :periods]
+        cf = self._standard_cf((rays[:, None] * v[:, None]).reshape(-1, periods)).reshape(len(rays), -1)
+        weight = STEP * v ** (periods - 1) / np.pi / (2 * N_RAYS) ** (periods - 1)
+        weight[0] = STEP / (2 * np.pi) if periods == 1 else weight[1] / 12  # the quadrature's end correction
+        return rays, ((cf * weight) @ np.exp(-1j * np.outer(v, PROJECTIONS))).real
+
+    def _height(self, e: Floats) -> Floats:
+        total = sum(
+            np.interp(e @ ray, PROJECTIONS, profile) for ray, profile in zip(*self._filtered, strict=True)
+        )
+        return np.maximum(total, 0) * (np.linalg.norm(e, axis=1) <= EXTENT)
+
+    @cached_property
+    def _mass(self) -> float:
+        periods, line = len(self._location), PROJECTIONS[::10]
+        points = np.stack(np.meshgrid(*[line] * periods), axis=-1).reshape(-1, periods)
+        return float(
+            self._height(points).sum() * (line[1] - line[0]) ** periods * abs(np.linalg.det(self._root))
+        )
+
+    def pdf(self, d: ArrayLike) -> Any:
+        inverse = np.linalg.inv(self._root).T
+        return self._apply(
+            lambda d: self._height((np.clip(d, -1e80, 1e80) - self._location) @ inverse) / self._mass, d
+        )
+
+    def plot(self, *, ax: Any = None) -> Any:
+        ax, sd = new_axes() if ax is None else ax, np.linalg.norm(self._root, axis=1)
+        if len(sd) == 2:
+            draw_contours(ax, self.pdf, self._location, sd)
+            return finish(ax, "error in the first difference", "error in the second difference")
+        d = self._location + sd * np.linspace(-4, 4, 301)
+        ax.plot(d, self.pdf(d))
+        return finish(ax, "differenced error", "density")
+
+
+def error_distribution(panel: Panel, *, n_threads: int | None = None) -> ErrorDistribution:
+    """The characteristic function and density of the error, for two or three waves."""
+    check_panel(panel, one_slope_for="error_distribution")
+    if panel.n_differences > 2 or panel._random_controls.shape[2]:
+        raise CrcError(
+            "error_distribution supports two or three waves and no random controls. Pick waves with waves=."
+        )
+    check_variation(panel)
+    with using_threads(n_threads):
+        weight = panel._shares()
+        model = Model(panel, weight, effective_count(weight))
+        moments = model.fit(model.features.of(model.choose_mean_model()), weight)
+        angle = np.pi * np.arange(N_AXES if panel.n_differences == 2 else 1) / N_AXES
+        wanted = np.stack([np.cos(angle), np.sin(angle)], axis=1)[:, : panel.n_differences]
+        slope_sd = float(np.sqrt(moments.covariance[0, 0] + variance_errors(model, moments)[0]))
+        axes = usable_axes(wanted, model, slope_sd, 1.0)[: len(wanted)]
+        if len(axes) < len(wanted) or not np.allclose([axis.direction for axis in axes], wanted):
+            raise IdentificationError(
+                "Some combinations of the two periods have no stayers, so the errors' joint distribution is not "
+                "identified. Pick two waves with waves= for one period's error."
+            )
+        tables = ErrorTables(axes, model, moments).values(moments, weight)
+    return ErrorDistribution(tables, model.period_effects(panel, moments.mean), model.period_axes)
