@@ -41,7 +41,9 @@ def check_design(panel: Panel, method: Paper) -> None:
         )
     for name in IRREGULAR_ONLY if panel.n_differences == 2 else ("direction_bandwidth",):
         if getattr(method, name) is not None:
-            raise CrcError(f"{name} does not apply to a panel of {panel.n_differences + 1} waves. Leave it out.")
+            raise CrcError(
+                f"{name} does not apply to a panel of {panel.n_differences + 1} waves. Leave it out."
+            )
 
 
 def _row_counts(weights: Floats | None) -> Floats | None:
@@ -51,7 +53,7 @@ def _row_counts(weights: Floats | None) -> Floats | None:
 
 
 class PaperEstimator:
-    def __init__(self, panel: Panel, method: Paper, rng: np.random.Generator, workers: Workers) -> None:
+    def __init__(self, panel: Panel, method: Paper, seed: int, workers: Workers) -> None:
         self.regular = panel.n_differences == 2
         self.rows: Indices | slice = slice(None)
         self.dropped: dict[str, int] = {}
@@ -77,7 +79,9 @@ class PaperEstimator:
         scores, settings, (row, column) = None, method.cv, (0, 0)
         if len(smoothings) > 1 or len(dims) > 1:
             settings = settings or CrossValidation()
-            scores = self._search(smoothings, settings).run(self.sieves, dims, rng, workers, self.releases_gil)
+            scores = self._search(smoothings, settings).run(
+                self.sieves, dims, np.random.default_rng(seed), workers, self.releases_gil
+            )
             row, column = scores.selected
         self.smoothing, self.dim = smoothings[row], dims[column]
         self.tuning = replace(
@@ -97,8 +101,6 @@ class PaperEstimator:
     def _with_denominator_rules(self, method: Paper) -> Paper:
         if self.regular:
             width = method.direction_bandwidth or rules.direction_bandwidth(self.x, self.weight)
-            if width < 1e-6:
-                raise CrcError(f"direction_bandwidth={width:g} radians is below 1e-6. Raise it.")
             return replace(method, direction_bandwidth=width)
         scale, threshold = method.stayer_scale, method.stayer_threshold
         if threshold is None:
@@ -180,10 +182,14 @@ class PaperEstimator:
         coefficients = self.sieves.solve(self.frequencies.first_stage(ratios), self.dim)
         density = Densities(coefficients, np.zeros(1), np.ones(1), self.tuning.support)
         if not density.mass[0] > 1e-6:
-            raise InfeasibleError(f"The fitted density has no mass within support={self.tuning.support}. Widen it.")
+            raise InfeasibleError(
+                f"The fitted density has no mass within support={self.tuning.support}. Widen it."
+            )
         return density
 
-    def _estimate(self, y: Floats, scores: Scores | None, effects: dict[str, tuple[float, float]]) -> Estimate:
+    def _estimate(
+        self, y: Floats, scores: Scores | None, effects: dict[str, tuple[float, float]]
+    ) -> Estimate:
         grid, plan = self.frequencies.grid, self.plan
         ratios = plan.evaluate(self.weight, [self.smoothing], grid, self.trim)
         rows = thinned(plan.by_axis if isinstance(plan, RegularPlan) else plan.order)
@@ -207,7 +213,9 @@ class PaperEstimator:
         else:
             diagnostics["uncovered_share"] = 0.0
             diagnostics["stayer_share"] = len(plan.stayers) / len(self.x)
-            diagnostics["support_range"] = rules.support_range(plan.stayer_y, thinned(plan.z), thinned(plan.x))
+            diagnostics["support_range"] = rules.support_range(
+                plan.stayer_y, thinned(plan.z), thinned(plan.x)
+            )
         return Estimate(
             density=self._density(ratios),
             tuning=self.tuning,

@@ -40,7 +40,8 @@ def silverman(x: Floats, weight: Floats | None, rate: int = 5) -> float:
 
 def direction_bandwidth(x: Floats, weight: Floats | None) -> float:
     angle = np.arctan2(np.abs(x[:, 0]), np.abs(x[:, 1]))
-    return 0.9 * (spread(angle, weight) if np.ptp(angle) > 1e-6 else 1.0) * _count(x, weight) ** (-1 / 5)
+    width = 0.9 * (spread(angle, weight) if np.ptp(angle) > 1e-6 else 1.0) * _count(x, weight) ** (-1 / 5)
+    return max(width, 1e-6)
 
 
 def informative_up_to(ratios: Ratios, grid: Grid) -> float | None:
@@ -70,8 +71,15 @@ def frequency_weights(weight: Any, u: Floats) -> Floats:
     if weight == "t3":
         return 6 * np.sqrt(3) / (np.pi * (3 + u * u) ** 2)
     values = as_floats(weight(u.copy()) if callable(weight) else weight, "weight")
-    if values.shape not in (u.shape, ()) or not np.isfinite(values).all() or values.min() < 0 or not values.any():
-        raise CrcError(f"weight must give {len(u)} finite, nonnegative values, one per frequency, not all zero.")
+    if (
+        values.shape not in (u.shape, ())
+        or not np.isfinite(values).all()
+        or values.min() < 0
+        or not values.any()
+    ):
+        raise CrcError(
+            f"weight must give {len(u)} finite, nonnegative values, one per frequency, not all zero."
+        )
     return np.broadcast_to(values, u.shape)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from .. import options
 from ..arrays import Floats
 from ..errors import CrcError
+from ..kernels.directions import checked_bandwidth
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +108,7 @@ class Paper:
             stayer_scale=options.positive,
             stayer_threshold=options.positive,
             stayer_bandwidth=_stayer_bandwidth,
-            direction_bandwidth=options.positive,
+            direction_bandwidth=checked_bandwidth,
             bandwidth=options.candidates(options.positive),
             neighbors=options.candidates(partial(options.whole, low=1, high=options.MAX_NEIGHBORS)),
             sieve_dim=options.candidates(options.sieve_dim),

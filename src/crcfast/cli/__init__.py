@@ -1,0 +1,39 @@
+"""The `crcfast` command. Results go to standard output; progress, warnings and errors to standard error."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import CrcError, CrcWarning
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"crcfast: warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    from .parser import parse
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("MPLBACKEND", "agg")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", CrcWarning)
+            warnings.showwarning = _show_warning
+            arguments = parse(sys.argv[1:] if argv is None else argv)
+            arguments.run(arguments)
+            sys.stdout.flush()
+    except CrcError as error:
+        print(f"crcfast: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("crcfast: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0

@@ -1,0 +1,149 @@
+"""What each command does. The docstrings are its help."""
+
+import json
+import runpy
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import fitting, simulate
+from ..analyses import comparison, montecarlo
+from ..analyses.placebo import placebo as run_placebo
+from ..analyses.sensitivity import sensitivity as run_sensitivity
+from ..errors import CrcError
+from ..report.notes import notes
+from ..report.plots import finish, save_figure, slope_label
+from ..report.tables import table
+from ..results.base import COLUMNS, Row
+from ..results.result import Result
+from ..results.storage import plain
+from .inputs import check_before_work, method_from, panel_from, running, split
+
+
+def _named(rows: dict[str, Row]) -> dict[str, dict[str, float]]:
+    return {name: dict(zip(COLUMNS, row, strict=True)) for name, row in rows.items()}
+
+
+def _described(result: Any, level: float) -> dict[str, Any]:
+    return {
+        "method": result._method,
+        "sample": result._sample,
+        "level": level,
+        "estimates": _named(result._rows(level)),
+        "tuning": result.tuning,
+        "diagnostics": result.diagnostics,
+        "notes": [note.text for note in notes(result)],
+    }
+
+
+def _print(arguments: Namespace, summary: str, content: Any) -> None:
+    print(json.dumps(plain(content), indent=2) if arguments.json else summary)
+
+
+def write_plot(ax: Any, path: str | Path) -> None:
+    save_figure(np.ravel(ax)[0].figure, path)
+    print(f"Wrote {path}", file=sys.stderr)
+
+
+def _inputs(arguments: Namespace) -> dict[str, Any]:
+    check_before_work(arguments)
+    return {"method": method_from(arguments), "panel": panel_from(arguments), **running(arguments)}
+
+
+def fit(arguments: Namespace) -> None:
+    """Estimate the slope's distribution from a file."""
+    inputs, level = _inputs(arguments), arguments.level
+    invented = run_placebo(**inputs) if arguments.placebo else None
+    result = fitting.fit(**inputs, n_boot=arguments.bootstrap)
+    if arguments.save:
+        result.save(arguments.save)
+    if arguments.table:
+        table(result, path=arguments.table, level=level)
+    if arguments.plot:
+        style = (
+            {"level": level, "uniform": arguments.uniform, "placebo": invented}
+            if isinstance(result, Result)
+            else {}
+        )
+        write_plot(result.plot(**style), arguments.plot)
+    summary, content = result.summary(level), _described(result, level)
+    if invented:
+        summary, content = f"{summary}\n\n{invented.summary()}", {**content, "placebo": invented._records()}
+    _print(arguments, summary, content)
+
+
+def compare(arguments: Namespace) -> None:
+    """Compare the slope's distribution between groups or periods."""
+    by, level = arguments.by or ("group" if arguments.group else "period"), arguments.level
+    outcome = comparison.compare(**_inputs(arguments), by=by, n_boot=arguments.bootstrap)
+    for place, (label, result) in enumerate(outcome.results.items() if arguments.save else (), 1):
+        path = Path(arguments.save)
+        result.save(path := path.with_stem(f"{path.stem}-{place}"))
+        print(f"Saved {by} {label} in {path}", file=sys.stderr)
+    if arguments.table:
+        table(outcome, path=arguments.table, level=level)
+    if arguments.plot:
+        write_plot(outcome.plot(level=level, uniform=arguments.uniform), arguments.plot)
+    content = {
+        "results": {label: _described(result, level) for label, result in outcome.results.items()},
+        "differences": {contrast: _named(rows) for contrast, rows in outcome._differences(level).items()},
+    }
+    _print(arguments, outcome.summary(level), content)
+
+
+def _report(arguments: Namespace, outcome: Any) -> None:
+    if arguments.plot:
+        write_plot(outcome.plot(), arguments.plot)
+    _print(arguments, outcome.summary(), outcome._records())
+
+
+def placebo(arguments: Namespace) -> None:
+    """Show how much spread the method invents when all slopes are equal."""
+    _report(arguments, run_placebo(**_inputs(arguments), n_runs=arguments.runs))
+
+
+def sensitivity(arguments: Namespace) -> None:
+    """Refit across stayer windows and bandwidths."""
+    _report(arguments, run_sensitivity(**_inputs(arguments)))
+
+
+def _design(name: str) -> str | simulate.Design:
+    if not name.endswith(".py"):
+        return name
+    try:
+        defined = runpy.run_path(name)
+        design = simulate.Design(defined["sample"], defined["pdf"], Path(name).stem)
+        simulate.density(design, [0.0, 1.0])
+    except Exception as error:
+        raise CrcError(
+            f"{name} must run and define sample(rng, n, periods) and pdf(b), but gave {error!r}."
+        ) from None
+    return design
+
+
+def study(arguments: Namespace) -> None:
+    """Run the paper's Monte Carlo study, or one of your own design."""
+    check_before_work(arguments)
+    designs = [_design(name) for name in split(",".join(arguments.design or "abcd"))]
+    size = {name: getattr(arguments, name) for name in ("n", "periods", "replications")}
+    _report(
+        arguments,
+        montecarlo.study(
+            designs, **size, methods=arguments.method and [arguments.method], **running(arguments)
+        ),
+    )
+
+
+def demo(arguments: Namespace) -> None:
+    """Fit simulated data with two modes, and plot the estimate against the truth."""
+    check_before_work(arguments)
+    panel = simulate.draw("d", 5000, periods=2, rng=arguments.seed)
+    result = fitting.fit(panel, n_boot=arguments.bootstrap, **running(arguments))
+    ax, b = result.plot(), result._curve_points()
+    ax.lines[0].set_label("estimate")
+    ax.plot(b, simulate.density("d", b), "--", color="black", label="truth")
+    write_plot(finish(ax, slope_label(result), "density"), arguments.plot)
+    print(result.summary())

@@ -1,0 +1,108 @@
+"""From parsed arguments to a panel, a method and checked output paths."""
+
+from argparse import Namespace
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from .. import options
+from ..atomic import check_writable
+from ..data.files import read
+from ..data.panel import Panel
+from ..errors import CrcError
+from ..extras import require
+from ..fitting import METHODS, checked_draws
+from ..paper.tuning import CrossValidation
+from ..report.plots import figure_format
+from ..report.tables import format_of
+
+_CV_FIELDS = [field.name for field in fields(CrossValidation)]
+_FIELDS = {
+    name: [field.name for field in fields(method) if field.name not in ("cv", "precision")]
+    for name, method in METHODS.items()
+}
+_FIELDS["paper"] += _CV_FIELDS
+TUNING_FLAGS = {
+    name: [method for method in _FIELDS if name in _FIELDS[method]]
+    for names in _FIELDS.values()
+    for name in names
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def split(text: str | None) -> list[str]:
+    return [] if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _value(text: str) -> Any:
+    if "," in text:
+        return [_value(part) for part in split(text)]
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def method_from(arguments: Namespace) -> Any:
+    given = {name: _value(text) for name in TUNING_FLAGS if (text := getattr(arguments, name)) is not None}
+    for name in given:
+        if arguments.method not in TUNING_FLAGS[name]:
+            raise CrcError(
+                f"{flag(name)} belongs to --method {TUNING_FLAGS[name][0]}. Add that, or leave it out."
+            )
+    if cv := {name: given.pop(name) for name in _CV_FIELDS if name in given}:
+        given["cv"] = CrossValidation(**cv)
+    return METHODS[arguments.method](**given)
+
+
+def panel_from(arguments: Namespace) -> Panel:
+    y, ids = split(arguments.y), split(",".join(arguments.id or []))
+    if (len(y) < 2 or ids or arguments.time) and not (len(y) == 1 and ids and arguments.time):
+        raise CrcError(
+            "Give --id and --time with one --y for long data, or --y Y0,Y1,... without them for wide data."
+        )
+    variables = {
+        role: [split(text) for text in getattr(arguments, role) or []]
+        for role in ("x", "controls", "random_controls")
+    }
+    flat = {role: [name for names in lists for name in names] for role, lists in variables.items()}
+    by_unit = {"cluster": split(arguments.cluster), "group": split(arguments.group)}
+    columns = [*y, *ids, *filter(None, [arguments.time, arguments.weights])]
+    columns += [name for names in (*flat.values(), *by_unit.values()) for name in names]
+    layout = {
+        name: getattr(arguments, name) for name in ("sep", "decimal", "encoding", "sheet", "header_line")
+    }
+    data = read(arguments.file, columns=columns, **layout)
+    shared = {
+        **by_unit,
+        "weights": arguments.weights,
+        "waves": None if arguments.waves is None else split(arguments.waves),
+    }
+    if ids:
+        return Panel.from_long(data, y=y[0], id=ids, time=arguments.time, **flat, **shared)
+    return Panel.from_wide(data, y=y, **variables, **shared)
+
+
+def running(arguments: Namespace) -> dict[str, Any]:
+    return {"rng": arguments.seed, "n_threads": arguments.threads, "n_jobs": arguments.jobs}
+
+
+def check_before_work(arguments: Namespace) -> None:
+    given = vars(arguments)
+    checked_draws(given.get("bootstrap", 0))
+    options.fraction("--level", given.get("level", 0.9))
+    paths = [path for name in ("plot", "table", "save") if (path := given.get(name)) is not None]
+    for path in paths:
+        check_writable(path)
+    resolved = [Path(path).expanduser().resolve() for path in (*paths, *filter(None, [given.get("file")]))]
+    if len(set(resolved)) < len(resolved):
+        raise CrcError("An output would overwrite the data file or another output. Give each its own name.")
+    if given.get("table"):
+        format_of(arguments.table)
+    if given.get("plot"):
+        figure_format(arguments.plot)
+        require("matplotlib", "--plot")

@@ -1,0 +1,150 @@
+"""The command's arguments."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from ..errors import CrcError
+from . import commands, replicate
+from .inputs import TUNING_FLAGS, flag
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise CrcError(f"{message}. See '{self.prog} --help'.")
+
+
+def _data_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="CSV, TSV, Stata, Parquet or Excel; it may be compressed")
+    add = parser.add_argument_group("columns").add_argument
+    add("--y", required=True, help="the outcome; for wide data, one column per wave: Y0,Y1,Y2")
+    add("--x", required=True, action="append", help="the regressor, like --y; repeat it for a second slope")
+    add("--id", action="append", help="the unit, for long data; several columns as A,B")
+    add("--time", help="the wave, for long data")
+    add("--waves", help="the waves to use, as 2000,2001 (default: the run that keeps the most data)")
+    add("--controls", action="append", help="covariates with a common coefficient, like --x")
+    add("--random-controls", action="append", help="covariates with independent random slopes, like --x")
+    add("--weights", help="sampling weights")
+    add("--cluster", help="clusters, for standard errors and the bootstrap")
+    add("--group", help="groups, for 'crcfast compare'")
+    add = parser.add_argument_group("file layout, where it is not detected").add_argument
+    add("--sep", help="the separator: one character, or tab")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
+    add("--encoding", help="such as cp1250")
+    add("--sheet", help="the workbook's sheet")
+    add("--header-line", type=int, help="the header's line, counting from 1")
+    add = parser.add_argument_group(
+        "method", "A list such as 3,5,7 gives candidates to choose from."
+    ).add_argument
+    add("--method", choices=["adaptive", "paper"], default="adaptive", help="default: adaptive")
+    for name, methods in TUNING_FLAGS.items():
+        if name == "strict":
+            add(
+                flag(name),
+                action="store_const",
+                const="true",
+                help="paper: stop on feasibility condition (c)",
+            )
+        else:
+            add(flag(name), metavar="VALUE", help=" and ".join(methods))
+
+
+def _run_options(
+    parser: argparse.ArgumentParser, *, bootstrap: int | None = None, jobs: int | None = None
+) -> Any:
+    add = parser.add_argument_group("running and output").add_argument
+    if bootstrap is not None:
+        add(
+            "--bootstrap",
+            type=int,
+            default=bootstrap,
+            metavar="N",
+            help="draws; 0 for none (default: %(default)s)",
+        )
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--threads", type=int, help="default: all cores")
+    add("--jobs", type=int, default=jobs, help="worker processes; -1 for all cores")
+    return add
+
+
+def _outputs(add: Any, *, intervals: bool = False, plot: str | None = None) -> None:
+    add("--plot", metavar="FILE", default=plot, help="write a figure: .png, .pdf, .svg, .eps or .jpg")
+    add("--json", action="store_true", help="print JSON instead of the summary")
+    if intervals:
+        add("--table", metavar="FILE", help="write a table: .tex, .md, .html, .csv or .txt")
+        add("--save", metavar="FILE", help="save for crcfast.load; compare writes FILE-1, FILE-2, ...")
+        add("--level", type=float, default=0.9, help="of intervals and bands (default: 0.9)")
+        add("--uniform", action="store_true", help="plot uniform bands instead of pointwise ones")
+
+
+def _build() -> _Parser:
+    parser = _Parser(
+        prog="crcfast", description="Estimate the distribution of unit-level slopes from a short panel."
+    )
+    parser.add_argument("--version", action="version", version=f"crcfast {version('crcfast')}")
+    choices = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: Any) -> argparse.ArgumentParser:
+        sub = choices.add_parser(run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+        sub.set_defaults(run=run)
+        return sub
+
+    _data_options(sub := command(commands.fit))
+    _outputs(add := _run_options(sub, bootstrap=499), intervals=True)
+    add("--placebo", action="store_true", help="also run the placebo, and lay it over the plot")
+
+    _data_options(sub := command(commands.compare))
+    sub.add_argument(
+        "--by", choices=["group", "period"], help="default: group with --group, otherwise period"
+    )
+    _outputs(_run_options(sub, bootstrap=499), intervals=True)
+
+    _data_options(sub := command(commands.placebo))
+    sub.add_argument("--runs", type=int, default=20, help="default: 20")
+    _outputs(_run_options(sub))
+
+    _data_options(sub := command(commands.sensitivity))
+    _outputs(_run_options(sub))
+
+    sub = command(commands.study)
+    sub.add_argument(
+        "--design",
+        action="append",
+        help="a to d (the default), linear, size, noisy, or a .py file that defines sample(rng, n, periods) and pdf(b)",
+    )
+    sub.add_argument("--n", type=int, default=2000, help="units (default: 2000)")
+    sub.add_argument("--periods", type=int, default=1, help="differences (default: 1)")
+    sub.add_argument("--replications", type=int, default=100, help="default: 100")
+    sub.add_argument("--method", choices=["adaptive", "paper"], help="default: both, for one difference")
+    _outputs(_run_options(sub, jobs=-1), plot="study.png")
+
+    _run_options(command(commands.demo), bootstrap=199)(
+        "--plot", metavar="FILE", default="demo.png", help="default: demo.png"
+    )
+
+    sub = command(replicate.replicate)
+    sub.add_argument("file", help="RPS_calorie_data.out, from Graham and Powell (2012)")
+    sub.add_argument(
+        "--cv", action="store_true", help="select the tuning afresh instead of using the published one"
+    )
+    _run_options(sub, bootstrap=499)(
+        "--out", metavar="FOLDER", default="replication", help="for the figures (default: replication)"
+    )
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    words: list[str] = []
+    for word in argv:  # argparse would take the -3,3 of "--support -3,3" for an option
+        if (
+            words
+            and words[-1].startswith("--")
+            and "=" not in words[-1]
+            and re.fullmatch(r"-[\d.].*,.*", word)
+        ):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return _build().parse_args(words)
