@@ -3,8 +3,9 @@
 
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, floor, sqrt
+from libc.math cimport INFINITY, fabs, floor, hypot, sqrt
 from libc.stdint cimport uint64_t
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -16,3 +17,4 @@ include "smoothing.pxi"
 include "runs.pxi"
 include "ratios.pxi"
 include "rays.pxi"
+include "exported.pxi"

@@ -29,4 +29,4 @@ py.extension_module(
   subdir: 'crcfast/_ext',
 )
 
-py.install_sources('__init__.py', 'core.pyi', subdir: 'crcfast/_ext')
+py.install_sources('__init__.py', 'core.pxd', 'core.pyi', subdir: 'crcfast/_ext')

@@ -6,40 +6,56 @@ cdef enum:
     LINE = 4 * TAPS
 
 
+cdef struct Kernel:
+    double x
+    double y
+    double scale
+    double shift
+
+
+cdef void add_ray(Py_ssize_t n, const double *z, const double *weight, const double *x, const double *y,
+                  Kernel kernel, double radius, Grid grid, double *lanes, double *out,
+                  Watch *watch) noexcept nogil:
+    cdef double weights[RAY_BATCH]
+    cdef Py_ssize_t batch, j, k, m
+    cdef const double *v
+    memset(lanes, 0, 16 * (grid.columns + 1) * sizeof(double))
+    for batch in range(blocks_of(n, RAY_BATCH)):
+        if batch % 64 == 0 and interrupted(watch):
+            return
+        j = batch * RAY_BATCH
+        m = min(<Py_ssize_t>RAY_BATCH, n - j)
+        if x != NULL:
+            loops.gaussians(m, x + j, y + j, kernel.x, kernel.y, kernel.scale, kernel.shift, weights)
+            for k in range(m):
+                weights[k] *= weight[j + k]
+        loops.ray(m, z + j, weight + j if x == NULL else &weights[0], radius, grid, lanes)
+    for k in range(2 * grid.columns):
+        v = lanes + 8 * k
+        out[k] += ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
+
+
 def add_ray_sums(sources, targets, const Py_ssize_t[::1] first, const Py_ssize_t[::1] stop, double scale,
                  frequencies, double complex[:, ::1] out, int n_threads):
     """out[i] += the sum over sources first[i]:stop[i]. With scale zero, directions are not read."""
     cdef const double[::1] z = sources.z, weight = sources.weight, x = sources.x, y = sources.y
     cdef const double[::1] radius = targets.radius, x0 = targets.x, y0 = targets.y, shift = targets.shift
     cdef Grid grid = as_grid(frequencies)
-    cdef Py_ssize_t n = radius.shape[0], size = 16 * (grid.columns + 1), i, j, k, m
+    cdef Py_ssize_t n = radius.shape[0], i, j
     n_threads = team(n_threads, n // 4)
-    cdef double[:, ::1] scratch = np.empty((n_threads, size + RAY_BATCH + 16))
-    cdef double *lanes
-    cdef double *kernel
-    cdef double *row
+    cdef double[:, ::1] lanes = np.empty((n_threads, 16 * (grid.columns + 2)))
     cdef Watch watch = start_watch()
     for i in prange(n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=4):
-        lanes, kernel, row = &scratch[threadid(), 0], &scratch[threadid(), size], <double *>&out[i, 0]
-        memset(lanes, 0, size * sizeof(double))
         j = first[i]
-        while j < stop[i] and not ((j - first[i]) % (64 * RAY_BATCH) == 0 and interrupted(&watch)):
-            m = min(<Py_ssize_t>RAY_BATCH, stop[i] - j)
-            if scale == 0:
-                loops.ray(m, &z[j], &weight[j], radius[i], grid, lanes)
-            else:
-                loops.gaussians(m, &x[j], &y[j], x0[i], y0[i], scale, shift[i], kernel)
-                for k in range(m):
-                    kernel[k] *= weight[j + k]
-                loops.ray(m, &z[j], kernel, radius[i], grid, lanes)
-            j = j + m
-        for k in range(2 * grid.columns):
-            row[k] += sum_of_eight(lanes + 8 * k)
+        if j >= stop[i]:
+            continue
+        if scale == 0:
+            add_ray(stop[i] - j, &z[j], &weight[j], NULL, NULL, Kernel(0, 0, 0, 0), radius[i], grid,
+                    &lanes[threadid(), 0], <double *>&out[i, 0], &watch)
+        else:
+            add_ray(stop[i] - j, &z[j], &weight[j], &x[j], &y[j], Kernel(x0[i], y0[i], scale, shift[i]),
+                    radius[i], grid, &lanes[threadid(), 0], <double *>&out[i, 0], &watch)
     raise_if_interrupted(&watch)
-
-
-cdef inline double sum_of_eight(const double *v) noexcept nogil:
-    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
 
 
 def spread(const double[::1] position, sources, nodes, double scale, const double[:, ::1] polynomials,
@@ -87,7 +103,7 @@ cdef void read_table(const double *table, Py_ssize_t n_lines, Py_ssize_t length,
     cdef const double *taps
     for k in range(grid.columns):
         signed_position = radius * (grid.offset + k * grid.step) if k else 0
-        position = min(fabs(signed_position), <double>(length - LINE))
+        position = fabs(signed_position) if fabs(signed_position) < length - LINE else length - LINE
         cell = <Py_ssize_t>position
         taps = table + 2 * cell
         if n_lines > 1:

@@ -36,22 +36,24 @@ cdef inline Py_ssize_t run_end(const double *x, Py_ssize_t first, Py_ssize_t n, 
     return low
 
 
-def find_runs(const double[::1] x, double wide, double narrow, const double[:, ::1] chebyshev):
-    """Cut monotone x into runs. Row p of `chebyshev` holds p nodes on [0, 1]."""
-    cdef Py_ssize_t n = x.shape[0], first = 0, count = 0, used = 0, stop, n_nodes, a
+def find_runs(const double[::1] x, Py_ssize_t jump, double wide, double narrow,
+              const double[:, ::1] chebyshev):
+    """Cut x, monotone on each side of `jump`, into runs. Row p of `chebyshev` holds p nodes on [0, 1]."""
+    cdef Py_ssize_t n = x.shape[0], first = 0, count = 0, used = 0, end, stop, n_nodes, a
     cdef Py_ssize_t[::1] bounds = np.empty(n // 2 + 3, np.intp), node_bounds = np.empty(n // 2 + 3, np.intp)
     cdef double[::1] nodes = np.empty(n)
     cdef double span
     cdef bint loose = False
     with nogil:
         while first < n:
-            n_nodes, stop = FEW_NODES, run_end(&x[0], first, n, narrow, CROWDED)
+            end = jump if first < jump else n
+            n_nodes, stop = FEW_NODES, run_end(&x[0], first, end, narrow, CROWDED)
             if not stop:
-                n_nodes, stop = MAX_NODES, run_end(&x[0], first, n, wide, 2 * MAX_NODES)
+                n_nodes, stop = MAX_NODES, run_end(&x[0], first, end, wide, 2 * MAX_NODES)
             span = x[stop - 1] - x[first] if stop else 0
             # Nodes a few rounding errors apart would coincide.
             if fabs(span) <= max(1e-14 * wide, 1000 * DBL_EPSILON * fabs(x[first]), 1e-290):
-                n_nodes, stop = 1, run_end(&x[0], first, n, 1e-14 * wide, MANY_TIES)
+                n_nodes, stop = 1, run_end(&x[0], first, end, 1e-14 * wide, MANY_TIES)
             if stop or not loose:
                 bounds[count], node_bounds[count] = first, used
                 count += 1

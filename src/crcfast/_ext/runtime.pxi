@@ -27,6 +27,7 @@ cdef extern from "runtime.h" nogil:
 
     ctypedef struct Watch "crc_watch":
         int interrupted
+        double next_check
 
     const Loops *supported_loops "crc_supported_loops"(int)
     int crc_has_openmp()

@@ -30,14 +30,18 @@ class ErrorTables:
         values, vectors = np.linalg.eigh(moments.covariance[model.p :, model.p :])
         self.control_root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         fewest = min(n * model.weight[axis.stayers].sum() for axis in axes)
-        rings = int(np.clip(0.5 * (fewest / STAYERS_PER_NODE) ** (1 / (model.q + 1)) + 0.5, 1, 6 - 2 * model.q + 1))
+        rings = int(
+            np.clip(0.5 * (fewest / STAYERS_PER_NODE) ** (1 / (model.q + 1)) + 0.5, 1, 6 - 2 * model.q + 1)
+        )
         self.spacing = 1 / (rings + 0.5)
         self.nodes = self.spacing * np.array(list(product(range(-rings, rings + 1), repeat=model.q)), float)
 
         members = [member for k, axis in enumerate(axes) for member in self._anchors_of(k, axis)]
         self.axis_of = np.array([k for k, *_ in members])
         self.node_of = self.nodes[[node for _, node, *_ in members]]
-        self.units, self.kernel, self.sd = (np.concatenate([member[j] for member in members]) for j in (2, 3, 4))
+        self.units, self.kernel, self.sd = (
+            np.concatenate([member[j] for member in members]) for j in (2, 3, 4)
+        )
         self.bounds = np.cumsum([0] + [len(member[2]) for member in members])
         self.anchor = np.repeat(np.arange(len(members)), np.diff(self.bounds))
         self.moves = np.array([self._along(column) for column in model.x]) / self.sd
@@ -60,12 +64,18 @@ class ErrorTables:
         return sd, scaled / sd
 
     def _anchors_of(self, k: int, axis: Axis) -> list[tuple[int, int, Indices, Floats, Floats]]:
-        sd, mix = self.mix(np.einsum("t,qtn->qn", axis.direction, self.model.random_controls[..., axis.stayers]))
+        sd, mix = self.mix(
+            np.einsum("t,qtn->qn", axis.direction, self.model.random_controls[..., axis.stayers])
+        )
         distance = np.linalg.norm(mix - self.nodes[:, :, None], axis=1) / (1.3 * self.spacing)
         kernels = axis.kernel * np.maximum(1 - distance**2, 0)
         counts = self.model.n * kernels @ self.model.weight[axis.stayers]
         kept = np.flatnonzero(counts >= min(WANTED_STAYERS, counts.max()))
-        return [(k, node, axis.stayers[near], kernels[node, near], sd[near]) for node in kept for near in [kernels[node] > 0]]
+        return [
+            (k, node, axis.stayers[near], kernels[node, near], sd[near])
+            for node in kept
+            for near in [kernels[node] > 0]
+        ]
 
     def nearest_anchor(self, axis: Indices, mix: Floats) -> Indices:
         if not self.model.q:
@@ -101,7 +111,9 @@ class ErrorTables:
     def _correction(self, moments: Moments, weight: Floats) -> Floats:
         """Stayers still move a little, so their slopes leak into their spread. This takes that out."""
         slopes = moments.covariance[: self.model.p, : self.model.p]
-        leak = self._by_anchor(self._shares(weight) * np.einsum("an,ab,bn->n", self.moves, slopes, self.moves))
+        leak = self._by_anchor(
+            self._shares(weight) * np.einsum("an,ab,bn->n", self.moves, slopes, self.moves)
+        )
         v = STEP * np.arange(self.grid.size + 1)
         return self.alive * np.exp(np.minimum(0.5 * leak[:, None] * v**2, 10))
 

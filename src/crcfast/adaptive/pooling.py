@@ -64,7 +64,14 @@ class Ratio:
     is each mover's E[slope | X] less the basis's center."""
 
     def __init__(
-        self, cells: Cells, grid: Grid, table: Complexes, z: Floats, offset: Floats, spread: Floats, weight: Floats
+        self,
+        cells: Cells,
+        grid: Grid,
+        table: Complexes,
+        z: Floats,
+        offset: Floats,
+        spread: Floats,
+        weight: Floats,
     ) -> None:
         self.cells, self.grid, self.offset, self.spread, self.weight = cells, grid, offset, spread, weight
         self.z, self.frequencies = z / spread[cells.unit_knot], grid.frequencies / spread[cells.knot, None]
@@ -125,10 +132,15 @@ class Ratio:
         length, size = on_tables[0].shape[1], self.grid.size
         below, fraction = cells.places(self.frequencies, COARSE * STEP, length)
         reliance = np.zeros((len(on_tables) * (length + 2), 2, size), complex)
-        index, use = (2 * below + cells.negative[:, None]) * size + np.arange(size), loading * ratio * self.count
+        index, use = (
+            (2 * below + cells.negative[:, None]) * size + np.arange(size),
+            loading * ratio * self.count,
+        )
         np.add.at(reliance.reshape(-1), index.ravel(), (use * (1 - fraction)).ravel())
         np.add.at(reliance.reshape(-1), index.ravel() + 2 * size, (use * fraction).ravel())
-        for effect, weights in zip(on_tables, reliance.reshape(len(on_tables), length + 2, 2, size), strict=True):
+        for effect, weights in zip(
+            on_tables, reliance.reshape(len(on_tables), length + 2, 2, size), strict=True
+        ):
             total = total - effect @ weights[:length, 0] - effect.conj() @ weights[:length, 1]
         return np.asarray(total)
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
+from .. import options
 from .._ext import core
 from ..arrays import Complexes, Floats, Indices
+from ..errors import CrcError
 from ..threads import thread_count
 from .grid import Grid
 from .rays import RaySums, Sources, Targets, is_worth_a_table
@@ -15,6 +18,14 @@ from .smoothing import REACH
 
 INTERPOLATION_ERROR = 2e-12  # a bound for one source; the sum's error is far smaller
 _LOG_NODES_FACTORIAL = np.log(np.arange(1, MAX_NODES + 1)).sum()
+
+
+def checked_bandwidth(name: str, value: Any) -> float:
+    if options.positive(name, value) < 1e-6:
+        raise CrcError(
+            f"{name} must be at least 1e-6 radians, not {value!r}: rounding would decide the weights."
+        )
+    return float(value)
 
 
 def sector_width(bandwidth: float) -> float:
@@ -82,7 +93,9 @@ class DirectionalSums:
         if self._interpolation_error(sources, reference, middle, half) <= INTERPOLATION_ERROR:
             node_angles = middle + half * (2 * CHEBYSHEV[MAX_NODES] - 1)
             nodes = Targets(node_angles, node_angles, np.cos(node_angles), np.sin(node_angles))
-            sums = RaySums(sources, targets.radius, self.grid, self._shifted(nodes, reference), 1 / self.bandwidth)
+            sums = RaySums(
+                sources, targets.radius, self.grid, self._shifted(nodes, reference), 1 / self.bandwidth
+            )
             return sums.at(self._shifted(targets, reference))
         if high - low < 1e-9:
             return self._directly(targets, first, stop)

@@ -46,55 +46,38 @@ class IrregularPlan(Plan):
         else:
             weight = core.take(weight, self.movers, thread_count())
             if not weight.all():
-                present = np.flatnonzero(weight)
+                present = weight.nonzero()[0]
                 x, z, weight = x[present], z[present], weight[present]
         if len(x) == 0:
             raise IdentificationError("The sample has no movers, so it says nothing about the slope.")
 
-        smoothers, widths = [], []
-        for amount, by_neighbors in smoothings:
-            smoothers.append(LineSmoother(x, z, weight, 0.0 if by_neighbors else amount, grid))
-            widths.append(core.neighbor_distances(x, weight, amount, thread_count()) if by_neighbors else None)
-        fastest_wave = max(grid.highest * np.abs(stayers.z).max(), 1e-100)
-        resolutions = [0.0 if by_neighbors else amount for amount, by_neighbors in smoothings]
-        blocks = list(_blocks(x, 0, len(x), resolutions, 1 / fastest_wave, grid.block_rows))
+        smoothers = [LineSmoother(x, z, weight, smoothing, grid) for smoothing in smoothings]
+        wavelength = 1 / max(grid.highest * np.abs(stayers.z).max(), 1e-100)
+        blocks = list(_blocks(x, slice(0, len(x)), smoothers, wavelength, grid.block_rows))
         errors = RaySums(stayers, np.concatenate([runs.nodes for _, runs, _ in blocks]), grid)
 
         total = RatioSum(grid, len(smoothings), trim, effective_count(stayers.weight))
         for block, error_runs, smooth_runs in blocks:
             bottom = error_runs, errors.at(Targets(error_runs.nodes))
-            for index, (smoother, width, runs) in enumerate(zip(smoothers, widths, smooth_runs, strict=True)):
-                if width is None:
-                    bandwidth = np.full(len(runs.nodes), resolutions[index])
-                else:
-                    bandwidth = width[block][np.searchsorted(x[block], runs.nodes)]
-                total.add(index, 0, (runs, smoother.at(runs.nodes, bandwidth)), bottom, weight[block])
-        ratios = total.ratios
+            for index, (smoother, runs) in enumerate(zip(smoothers, smooth_runs, strict=True)):
+                total.add(index, 0, (runs, smoother.at(runs.nodes)), bottom, weight[block])
+        ratios, mass = total.ratios, weight.sum()
         for sums in (ratios.values, ratios.trimmed, ratios.noisy):
-            sums[..., 0, :] /= weight.sum()
+            sums[..., 0, :] /= mass
             sums[..., 1, :] = sums[..., 0, :].conj()
         return ratios
 
 
 def _blocks(
-    x: Floats, first: int, stop: int, resolutions: list[float], wavelength: float, max_nodes: int
+    x: Floats, block: slice, smoothers: list[LineSmoother], wavelength: float, max_nodes: int
 ) -> Iterator[tuple[slice, Runs, list[Runs]]]:
     """Stretches of movers with few enough nodes to hold a row for each, and their runs in 1/x and in x."""
-    middle = (first + stop) // 2
-    if stop - first <= 16 * max_nodes:
-        block = x[first:stop]
-        # 1 / x is monotone on each side of zero only.
-        falling = np.searchsorted(block, 0.0)
-        sides = [find_runs(1 / side, wavelength, WAVE_WIDTHS) for side in np.split(block, [falling])]
-        error_runs = Runs(
-            np.concatenate([side.coordinate for side in sides]),
-            np.concatenate([sides[0].bounds[:-1], falling + sides[1].bounds]),
-            np.concatenate([sides[0].node_bounds[:-1], len(sides[0].nodes) + sides[1].node_bounds]),
-            np.concatenate([side.nodes for side in sides]),
-        )
-        smooth_runs = [LineSmoother.cut(block, resolution) for resolution in resolutions]
+    if block.stop - block.start <= 16 * max_nodes:
+        error_runs = find_runs(1 / x[block], wavelength, WAVE_WIDTHS, int(x[block].searchsorted(0.0)))
+        smooth_runs = [smoother.runs_of(block) for smoother in smoothers]
         if max(len(runs.nodes) for runs in (error_runs, *smooth_runs)) <= max_nodes:
-            yield slice(first, stop), error_runs, smooth_runs
+            yield block, error_runs, smooth_runs
             return
-    yield from _blocks(x, first, middle, resolutions, wavelength, max_nodes)
-    yield from _blocks(x, middle, stop, resolutions, wavelength, max_nodes)
+    middle = (block.start + block.stop) // 2
+    for half in (slice(block.start, middle), slice(middle, block.stop)):
+        yield from _blocks(x, half, smoothers, wavelength, max_nodes)

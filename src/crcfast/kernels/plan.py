@@ -41,7 +41,12 @@ class RatioSum:
         self.ratios = Ratios(np.zeros((n_smoothings, 2, grid.size), complex), *shares, 0.0, effective_sources)
 
     def add(
-        self, index: int, sign: int, top: tuple[Runs, Complexes], bottom: tuple[Runs, Complexes], share: Floats
+        self,
+        index: int,
+        sign: int,
+        top: tuple[Runs, Complexes],
+        bottom: tuple[Runs, Complexes],
+        share: Floats,
     ) -> None:
         sums = core.ratio_sums(*top, *bottom, share, self.trim, self.noise, thread_count())
         values, trimmed, noisy, largest = (part[self.grid.used] for part in sums)
@@ -54,7 +59,9 @@ class RatioSum:
 
 class Plan(ABC):
     @abstractmethod
-    def evaluate(self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float) -> Ratios:
+    def evaluate(
+        self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float
+    ) -> Ratios:
         """One denominator serves all the smoothings. For neighbors, a unit counts as `weight` rows."""
 
     def leave_each_fold_out(

@@ -71,7 +71,9 @@ class Table:
         values = rfft(lines, axis=0)[np.abs(modes)].T
         values.imag[:, modes > 0] *= -1
         self.values = np.zeros((len(values), len(modes) + READ_AHEAD), complex)
-        self.values[:, : len(modes)] = values * (1 - 2 * (modes % 2)) / window.transform(2 * np.pi / size * modes)
+        self.values[:, : len(modes)] = (
+            values * (1 - 2 * (modes % 2)) / window.transform(2 * np.pi / size * modes)
+        )
 
     def add_to(self, out: Complexes, targets: Targets, grid: Grid) -> None:
         core.add_table_sums(

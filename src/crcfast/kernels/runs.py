@@ -27,9 +27,12 @@ class Runs(NamedTuple):
     nodes: Floats
 
 
-def find_runs(coordinate: Floats, scale: float, widths: tuple[float, float]) -> Runs:
-    """Runs of a monotone coordinate. With a scale of zero, only ties are joined."""
-    return Runs(coordinate, *core.find_runs(coordinate, scale * widths[0], scale * widths[1], CHEBYSHEV))
+def find_runs(coordinate: Floats, scale: float, widths: tuple[float, float], jump: int = 0) -> Runs:
+    """Runs of a coordinate that is monotone before `jump` and from there on. With a scale of zero,
+    only ties are joined."""
+    return Runs(
+        coordinate, *core.find_runs(coordinate, jump, scale * widths[0], scale * widths[1], CHEBYSHEV)
+    )
 
 
 def loose_units(n: int) -> Runs:

@@ -13,6 +13,7 @@ from .._ext import core
 from ..arrays import Complexes, Floats, Indices, Mask
 from ..threads import thread_count
 from .grid import Grid
+from .plan import Smoothing
 from .runs import GAUSSIAN_WIDTHS, Runs, find_runs
 
 REACH = 7.5  # bandwidths, past which the kernel is below 1e-12
@@ -46,29 +47,37 @@ def on_line(x: Floats, z: Floats | None, weight: Floats | None, rows: Complexes 
 
 
 class LineSmoother:
-    """Sums over units at sorted x. `resolution` is the smallest bandwidth that they will be read with."""
+    """Sums over units at sorted x."""
 
-    def __init__(self, x: Floats, z: Floats, weight: Floats, resolution: float, grid: Grid) -> None:
-        self.grid = grid
-        self.runs = runs = self.cut(x, resolution)
-        sizes, n_nodes = np.diff(runs.bounds), np.diff(runs.node_bounds)
+    def __init__(self, x: Floats, z: Floats, weight: Floats, smoothing: Smoothing, grid: Grid) -> None:
+        self.x, self.smoothing, self.grid = x, smoothing, grid
+        if smoothing.by_neighbors:
+            self.bandwidths = core.neighbor_distances(x, weight, smoothing.amount, thread_count())
+        self.runs = runs = self._cut(x)
+        sizes, n_nodes = runs.bounds[1:] - runs.bounds[:-1], runs.node_bounds[1:] - runs.node_bounds[:-1]
         crowded = sizes > n_nodes
-        chosen = np.flatnonzero(crowded)
-        first_row = np.cumsum(n_nodes[chosen]) - n_nodes[chosen]
-        nodes = runs.nodes[np.repeat(crowded, n_nodes)]
-        rows = grid.zeros(len(nodes))
+        chosen = crowded.nonzero()[0]
+        nodes = runs.nodes[crowded.repeat(n_nodes)]
+        rows, first_row = grid.zeros(len(nodes)), n_nodes[chosen].cumsum() - n_nodes[chosen]
         core.compress(runs, chosen, first_row, z, weight, grid, rows, thread_count())
-        loose = np.repeat(~crowded, sizes)
+        loose = (~crowded).repeat(sizes).nonzero()[0]
         self.points = on_line(nodes, None, None, rows), on_line(x[loose], z[loose], weight[loose], None)
 
-    @staticmethod
-    def cut(x: Floats, resolution: float) -> Runs:
-        return find_runs(x, resolution, GAUSSIAN_WIDTHS)
+    def _cut(self, x: Floats) -> Runs:
+        """Bandwidths by neighbors jump from unit to unit, so then only ties are joined."""
+        return find_runs(x, 0.0 if self.smoothing.by_neighbors else self.smoothing.amount, GAUSSIAN_WIDTHS)
 
-    def at(self, x: Floats, bandwidth: Floats) -> Complexes:
-        out, y = self.grid.zeros(len(x)), np.zeros(len(x))
+    def runs_of(self, block: slice) -> Runs:
+        return self.runs if block.stop - block.start == len(self.x) else self._cut(self.x[block])
+
+    def at(self, nodes: Floats) -> Complexes:
+        out, y = self.grid.zeros(len(nodes)), np.zeros(len(nodes))
+        if self.smoothing.by_neighbors:
+            bandwidth = self.bandwidths[self.x.searchsorted(nodes)]
+        else:
+            bandwidth = np.full(len(nodes), self.smoothing.amount)
         for points in self.points:
-            core.add_gaussian_sums(x, y, bandwidth, REACH, points, self.grid, out, thread_count())
+            core.add_gaussian_sums(nodes, y, bandwidth, REACH, points, self.grid, out, thread_count())
         return out
 
 
