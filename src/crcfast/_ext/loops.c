@@ -268,13 +268,22 @@ static void ratios(ptrdiff_t n, ptrdiff_t columns, const double *numerator, cons
 #define RAY_VECTORS 3
 #define RAY_RESTART 64 /* the three-term recurrence loses digits with the square of its length */
 
+INLINE double sum_of_lanes(const double *lanes) {
+    double sum = lanes[0];
+    UNROLL for (int k = 1; k < LANES; k++) sum += lanes[k];
+    return sum;
+}
+
 static void ray(ptrdiff_t n, const double *z, const double *weight, double radius, crc_grid grid,
-                double *lanes) {
-    enum { PADDED = CRC_BATCH + RAY_VECTORS * LANES };
+                double *scratch, double *row) {
+    enum { STRIDE = RAY_VECTORS * LANES, PADDED = CRC_RAY_BATCH + STRIDE };
     double cosine[PADDED], sine[PADDED], re[PADDED], im[PADDED];
     SIMD for (ptrdiff_t j = 0; j < n; j++) rotation(grid.step * radius * z[j], cosine + j, sine + j);
-    for (ptrdiff_t j = 0; j < n; j++) lanes[j % 8] += weight[j];
-    for (ptrdiff_t j = n; j < n + RAY_VECTORS * LANES; j++) cosine[j] = sine[j] = re[j] = im[j] = 0.0;
+    UNROLL for (int v = 0; v < STRIDE; v += LANES)
+        AT(cosine + n + v) = AT(sine + n + v) = AT(re + n + v) = AT(im + n + v) = (vector){0};
+    memset(scratch, 0, 2 * LANES * (grid.columns + 1) * sizeof(double));
+    memcpy(re, weight, n * sizeof(double));
+    for (ptrdiff_t j = 0; j < n; j += LANES) AT(scratch) += AT(re + j);
     for (ptrdiff_t first = 0; first + 1 < grid.columns; first += RAY_RESTART) {
         double start = (grid.offset + first * grid.step) * radius;
         ptrdiff_t last = first + RAY_RESTART < grid.columns ? first + RAY_RESTART : grid.columns - 1;
@@ -287,7 +296,7 @@ static void ray(ptrdiff_t n, const double *z, const double *weight, double radiu
                 im[j] *= weight[j];
             }
         }
-        for (ptrdiff_t j = 0; j < n; j += RAY_VECTORS * LANES) {
+        for (ptrdiff_t j = 0; j < n; j += STRIDE) {
             vector twice[RAY_VECTORS], even[2][RAY_VECTORS], odd[2][RAY_VECTORS];
             UNROLL for (int v = 0; v < RAY_VECTORS; v++) {
                 vector c = AT(cosine + j + v * LANES), s = AT(sine + j + v * LANES);
@@ -297,17 +306,19 @@ static void ray(ptrdiff_t n, const double *z, const double *weight, double radiu
                 odd[1][v] = even[0][v] * s + even[1][v] * c;
                 twice[v] = c + c;
             }
-            /* The column after `last` lands in a spare slot at the end of lanes. */
+            /* The column after `last` lands in the spare one at the end of scratch. */
             for (ptrdiff_t l = first + 1; l <= last; l += 2)
                 UNROLL for (int part = 0; part < 2; part++) {
                     vector *o = odd[part], *e = even[part];
-                    AT(lanes + 16 * l + 8 * part) += o[0] + o[1] + o[2];
+                    double *sums = scratch + (2 * l + part) * LANES;
+                    AT(sums) = (AT(sums) + o[0]) + (o[1] + o[2]);
                     UNROLL for (int v = 0; v < RAY_VECTORS; v++) e[v] = twice[v] * o[v] - e[v];
-                    AT(lanes + 16 * (l + 1) + 8 * part) += e[0] + e[1] + e[2];
+                    AT(sums + 2 * LANES) = (AT(sums + 2 * LANES) + e[0]) + (e[1] + e[2]);
                     UNROLL for (int v = 0; v < RAY_VECTORS; v++) o[v] = twice[v] * e[v] - o[v];
                 }
         }
     }
+    SIMD for (ptrdiff_t k = 0; k < 2 * grid.columns; k++) row[k] += sum_of_lanes(scratch + k * LANES);
 }
 
 INLINE void window(const double *polynomials, double fraction, double *taps) {

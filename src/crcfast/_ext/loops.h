@@ -11,6 +11,7 @@
 #define CRC_TAP_TERMS 16 /* coefficients of the polynomial that gives each tap */
 #define CRC_MAX_NODES 16 /* Chebyshev nodes per run or sector */
 #define CRC_BATCH 64     /* units that one call of an inner loop takes at most */
+#define CRC_RAY_BATCH 480
 
 typedef struct {
     double offset, step;
@@ -39,9 +40,10 @@ typedef struct {
     void (*ratios)(ptrdiff_t n, ptrdiff_t columns, const double *numerator, const double *denominator,
                    const double *weight, double trim, double noise, double *sums);
 
-    /* lanes[l] += weight[j] exp(i u_l radius z[j]), spread over 2 x 8 partial sums per column. */
+    /* row += the sum of weight[j] exp(i u radius z[j]), for n <= CRC_RAY_BATCH. Scratch has 16 doubles
+     * for each column and for one more. */
     void (*ray)(ptrdiff_t n, const double *z, const double *weight, double radius, crc_grid grid,
-                double *lanes);
+                double *scratch, double *row);
 
     /* line[k + t, a] += window(t, fraction) value[a] for every tap t */
     void (*spread)(const double *polynomials, double fraction, ptrdiff_t n_values, const double *value,

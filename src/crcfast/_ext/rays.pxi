@@ -2,7 +2,6 @@
 # taken directly or read from a table. K is exp(shift - |scale (difference of directions)|^2 / 2).
 
 cdef enum:
-    RAY_BATCH = 48
     LINE = 4 * TAPS
 
 
@@ -14,14 +13,12 @@ cdef struct Kernel:
 
 
 cdef void add_ray(Py_ssize_t n, const double *z, const double *weight, const double *x, const double *y,
-                  Kernel kernel, double radius, Grid grid, double *lanes, double *out,
+                  Kernel kernel, double radius, Grid grid, double *scratch, double *out,
                   Watch *watch) noexcept nogil:
     cdef double weights[RAY_BATCH]
     cdef Py_ssize_t batch, j, k, m
-    cdef const double *v
-    memset(lanes, 0, 16 * (grid.columns + 1) * sizeof(double))
     for batch in range(blocks_of(n, RAY_BATCH)):
-        if batch % 64 == 0 and interrupted(watch):
+        if batch % 16 == 15 and interrupted(watch):
             return
         j = batch * RAY_BATCH
         m = min(<Py_ssize_t>RAY_BATCH, n - j)
@@ -29,10 +26,7 @@ cdef void add_ray(Py_ssize_t n, const double *z, const double *weight, const dou
             loops.gaussians(m, x + j, y + j, kernel.x, kernel.y, kernel.scale, kernel.shift, weights)
             for k in range(m):
                 weights[k] *= weight[j + k]
-        loops.ray(m, z + j, weight + j if x == NULL else &weights[0], radius, grid, lanes)
-    for k in range(2 * grid.columns):
-        v = lanes + 8 * k
-        out[k] += ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
+        loops.ray(m, z + j, weight + j if x == NULL else &weights[0], radius, grid, scratch, out)
 
 
 def add_ray_sums(sources, targets, const Py_ssize_t[::1] first, const Py_ssize_t[::1] stop, double scale,
@@ -43,18 +37,18 @@ def add_ray_sums(sources, targets, const Py_ssize_t[::1] first, const Py_ssize_t
     cdef Grid grid = as_grid(frequencies)
     cdef Py_ssize_t n = radius.shape[0], i, j
     n_threads = team(n_threads, n // 4)
-    cdef double[:, ::1] lanes = np.empty((n_threads, 16 * (grid.columns + 2)))
+    cdef double[:, ::1] scratch = np.empty((n_threads, 16 * (grid.columns + 2)))
     cdef Watch watch = start_watch()
     for i in prange(n, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=4):
         j = first[i]
-        if j >= stop[i]:
+        if j >= stop[i] or watch.interrupted or (i % 4 == 0 and interrupted(&watch)):
             continue
         if scale == 0:
             add_ray(stop[i] - j, &z[j], &weight[j], NULL, NULL, Kernel(0, 0, 0, 0), radius[i], grid,
-                    &lanes[threadid(), 0], <double *>&out[i, 0], &watch)
+                    &scratch[threadid(), 0], <double *>&out[i, 0], &watch)
         else:
             add_ray(stop[i] - j, &z[j], &weight[j], &x[j], &y[j], Kernel(x0[i], y0[i], scale, shift[i]),
-                    radius[i], grid, &lanes[threadid(), 0], <double *>&out[i, 0], &watch)
+                    radius[i], grid, &scratch[threadid(), 0], <double *>&out[i, 0], &watch)
     raise_if_interrupted(&watch)
 
 

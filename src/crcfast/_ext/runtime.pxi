@@ -5,6 +5,7 @@ cdef extern from "runtime.h" nogil:
         TAPS "CRC_TAPS"
         MAX_NODES "CRC_MAX_NODES"
         BATCH "CRC_BATCH"
+        RAY_BATCH "CRC_RAY_BATCH"
 
     ctypedef struct Grid "crc_grid":
         double offset
@@ -21,7 +22,8 @@ cdef extern from "runtime.h" nogil:
         void lagrange(Py_ssize_t, const double *, Py_ssize_t, const double *, double *) noexcept nogil
         void ratios(Py_ssize_t, Py_ssize_t, const double *, const double *, const double *, double, double,
                     double *) noexcept nogil
-        void ray(Py_ssize_t, const double *, const double *, double, Grid, double *) noexcept nogil
+        void ray(Py_ssize_t, const double *, const double *, double, Grid, double *,
+                 double *) noexcept nogil
         void spread(const double *, double, Py_ssize_t, const double *, double *) noexcept nogil
         void interpolate(const double *, double, const double *, double *) noexcept nogil
 

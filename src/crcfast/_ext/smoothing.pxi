@@ -22,7 +22,7 @@ cdef void smooth_block(Py_ssize_t n, const double *x, const double *y, const dou
     cdef double gap, span
     cdef double kernel[TARGET_BLOCK * SOURCE_BLOCK]
     cdef double scale[TARGET_BLOCK]
-    cdef Py_ssize_t i, strip, first, stop, m, width = 2 * grid.columns
+    cdef Py_ssize_t i, strip, first, stop, m, done = 0, width = 2 * grid.columns
     cdef const double *rows = scratch
     for i in range(n):
         left, right = min(left, x[i]), max(right, x[i])
@@ -36,7 +36,10 @@ cdef void smooth_block(Py_ssize_t n, const double *x, const double *y, const dou
         stop = sources.strip_bounds[strip + 1]
         first = count_up_to(sources.x, sources.strip_bounds[strip], stop, left - span, False)
         stop = count_up_to(sources.x, first, stop, right + span, True)
-        while first < stop and not interrupted(watch):
+        while first < stop:
+            done += 1
+            if done % 32 == 1 and interrupted(watch):
+                return
             m = min(<Py_ssize_t>SOURCE_BLOCK, stop - first)
             if sources.rows == NULL:
                 loops.phases(m, sources.z + first, sources.weight + first, grid, scratch)

@@ -21,7 +21,7 @@ from .first_stage import MAX_FREQUENCIES, FirstStage
 from .tuning import Adaptive
 
 SIEVE_DIMS = {1: (1, 3, 4, 5, 6, 7, 9, 11, 13, 17, 21), 2: (1, 3, 4, 5, 6, 7, 9)}  # by the number of slopes
-WIDTHS = {1: (1.2, 1.0, 0.85, 0.7, 0.55, 0.42), 2: (1.0, 0.85, 0.7, 0.55)}
+WIDTHS = {1: (1.2, 1.1, 1.0, 0.92, 0.84, 0.76, 0.66, 0.55, 0.42), 2: (1.0, 0.85, 0.7, 0.55)}
 MAX_JOINT_DIM = 15
 ERROR_FLOOR = 0.01  # added to every standard error at 2,000 units, for the biases that they leave out
 

@@ -13,7 +13,7 @@ from ..errors import CrcError
 from ..threads import thread_count
 from .grid import Grid
 from .rays import RaySums, Sources, Targets, is_worth_a_table
-from .runs import CHEBYSHEV, GAUSSIAN_WIDTHS, MAX_NODES
+from .runs import CHEBYSHEV, GAUSSIAN_WIDTHS, MAX_NODES, run_starts
 from .smoothing import REACH
 
 INTERPOLATION_ERROR = 2e-12  # a bound for one source; the sum's error is far smaller
@@ -64,7 +64,7 @@ class DirectionalSums:
         n, rows = len(angle), self.grid.block_rows
         bounds = [0, n]
         if is_worth_a_table(n * min(sector_width(self.bandwidth) * 2, 1), len(self.angle), MAX_NODES):
-            starts = np.flatnonzero(np.diff(np.floor(angle / sector_width(self.bandwidth)), prepend=-np.inf))
+            starts = run_starts(np.floor(angle / sector_width(self.bandwidth)))
             sizes = np.diff(starts, append=n)
             arc = np.sqrt(self.reach_squared)
             near = np.diff(np.searchsorted(self.around, angle[starts, None] + [-arc, arc]))[:, 0]

@@ -14,10 +14,11 @@ from .empirical import empirical_sum
 from .grid import Grid
 from .irregular import IrregularPlan
 from .plan import RatioSum
+from .plane import Plane, PlaneSmoother
 from .rays import Sources, Targets
 from .regular import RegularPlan
 from .runs import loose_units
-from .smoothing import LineSmoother, Plane, PlaneSmoother
+from .smoothing import LineSmoother
 
 
 def empirical_cf(

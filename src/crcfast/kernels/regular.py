@@ -12,10 +12,11 @@ from ..stats import effective_count
 from ..threads import thread_count
 from .directions import DirectionalSums
 from .grid import Grid
+from .phases import PhaseBasis
 from .plan import Plan, Ratios, RatioSum, Smoothing
+from .plane import LATTICE_FROM, Plane, PlaneSmoother
 from .rays import Sources, Targets
 from .runs import loose_units
-from .smoothing import LATTICE_FROM, Plane, PlaneSmoother
 
 COVERING_REACH = 3.0  # bandwidths
 Numerator = Callable[[Indices], Complexes]  # the rows of these units
@@ -45,6 +46,7 @@ class RegularPlan(Plan):
         assert self.axes.angle is not None
         self.by_axis = core.argsort(self.axes.angle, thread_count())
         self.planes: dict[float, Plane] = {}
+        self.bases: dict[Grid, PhaseBasis] = {}
 
     def error_sums(self, weight: Floats, grid: Grid) -> DirectionalSums:
         sources = self.sources._replace(weight=weight[self.by_source])
@@ -78,7 +80,9 @@ class RegularPlan(Plan):
     def _smoother(self, bandwidth: float, weight: Floats, grid: Grid) -> PlaneSmoother:
         if bandwidth not in self.planes:
             self.planes[bandwidth] = Plane(self.x1, self.x2, bandwidth)
-        return PlaneSmoother(self.planes[bandwidth], self.z, weight, grid)
+        if grid not in self.bases and len(self.z) < LATTICE_FROM:
+            self.bases[grid] = PhaseBasis(self.z, grid)
+        return PlaneSmoother(self.planes[bandwidth], self.z, weight, grid, self.bases.get(grid))
 
     def evaluate(
         self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._ext import core
 from ..arrays import Floats, Indices
@@ -33,6 +34,13 @@ def find_runs(coordinate: Floats, scale: float, widths: tuple[float, float], jum
     return Runs(
         coordinate, *core.find_runs(coordinate, jump, scale * widths[0], scale * widths[1], CHEBYSHEV)
     )
+
+
+def run_starts(values: NDArray) -> Indices:
+    """Where each stretch of equal values begins."""
+    begins = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=begins[1:])
+    return begins.nonzero()[0]
 
 
 def loose_units(n: int) -> Runs:

@@ -26,8 +26,11 @@ def _grid(dim: int, low: float, high: float) -> tuple[Floats, Floats, Floats]:
 
 def padded(rows: Sequence[Floats]) -> Floats:
     """Coefficients of sieves of several sizes, stacked with zeros for the terms that they lack."""
-    size = max(row.shape[1] for row in rows)
-    return np.concatenate([np.pad(row, ((0, 0), (0, size - row.shape[1]))) for row in rows])
+    starts = np.cumsum([0, *map(len, rows)])
+    stacked = np.zeros((starts[-1], max(row.shape[1] for row in rows)))
+    for start, row in zip(starts, rows, strict=False):
+        stacked[start : start + len(row), : row.shape[1]] = row
+    return stacked
 
 
 @dataclass(frozen=True, eq=False)
