@@ -16,7 +16,7 @@ test: $(READY)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint src/crcfast/_ext/*.p[xy][xid] tests/wheel/*.pyx
+	$(BIN)/cython-lint src/crcfast/_ext/*.pyx src/crcfast/_ext/*.px[id] tests/wheel/*.pyx
 	$(BIN)/mypy
 
 wheel: $(READY)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import DataError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]  # always float64
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -19,7 +19,7 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
         if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "Mm":
             raise TypeError("found complex numbers or dates")
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         return np.asarray(values, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise DataError(f"{name} must be an array of real numbers ({error}).") from None

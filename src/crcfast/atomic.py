@@ -31,8 +31,6 @@ def write_atomically(path: PathLike, content: bytes) -> None:
             os.fsync(file.fileno())
         os.replace(temporary, target)
     except OSError as error:
-        raise CrcError(
-            f"Cannot write {target}: {error.strerror or error}. Any earlier file is unchanged."
-        ) from error
+        raise CrcError(f"Cannot write {target}: {error.strerror or error}. Any earlier file is unchanged.") from error
     finally:
         temporary.unlink(missing_ok=True)

@@ -34,9 +34,7 @@ def as_method(method: Method) -> Any:
 
 def check_panel(panel: Panel, one_slope_for: str | None = None) -> None:
     if not isinstance(panel, Panel):
-        raise CrcError(
-            f"Expected a crcfast.Panel, not {type(panel).__name__}. Build one with Panel.from_long."
-        )
+        raise CrcError(f"Expected a crcfast.Panel, not {type(panel).__name__}. Build one with Panel.from_long.")
     if one_slope_for and panel._x.shape[2] > 1:
         raise CrcError(f"{one_slope_for} supports one slope. Pass the other regressors as controls=.")
 
@@ -80,9 +78,7 @@ def as_result(panel: Panel, estimator: Estimator, draws: Any = None, n_boot: int
 
 def fit_quietly(panel: Panel, method: Method, rng: Any, workers: Workers | None = None) -> Any:
     """A point estimate that raises no warnings, for loops over many fits."""
-    return as_result(
-        panel, fit_estimator(panel, checked_method(panel, method), streams(rng)[0], workers or Workers())
-    )
+    return as_result(panel, fit_estimator(panel, checked_method(panel, method), streams(rng)[0], workers or Workers()))
 
 
 def raise_warnings(result: Any, prefix: str = "") -> None:
@@ -117,11 +113,7 @@ def fit(
     with using_threads(n_threads):
         resampler = Resampler(panel) if n_boot else None
         estimator = fit_estimator(panel, tuning, tuning_seed, workers)
-        draws = (
-            bootstrap(resampler, [(estimator, slice(None))], n_boot, draw_rng, workers)[0]
-            if resampler
-            else None
-        )
+        draws = bootstrap(resampler, [(estimator, slice(None))], n_boot, draw_rng, workers)[0] if resampler else None
         result = as_result(panel, estimator, draws, n_boot)
         raise_warnings(result)
     return result

@@ -87,7 +87,7 @@ def check_fields(instance: Any, **checks: Callable[[str, Any], Any]) -> None:
             object.__setattr__(instance, name, check(name, value))
 
 
-def as_tuple(value: Any, default: Iterable[Value]) -> tuple[Value, ...]:
+def as_tuple(value: Any, default: Iterable[Any]) -> tuple[Any, ...]:
     return tuple(default) if value is None else value if isinstance(value, tuple) else (value,)
 
 

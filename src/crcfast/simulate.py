@@ -53,9 +53,7 @@ def _over_standard_normal(conditional: Callable[[Floats, float], Floats], b: Flo
     """The mean of conditional(b, z) over z ~ N(0, 1), by the midpoint rule."""
     nodes = (np.arange(_NODES) + 0.5) / _NODES * 10 - 5
     weights = _normal_pdf(nodes) / _normal_pdf(nodes).sum()
-    return sum(
-        (weight * conditional(b, z) for z, weight in zip(nodes, weights, strict=True)), np.zeros(b.shape)
-    )
+    return sum((weight * conditional(b, z) for z, weight in zip(nodes, weights, strict=True)), np.zeros(b.shape))
 
 
 def _scale_mixture(pdf: Callable[[Floats], Floats], b: Floats) -> Floats:
@@ -102,10 +100,7 @@ def _noisy_sample(rng: np.random.Generator, n: int, periods: int) -> _Sample:
 
 _SHOCKS = {"a": _normal_pdf, "b": _skewed_pdf, "c": _bimodal_pdf, "d": _bimodal_pdf}
 DESIGNS = {
-    **{
-        name: Design(partial(_paper_sample, name), partial(_scale_mixture, pdf), name)
-        for name, pdf in _SHOCKS.items()
-    },
+    **{name: Design(partial(_paper_sample, name), partial(_scale_mixture, pdf), name) for name, pdf in _SHOCKS.items()},
     "linear": Design(_linear_sample, partial(_normal_pdf, mean=1.0, sd=0.5**0.5), "linear"),
     "size": Design(_size_sample, _size_pdf, "size"),
     "noisy": Design(_noisy_sample, partial(_normal_pdf, mean=0.6, sd=0.35), "noisy"),
@@ -136,7 +131,5 @@ def paper_settings(design: str | Design) -> Paper:
     """The tuning of the paper's simulations, for two waves. Designs it does not have get that of "a"."""
     name, cv = _as_design(design).name, CrossValidation(repeats=1)
     if name in ("c", "d"):
-        return Paper(
-            stayer_scale=5, neighbors=(5, 10, 15, 20, 30), sieve_dim=range(7, 20, 2), weight="t3", cv=cv
-        )
+        return Paper(stayer_scale=5, neighbors=(5, 10, 15, 20, 30), sieve_dim=range(7, 20, 2), weight="t3", cv=cv)
     return Paper(stayer_scale=4, sieve_dim=range(3, 20 if name == "b" else 16, 2), cv=cv)

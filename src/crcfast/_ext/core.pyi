@@ -67,13 +67,7 @@ def add_ray_sums(
     n_threads: int,
 ) -> None: ...
 def spread(
-    position: Floats,
-    sources: Sources,
-    nodes: Targets,
-    scale: float,
-    polynomials: Floats,
-    size: int,
-    n_threads: int,
+    position: Floats, sources: Sources, nodes: Targets, scale: float, polynomials: Floats, size: int, n_threads: int
 ) -> Floats: ...
 def add_table_sums(
     table: Complexes,

@@ -45,7 +45,7 @@ def cluster_directions(directions: Floats, weight: Floats, count: int) -> Floats
     if periods == 1:
         return np.ones((1, 1))
     if periods == 2:
-        angle = np.pi * (np.arange(count) + 1 / np.e) / count
+        angle = np.pi * (np.arange(count) + 1 / np.pi) / count
         axes = np.stack([np.cos(angle), np.sin(angle)], axis=1)
     else:
         axes = _unit_rows(np.sin(np.arange(1.0, count * periods + 1) ** 2).reshape(count, periods))

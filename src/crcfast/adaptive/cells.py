@@ -49,23 +49,16 @@ class Cells:
         self.axis = axis
         self.controls = np.einsum("tn,qtn->qn", self.loading, model.random_controls.take(movers, 2)) / length
         sd, mix = tables.mix(self.controls)
-        anchor, log_t = (
-            tables.nearest_anchor(axis, mix),
-            np.log(np.abs(length) * sd).clip(-LOG_RANGE, LOG_RANGE),
-        )
+        anchor, log_t = (tables.nearest_anchor(axis, mix), np.log(np.abs(length) * sd).clip(-LOG_RANGE, LOG_RANGE))
 
         per_knot = 2 if len(tables.directions) == 1 else 4
         n_bins = per_knot * (int(2 * LOG_RANGE / CELL_WIDTH) // per_knot + 2)
-        side = (2 * axis + (length < 0)) * n_bins + ((log_t + LOG_RANGE) / CELL_WIDTH + OFFSET).astype(
-            np.intp
-        )
+        side = (2 * axis + (length < 0)) * n_bins + ((log_t + LOG_RANGE) / CELL_WIDTH + OFFSET).astype(np.intp)
         sides, side = _compact(side)
         codes, self.cell = _compact(side * len(tables.axis_of) + anchor)
         side, self.anchor = np.divmod(codes, len(tables.axis_of))
         self.negative = sides[side] // n_bins % 2 == 1
-        _, self.knot_starts, self.knot = np.unique(
-            sides[side] // per_knot, return_index=True, return_inverse=True
-        )
+        _, self.knot_starts, self.knot = np.unique(sides[side] // per_knot, return_index=True, return_inverse=True)
         self.unit_knot = self.knot[self.cell]
 
         weight = model.weight[movers]

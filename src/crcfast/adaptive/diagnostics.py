@@ -22,13 +22,9 @@ HOPELESS = 0.8
 
 def collect(stage: FirstStage, moments: Moments, panel: Panel) -> dict[str, Any]:
     model, weight = stage.model, stage.model.weight[stage.movers]
-    resolved = (
-        max(np.median((stage.usable * (stage.variance <= RESOLVED_ERROR**2)).sum(1)), 1) * stage.grid.step
-    )
+    resolved = max(np.median((stage.usable * (stage.variance <= RESOLVED_ERROR**2)).sum(1)), 1) * stage.grid.step
     resolution = np.pi / resolved * np.linalg.norm(stage.basis.scale, axis=1)
-    anchor_share = np.mean(
-        [np.bincount(c.anchor, c.share, len(stage.tables.axis_of)) for c in stage.cells], axis=0
-    )
+    anchor_share = np.mean([np.bincount(c.anchor, c.share, len(stage.tables.axis_of)) for c in stage.cells], axis=0)
     # In many dimensions even well-spread axes are far from most directions.
     covered = COVERED_ALIGNMENT[model.p] * min(1.0, np.sqrt(3 / len(model.y)))
     residual = moments.mean.residual * np.sqrt(model.trust)
@@ -40,9 +36,7 @@ def collect(stage: FirstStage, moments: Moments, panel: Panel) -> dict[str, Any]
         "n_axes": len(stage.axes),
         "trimmed_share": 0.0,
         "noise_share": stage.noise_share,
-        "uncovered_share": float(
-            np.mean([np.average(c.alignment < covered, weights=weight) for c in stage.cells])
-        ),
+        "uncovered_share": float(np.mean([np.average(c.alignment < covered, weights=weight) for c in stage.cells])),
         "one_sided": is_one_sided(panel._x),
         "resolution": float(resolution[0]) if model.p == 1 else tuple(map(float, resolution)),
         "shape_resolved": bool(resolved >= SHAPE_FREQUENCY - 1e-9),

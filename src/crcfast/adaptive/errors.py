@@ -6,6 +6,7 @@ an anchor.
 """
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ COARSE = 4  # steps, on the grid that influence is carried on
 STAYERS_PER_NODE = 100
 
 
+class _Anchor(NamedTuple):
+    axis: int
+    node: Floats
+    units: Indices
+    kernel: Floats
+    sd: Floats
+
+
 class ErrorTables:
     def __init__(self, axes: list[Axis], model: Model, moments: Moments) -> None:
         n = model.n
@@ -30,19 +39,15 @@ class ErrorTables:
         values, vectors = np.linalg.eigh(moments.covariance[model.p :, model.p :])
         self.control_root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         fewest = min(n * model.weight[axis.stayers].sum() for axis in axes)
-        rings = int(
-            np.clip(0.5 * (fewest / STAYERS_PER_NODE) ** (1 / (model.q + 1)) + 0.5, 1, 6 - 2 * model.q + 1)
-        )
+        rings = int(np.clip(0.5 * (fewest / STAYERS_PER_NODE) ** (1 / (model.q + 1)) + 0.5, 1, 7 - 2 * model.q))
         self.spacing = 1 / (rings + 0.5)
         self.nodes = self.spacing * np.array(list(product(range(-rings, rings + 1), repeat=model.q)), float)
 
         members = [member for k, axis in enumerate(axes) for member in self._anchors_of(k, axis)]
-        self.axis_of = np.array([k for k, *_ in members])
-        self.node_of = self.nodes[[node for _, node, *_ in members]]
-        self.units, self.kernel, self.sd = (
-            np.concatenate([member[j] for member in members]) for j in (2, 3, 4)
-        )
-        self.bounds = np.cumsum([0] + [len(member[2]) for member in members])
+        axis_of, node_of, *by_stayer = zip(*members, strict=True)
+        self.axis_of, self.node_of = np.array(axis_of), np.array(node_of)
+        self.units, self.kernel, self.sd = map(np.concatenate, by_stayer)
+        self.bounds = np.cumsum([0] + [len(member.units) for member in members])
         self.anchor = np.repeat(np.arange(len(members)), np.diff(self.bounds))
         self.moves = np.array([self._along(column) for column in model.x]) / self.sd
 
@@ -63,18 +68,16 @@ class ErrorTables:
         sd = np.sqrt(1 + (scaled**2).sum(0))
         return sd, scaled / sd
 
-    def _anchors_of(self, k: int, axis: Axis) -> list[tuple[int, int, Indices, Floats, Floats]]:
-        sd, mix = self.mix(
-            np.einsum("t,qtn->qn", axis.direction, self.model.random_controls[..., axis.stayers])
-        )
+    def _anchors_of(self, k: int, axis: Axis) -> list[_Anchor]:
+        """One for each node that has enough of the axis's stayers near it."""
+        sd, mix = self.mix(np.einsum("t,qtn->qn", axis.direction, self.model.random_controls[..., axis.stayers]))
         distance = np.linalg.norm(mix - self.nodes[:, :, None], axis=1) / (1.3 * self.spacing)
         kernels = axis.kernel * np.maximum(1 - distance**2, 0)
         counts = self.model.n * kernels @ self.model.weight[axis.stayers]
-        kept = np.flatnonzero(counts >= min(WANTED_STAYERS, counts.max()))
         return [
-            (k, node, axis.stayers[near], kernels[node, near], sd[near])
-            for node in kept
-            for near in [kernels[node] > 0]
+            _Anchor(k, node, axis.stayers[kernel > 0], kernel[kernel > 0], sd[kernel > 0])
+            for node, kernel, count in zip(self.nodes, kernels, counts, strict=True)
+            if count >= min(WANTED_STAYERS, counts.max())
         ]
 
     def nearest_anchor(self, axis: Indices, mix: Floats) -> Indices:
@@ -111,9 +114,7 @@ class ErrorTables:
     def _correction(self, moments: Moments, weight: Floats) -> Floats:
         """Stayers still move a little, so their slopes leak into their spread. This takes that out."""
         slopes = moments.covariance[: self.model.p, : self.model.p]
-        leak = self._by_anchor(
-            self._shares(weight) * np.einsum("an,ab,bn->n", self.moves, slopes, self.moves)
-        )
+        leak = self._by_anchor(self._shares(weight) * np.einsum("an,ab,bn->n", self.moves, slopes, self.moves))
         v = STEP * np.arange(self.grid.size + 1)
         return self.alive * np.exp(np.minimum(0.5 * leak[:, None] * v**2, 10))
 

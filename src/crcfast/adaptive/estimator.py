@@ -68,7 +68,7 @@ class AdaptiveEstimator:
                 spread_model=stage.spread_model,
                 n_axes=stage.n_axes,
                 stayer_scale=method.stayer_scale or 1.0,
-                smoother=stage.smoother.index,
+                smoother=stage.smoother.kind,
                 bandwidth=stage.smoother.bandwidth,
                 sieve_dim=winner.dim,
                 width=winner.width,

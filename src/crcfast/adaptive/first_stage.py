@@ -26,17 +26,11 @@ INFLUENCE_GROUPS = 256
 class FirstStage:
     """Tunes itself on the sample. `cf`, `variance` and `usable` are (directions, frequencies)."""
 
-    def __init__(
-        self, model: Model, moments: Moments, basis: Basis, slope_sd: float, method: Adaptive
-    ) -> None:
+    def __init__(self, model: Model, moments: Moments, basis: Basis, slope_sd: float, method: Adaptive) -> None:
         self.model, self.basis, self.movers = model, basis, np.flatnonzero(model.moves)
         angle = np.pi * np.arange(N_ANGLES) / N_ANGLES
-        self.directions = (
-            np.ones((1, 1)) if model.p == 1 else np.stack([np.cos(angle), np.sin(angle)], axis=1)
-        )
-        self.n_axes = method.n_axes or (
-            AXES_PER_DIFFERENCE[model.p] * len(model.y) if len(model.y) > 1 else 1
-        )
+        self.directions = np.ones((1, 1)) if model.p == 1 else np.stack([np.cos(angle), np.sin(angle)], axis=1)
+        self.n_axes = method.n_axes or (AXES_PER_DIFFERENCE[model.p] * len(model.y) if len(model.y) > 1 else 1)
         self.axes = usable_axes(self._wanted_axes(), model, slope_sd, method.stayer_scale or 1.0)
         self.tables = ErrorTables(self.axes, model, moments)
         self.cells = self._cells(basis, self.directions)
@@ -53,9 +47,7 @@ class FirstStage:
             self.kernels = [self.smoother.kernel(cells) for cells in self.cells]
             pairs = list(zip(ratios, self.kernels, strict=True))
             self.cf = np.array([ratio.cf(kernel) for ratio, kernel in pairs])
-            self.influence = np.stack(
-                [ratio.influence(kernel, group, on_tables) for ratio, kernel in pairs], axis=1
-            )
+            self.influence = np.stack([ratio.influence(kernel, group, on_tables) for ratio, kernel in pairs], axis=1)
             self.variance = np.maximum.accumulate((np.abs(self.influence) ** 2).sum(0), axis=1)
             self.usable = np.array([ratio.usable for ratio in ratios])
             if model.p > 1 or not self._informs_at_the_top():
@@ -64,17 +56,13 @@ class FirstStage:
 
     def _informs_at_the_top(self) -> bool:
         top = slice(-self.grid.size // 4, None)
-        return bool(
-            np.mean(np.abs(self.usable * self.cf)[:, top] ** 2) > 0.02**2 + 6 * self.variance[:, top].mean()
-        )
+        return bool(np.mean(np.abs(self.usable * self.cf)[:, top] ** 2) > 0.02**2 + 6 * self.variance[:, top].mean())
 
     def _wanted_axes(self) -> Floats:
         x, weight = self.model.x.take(self.movers, 2), self.model.weight[self.movers]
         if len(x) == 1:
             return cluster_directions(x[0], weight, self.n_axes)
-        loadings = [
-            left_inverse(x, each) for each in self.basis.combinations(self.directions[:: N_ANGLES // 4])
-        ]
+        loadings = [left_inverse(x, each) for each in self.basis.combinations(self.directions[:: N_ANGLES // 4])]
         return cluster_directions(np.hstack(loadings), np.tile(weight, len(loadings)), self.n_axes)
 
     def _cells(self, basis: Basis, directions: Floats) -> list[Cells]:
@@ -102,9 +90,8 @@ class FirstStage:
         table, counts = self.tables.values(moments, weight), weight[self.movers] * self.model.n
         gap, ratios = moments.mean.slope_mean.take(self.movers, 1) - basis.center[:, None], []
         for cells in all_cells:
-            z, spread = cells.own_estimates(moments.mean.residual), np.ones(len(cells.knot_share))
-            if len(self.spread_features):
-                spread = knot_spreads(cells, self.spread_features, z * self.cap, counts)
+            z = cells.own_estimates(moments.mean.residual)
+            spread = knot_spreads(cells, self.spread_features, z * self.cap, counts)
             ratios.append(Ratio(cells, grid, table, z, np.dot(cells.combination, gap), spread, counts))
         return ratios
 

@@ -19,28 +19,28 @@ MARGIN = 8.0  # by which a rougher smoother must predict better
 
 
 class Smoother(NamedTuple):
-    index: str
+    kind: str
     bandwidth: float | None
 
     def kernel(self, cells: Cells) -> Floats | None:
-        if self.index == "pooled":
+        if self.kind == "pooled":
             return None
-        position = cells.knot_path if self.index == "path" else cells.knot_size
+        position = cells.knot_path if self.kind == "path" else cells.knot_size
         squares = sum((row[:, None] - row) ** 2 for row in position / max(self.bandwidth or 1.0, 1e-6))
         # Polynomial tails let a knot with no information of its own borrow from the nearest that have some.
         return (1 + squares / TAILS) ** (-(TAILS + len(position)) / 2)
 
 
-def candidate_smoothers(index: str | None, bandwidth: float | None) -> list[Smoother]:
+def candidate_smoothers(kind: str | None, bandwidth: float | None) -> list[Smoother]:
     """From smooth to rough."""
-    if index == "pooled":
-        return [Smoother(index, None)]
+    if kind == "pooled":
+        return [Smoother(kind, None)]
     local = [
         Smoother(each, width)
         for width in ([bandwidth] if bandwidth else BANDWIDTHS)
-        for each in ([index] if index else ["size", "path"])
+        for each in ([kind] if kind else ["size", "path"])
     ]
-    return local if index or bandwidth else [Smoother("pooled", None), *local]
+    return local if kind or bandwidth else [Smoother("pooled", None), *local]
 
 
 def _smooth(kernel: Floats | None, values: np.ndarray) -> np.ndarray:
@@ -64,14 +64,7 @@ class Ratio:
     is each mover's E[slope | X] less the basis's center."""
 
     def __init__(
-        self,
-        cells: Cells,
-        grid: Grid,
-        table: Complexes,
-        z: Floats,
-        offset: Floats,
-        spread: Floats,
-        weight: Floats,
+        self, cells: Cells, grid: Grid, table: Complexes, z: Floats, offset: Floats, spread: Floats, weight: Floats
     ) -> None:
         self.cells, self.grid, self.offset, self.spread, self.weight = cells, grid, offset, spread, weight
         self.z, self.frequencies = z / spread[cells.unit_knot], grid.frequencies / spread[cells.knot, None]
@@ -132,15 +125,10 @@ class Ratio:
         length, size = on_tables[0].shape[1], self.grid.size
         below, fraction = cells.places(self.frequencies, COARSE * STEP, length)
         reliance = np.zeros((len(on_tables) * (length + 2), 2, size), complex)
-        index, use = (
-            (2 * below + cells.negative[:, None]) * size + np.arange(size),
-            loading * ratio * self.count,
-        )
+        index, use = ((2 * below + cells.negative[:, None]) * size + np.arange(size), loading * ratio * self.count)
         np.add.at(reliance.reshape(-1), index.ravel(), (use * (1 - fraction)).ravel())
         np.add.at(reliance.reshape(-1), index.ravel() + 2 * size, (use * fraction).ravel())
-        for effect, weights in zip(
-            on_tables, reliance.reshape(len(on_tables), length + 2, 2, size), strict=True
-        ):
+        for effect, weights in zip(on_tables, reliance.reshape(len(on_tables), length + 2, 2, size), strict=True):
             total = total - effect @ weights[:length, 0] - effect.conj() @ weights[:length, 1]
         return np.asarray(total)
 
@@ -148,7 +136,7 @@ class Ratio:
 def choose_smoother(ratios: list[Ratio], candidates: list[Smoother]) -> Smoother:
     best, least = candidates[0], np.inf
     for smoother in candidates if len(candidates) > 1 else ():
-        loss = np.mean([ratio.prediction_loss(smoother.kernel(ratio.cells)) for ratio in ratios])
+        loss = sum(ratio.prediction_loss(smoother.kernel(ratio.cells)) for ratio in ratios) / len(ratios)
         if loss < least - MARGIN:
             best, least = smoother, loss
     return best

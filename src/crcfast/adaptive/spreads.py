@@ -20,12 +20,7 @@ def spread_features(cells: Cells, model: str) -> Floats:
     """(features, knots), centered."""
     path = np.clip(cells.knot_path, -FEATURE_LIMIT, FEATURE_LIMIT)
     size = np.minimum(cells.knot_size, FEATURE_LIMIT)
-    blocks = {
-        "linear": [path],
-        "size": [size],
-        "sizes by period": [np.abs(path)],
-        "linear and size": [path, size],
-    }
+    blocks = {"linear": [path], "size": [size], "sizes by period": [np.abs(path)], "linear and size": [path, size]}
     features = np.vstack([np.empty((0, len(cells.knot_share))), *blocks.get(model, [])])
     return features - (features @ cells.knot_share)[:, None]
 
@@ -54,6 +49,8 @@ def _fit(cells: Cells, features: Floats, z: Floats, weight: Floats) -> tuple[Flo
 
 def knot_spreads(cells: Cells, features: Floats, z: Floats, weight: Floats) -> Floats:
     """Each knot's spread relative to the typical one."""
+    if not len(features):
+        return np.ones(len(cells.knot_share))
     return np.clip(np.exp(_fit(cells, features, z, weight)[0]), 1 / LARGEST_RATIO, LARGEST_RATIO)
 
 
@@ -61,7 +58,5 @@ def choose_spread_model(cells: Cells, z: Floats, weight: Floats) -> str:
     candidates = [spread_features(cells, model) for model in SPREAD_MODELS]
     fits = [_fit(cells, features, z, weight) for features in candidates]
     dispersion = max(np.average((z * z / fits[0][1][cells.unit_knot] - 1) ** 2, weights=weight), 1.0)
-    scores = np.array(
-        [fit[2] / dispersion + PENALTY * len(each) for fit, each in zip(fits, candidates, strict=True)]
-    )
+    scores = np.array([fit[2] / dispersion + PENALTY * len(each) for fit, each in zip(fits, candidates, strict=True)])
     return SPREAD_MODELS[int(np.argmax(scores <= scores.min() + 1e-2))]

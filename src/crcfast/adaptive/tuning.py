@@ -16,21 +16,14 @@ SMOOTHERS = ("pooled", "size", "path")
 
 
 def _precision(name: str, value: Any) -> tuple[float, ...]:
-    if (
-        not np.iterable(value)
-        or min(values := tuple(options.finite(name, each) for each in value), default=-1) < 0
-    ):
-        raise CrcError(
-            f"{name} must hold one nonnegative number per frequency. Leave it out to have it estimated."
-        )
+    if not np.iterable(value) or min(values := tuple(options.finite(name, each) for each in value), default=-1) < 0:
+        raise CrcError(f"{name} must hold one nonnegative number per frequency. Leave it out to have it estimated.")
     return values
 
 
 def _within(low: float, high: float, name: str, value: Any) -> float:
     if not low <= options.finite(name, value) <= high:
-        raise CrcError(
-            f"{name} must lie between {low:g} and {high:g}, not {value!r}. It is free of the data's units."
-        )
+        raise CrcError(f"{name} must lie between {low:g} and {high:g}, not {value!r}. It is free of the data's units.")
     return float(value)
 
 

@@ -83,10 +83,7 @@ class Comparison:
         result, reference = self.results[name], self.results[first]
 
         def curves(points: Floats) -> tuple[Floats, Floats]:
-            (one, draws), (other, other_draws) = (
-                result._curves("pdf", points),
-                reference._curves("pdf", points),
-            )
+            (one, draws), (other, other_draws) = (result._curves("pdf", points), reference._curves("pdf", points))
             return one - other, draws - other_draws
 
         def values(points: Floats) -> Floats:
@@ -124,25 +121,15 @@ class Comparison:
         return [f"{self._by.capitalize()} {', '.join(which)}: {text}" for text, which in labels.items()]
 
     def summary(self, level: float = 0.9) -> str:
-        parts = [
-            wrapped(self._header(level)),
-            as_text(side_by_side(self._table_columns(level)[: len(self.results)])),
-        ]
-        parts += [
-            f"Difference, {name}\n{as_text(one_result(rows))}"
-            for name, rows in self._differences(level).items()
-        ]
+        parts = [wrapped(self._header(level)), as_text(side_by_side(self._table_columns(level)[: len(self.results)]))]
+        parts += [f"Difference, {name}\n{as_text(one_result(rows))}" for name, rows in self._differences(level).items()]
         return "\n\n".join([*parts, wrapped(self._notes(), "* ")]).rstrip()
 
     def _repr_html_(self) -> str:
-        header, remarks = (
-            "<br>".join(map(html.escape, lines)) for lines in (self._header(0.9), self._notes())
-        )
+        header, remarks = ("<br>".join(map(html.escape, lines)) for lines in (self._header(0.9), self._notes()))
         return f"<p>{header}</p>\n{as_html(side_by_side(self._table_columns(0.9)))}\n<p>{remarks}</p>"
 
-    def plot(
-        self, kind: str = "density", *, ax: Any = None, level: float = 0.9, uniform: bool = False
-    ) -> Any:
+    def plot(self, kind: str = "density", *, ax: Any = None, level: float = 0.9, uniform: bool = False) -> Any:
         """Overlay the "density" or "cdf" of each label, or draw the densities' "difference"."""
         options.one_of("kind", kind, ("density", "cdf", "difference"))
         ax = new_axes() if ax is None else ax
@@ -164,8 +151,7 @@ def _split(panel: Panel, by: str) -> list[tuple[str, Panel, Indices | slice]]:
         if panel.n_differences < 2:
             raise CrcError("Comparing periods takes at least three waves, and the panel has two.")
         return [
-            (" to ".join(panel.waves[t : t + 2]), panel._period(t), slice(None))
-            for t in range(panel.n_differences)
+            (" to ".join(panel.waves[t : t + 2]), panel._period(t), slice(None)) for t in range(panel.n_differences)
         ]
     if panel._group is None:
         raise CrcError("The panel has no groups to compare. Build it with group= (--group).")
@@ -174,8 +160,7 @@ def _split(panel: Panel, by: str) -> list[tuple[str, Panel, Indices | slice]]:
         raise CrcError(f"Comparing takes 2 to {MAX_GROUPS} groups, but the group column has {len(codes):,}.")
     members = [np.flatnonzero(panel._group.codes == code) for code in codes]
     return [
-        (show(panel._group.labels[code]), panel._units(rows), rows)
-        for code, rows in zip(codes, members, strict=True)
+        (show(panel._group.labels[code]), panel._units(rows), rows) for code, rows in zip(codes, members, strict=True)
     ]
 
 

@@ -70,24 +70,18 @@ class ErrorDistribution:
         return rays, ((cf * weight) @ np.exp(-1j * np.outer(v, PROJECTIONS))).real
 
     def _height(self, e: Floats) -> Floats:
-        total = sum(
-            np.interp(e @ ray, PROJECTIONS, profile) for ray, profile in zip(*self._filtered, strict=True)
-        )
+        total = sum(np.interp(e @ ray, PROJECTIONS, profile) for ray, profile in zip(*self._filtered, strict=True))
         return np.maximum(total, 0) * (np.linalg.norm(e, axis=1) <= EXTENT)
 
     @cached_property
     def _mass(self) -> float:
         periods, line = len(self._location), PROJECTIONS[::10]
         points = np.stack(np.meshgrid(*[line] * periods), axis=-1).reshape(-1, periods)
-        return float(
-            self._height(points).sum() * (line[1] - line[0]) ** periods * abs(np.linalg.det(self._root))
-        )
+        return float(self._height(points).sum() * (line[1] - line[0]) ** periods * abs(np.linalg.det(self._root)))
 
     def pdf(self, d: ArrayLike) -> Any:
         inverse = np.linalg.inv(self._root).T
-        return self._apply(
-            lambda d: self._height((np.clip(d, -1e80, 1e80) - self._location) @ inverse) / self._mass, d
-        )
+        return self._apply(lambda d: self._height((np.clip(d, -1e80, 1e80) - self._location) @ inverse) / self._mass, d)
 
     def plot(self, *, ax: Any = None) -> Any:
         ax, sd = new_axes() if ax is None else ax, np.linalg.norm(self._root, axis=1)
@@ -103,9 +97,7 @@ def error_distribution(panel: Panel, *, n_threads: int | None = None) -> ErrorDi
     """The characteristic function and density of the error, for two or three waves."""
     check_panel(panel, one_slope_for="error_distribution")
     if panel.n_differences > 2 or panel._random_controls.shape[2]:
-        raise CrcError(
-            "error_distribution supports two or three waves and no random controls. Pick waves with waves=."
-        )
+        raise CrcError("error_distribution supports two or three waves and no random controls. Pick waves with waves=.")
     check_variation(panel)
     with using_threads(n_threads):
         weight = panel._shares()

@@ -29,16 +29,10 @@ TEST_LEVEL = 0.05
 class Study:
     """What `study` returns. `results[design, method]` lists the fits, and `failures` why any gave none."""
 
-    def __init__(
-        self, designs: dict[str, Design], outcomes: dict[tuple[str, str], list[Result | str]]
-    ) -> None:
+    def __init__(self, designs: dict[str, Design], outcomes: dict[tuple[str, str], list[Result | str]]) -> None:
         self._designs = designs
-        self.results = {
-            key: [each for each in fits if not isinstance(each, str)] for key, fits in outcomes.items()
-        }
-        self.failures = {
-            key: [each for each in fits if isinstance(each, str)] for key, fits in outcomes.items()
-        }
+        self.results = {key: [each for each in fits if not isinstance(each, str)] for key, fits in outcomes.items()}
+        self.failures = {key: [each for each in fits if isinstance(each, str)] for key, fits in outcomes.items()}
 
     def _range(self, design: str, tail: float) -> Floats:
         """The widest of the methods' typical ranges."""
@@ -82,23 +76,17 @@ class Study:
             if fits and fits[0]._method == "paper":
                 lines.append(f"{design}, {method}: {_selections([fit.tuning for fit in fits])}")
             if reasons := self.failures[design, method]:
-                lines.append(
-                    f"{design}, {method}: {len(reasons)} replications gave no fit. The first: {reasons[0]}"
-                )
+                lines.append(f"{design}, {method}: {len(reasons)} replications gave no fit. The first: {reasons[0]}")
         return f"{as_text([list(records[0]), *(list(each.values()) for each in records)])}\n\n{wrapped(lines)}".strip()
 
     def plot(self, *, axes: Any = None) -> Any:
         """A row per design and a column per method: truth, mean, median and interquartile band."""
         shape = len(self._designs), len(self.results) // len(self._designs)
         if axes is None:
-            axes = new_axes(
-                *shape, (4.4 * shape[1], 2.7 * shape[0]), sharex="row", sharey="row", squeeze=False
-            )
+            axes = new_axes(*shape, (4.4 * shape[1], 2.7 * shape[0]), sharex="row", sharey="row", squeeze=False)
         if np.size(axes) != len(self.results):
             raise CrcError(f"axes must hold {shape[0]} × {shape[1]} axes, one per design and method.")
-        for place, (ax, ((design, method), fits)) in enumerate(
-            zip(np.ravel(axes), self.results.items(), strict=True)
-        ):
+        for place, (ax, ((design, method), fits)) in enumerate(zip(np.ravel(axes), self.results.items(), strict=True)):
             ax.set_title(literal(f"({design}) {method}"), fontsize="medium")
             if not fits:
                 continue
@@ -156,43 +144,25 @@ def study(
     `methods` lists "paper" and "adaptive", or names any methods in a dict. With one difference,
     "paper" has the settings of the paper's simulations; the default is both then, and "adaptive" otherwise.
     """
-    listed = [
-        simulate._as_design(each) for each in ([designs] if isinstance(designs, str | Design) else designs)
-    ]
+    listed = [simulate._as_design(each) for each in ([designs] if isinstance(designs, str | Design) else designs)]
     by_name = {design.name: design for design in listed}
     if methods is None:
         methods = ("paper", "adaptive") if periods == 1 else ("adaptive",)
-    named = (
-        methods
-        if isinstance(methods, Mapping)
-        else {str(each): each for each in np.atleast_1d(methods).tolist()}
-    )
+    named = methods if isinstance(methods, Mapping) else {str(each): each for each in np.atleast_1d(methods).tolist()}
     if not listed or not named or len(by_name) < len(listed):
-        raise CrcError(
-            "A study needs at least one method and one design, and a different name for each design."
-        )
+        raise CrcError("A study needs at least one method and one design, and a different name for each design.")
     plans = []
     for design in listed:
         defaults = {"paper": simulate.paper_settings(design)} if periods == 1 else {}
-        tunings = [
-            defaults.get(method, method) if isinstance(method, str) else method for method in named.values()
-        ]
+        tunings = [defaults.get(method, method) if isinstance(method, str) else method for method in named.values()]
         check_panel(trial := simulate.draw(design, n, periods=periods), one_slope_for="study")
         plans.append((design, [checked_method(trial, tuning) for tuning in tunings]))
-    all_seeds = seeds(
-        options.generator(rng), options.whole("replications", replications, 1, MAX_REPLICATIONS)
-    )
+    all_seeds = seeds(options.generator(rng), options.whole("replications", replications, 1, MAX_REPLICATIONS))
     with using_threads(n_threads):
-        rows = Workers(n_jobs, progress).map(
-            partial(_replicate, plans, n, periods), all_seeds, "replications"
-        )
+        rows = Workers(n_jobs, progress).map(partial(_replicate, plans, n, periods), all_seeds, "replications")
     keys = [(design, method) for design in by_name for method in named]
-    outcome = Study(
-        by_name, {key: list(fits) for key, fits in zip(keys, zip(*rows, strict=True), strict=True)}
-    )
-    for design in by_name:
-        if not any(outcome.results[design, method] for method in named):
-            raise CrcError(
-                f"No replication of design {design} could be fitted: {outcome.failures[design, keys[0][1]][0]}"
-            )
+    outcome = Study(by_name, {key: list(fits) for key, fits in zip(keys, zip(*rows, strict=True), strict=True)})
+    for name in by_name:
+        if not any(outcome.results[name, method] for method in named):
+            raise CrcError(f"No replication of design {name} could be fitted: {outcome.failures[name, keys[0][1]][0]}")
     return outcome

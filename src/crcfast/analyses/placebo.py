@@ -56,14 +56,15 @@ class Placebo:
         variances, real = np.array([run.var() for run in self.runs]), self.result.var()
         low, high = np.quantile(variances, [0.05, 0.95])
         if real <= high or self.var() > real / 2:
-            verdict = "The method invents most of the spread that it reports here: that spread is no evidence that slopes differ."
+            verdict = "The method invents most of the spread that it reports here, so it is no evidence of any."
         else:
             verdict = "The real data show more spread than the method invents."
         return wrapped(
             [
-                f"Placebo for the {self.result._method} estimator: every unit has the slope {self.slope:.3g}, and residuals are shuffled.",
+                f"Placebo for the {self.result._method} estimator: one slope of {self.slope:.3g}, shuffled residuals",
                 f"Variance on the real data: {real:.3g}",
-                f"Variance on the placebo, where the truth is 0: median {self.var():.3g}, 5% to 95% of {len(variances)} runs from {low:.3g} to {high:.3g}",
+                f"Variance on the placebo, where the truth is 0: {self.var():.3g} (the median of {len(variances)} "
+                f"runs; 90% lie from {low:.3g} to {high:.3g})",
                 verdict,
             ]
         )
@@ -100,10 +101,6 @@ def placebo(
         coefficients = Model(panel, panel._shares(), effective_count(panel._shares())).common_coefficients()
         common = np.concatenate([panel._x, panel._controls, panel._random_controls], axis=2) @ coefficients
         work = partial(
-            _run,
-            panel,
-            common,
-            canonical_order(panel),
-            result.tuning if isinstance(method, Paper) else method,
+            _run, panel, common, canonical_order(panel), result.tuning if isinstance(method, Paper) else method
         )
         return Placebo(result, workers.map(work, seeds(generator, n_runs), "placebo"), float(coefficients[0]))

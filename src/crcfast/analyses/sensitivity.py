@@ -59,9 +59,7 @@ class Sensitivity:
             lines.append(
                 f"The {name} runs from {min(values):.3g} to {max(values):.3g}; the chosen fit has {chosen:.3g}."
             )
-        lines += [
-            f"No fit at stayers × {a:g}, bandwidth × {b:g}: {why}" for (a, b), why in self.failures.items()
-        ]
+        lines += [f"No fit at stayers × {a:g}, bandwidth × {b:g}: {why}" for (a, b), why in self.failures.items()]
         table = as_text([list(records[0]), *(list(record.values()) for record in records)]) if records else ""
         return f"{table}\n\n{wrapped(lines)}".strip()
 
@@ -71,12 +69,7 @@ class Sensitivity:
         for (window, width), result in self.results.items():
             color, dashes = f"C{windows.index(window)}", (":", "-", "--", "-.")[widths.index(width) % 4]
             ax.plot(
-                b,
-                result.pdf(b),
-                color=color,
-                ls=dashes,
-                lw=1,
-                label=f"stayers × {window:g}, bandwidth × {width:g}",
+                b, result.pdf(b), color=color, ls=dashes, lw=1, label=f"stayers × {window:g}, bandwidth × {width:g}"
             )
         ax.plot(b, self.result.pdf(b), color="black", lw=2, label="chosen")
         return finish(ax, slope_label(self.result), "density")

@@ -43,9 +43,7 @@ def _contrasts(error: Floats, move: Floats, weight: Floats, cluster: Indices | N
         noise = np.bincount(group, influence**2, n_groups)
         noise = noise[rings] + noise[0]
     else:
-        noise = np.array(
-            [sum_of_squares(influence * ((group == g) * 1.0 - (group == 0)), cluster) for g in rings]
-        )
+        noise = np.array([sum_of_squares(influence * ((group == g) * 1.0 - (group == 0)), cluster) for g in rings])
     return np.log(variance[rings] / variance[0]) / np.sqrt(noise + 1e-300)
 
 

@@ -64,9 +64,7 @@ def fit(arguments: Namespace) -> None:
         table(result, path=arguments.table, level=level)
     if arguments.plot:
         style = (
-            {"level": level, "uniform": arguments.uniform, "placebo": invented}
-            if isinstance(result, Result)
-            else {}
+            {"level": level, "uniform": arguments.uniform, "placebo": invented} if isinstance(result, Result) else {}
         )
         write_plot(result.plot(**style), arguments.plot)
     summary, content = result.summary(level), _described(result, level)
@@ -118,9 +116,7 @@ def _design(name: str) -> str | simulate.Design:
         design = simulate.Design(defined["sample"], defined["pdf"], Path(name).stem)
         simulate.density(design, [0.0, 1.0])
     except Exception as error:
-        raise CrcError(
-            f"{name} must run and define sample(rng, n, periods) and pdf(b), but gave {error!r}."
-        ) from None
+        raise CrcError(f"{name} must run and define sample(rng, n, periods) and pdf(b), but gave {error!r}.") from None
     return design
 
 
@@ -131,9 +127,7 @@ def study(arguments: Namespace) -> None:
     size = {name: getattr(arguments, name) for name in ("n", "periods", "replications")}
     _report(
         arguments,
-        montecarlo.study(
-            designs, **size, methods=arguments.method and [arguments.method], **running(arguments)
-        ),
+        montecarlo.study(designs, **size, methods=arguments.method and [arguments.method], **running(arguments)),
     )
 
 

@@ -24,9 +24,7 @@ _FIELDS = {
 }
 _FIELDS["paper"] += _CV_FIELDS
 TUNING_FLAGS = {
-    name: [method for method in _FIELDS if name in _FIELDS[method]]
-    for names in _FIELDS.values()
-    for name in names
+    name: [method for method in _FIELDS if name in _FIELDS[method]] for names in _FIELDS.values() for name in names
 }
 
 
@@ -51,9 +49,7 @@ def method_from(arguments: Namespace) -> Any:
     given = {name: _value(text) for name in TUNING_FLAGS if (text := getattr(arguments, name)) is not None}
     for name in given:
         if arguments.method not in TUNING_FLAGS[name]:
-            raise CrcError(
-                f"{flag(name)} belongs to --method {TUNING_FLAGS[name][0]}. Add that, or leave it out."
-            )
+            raise CrcError(f"{flag(name)} belongs to --method {TUNING_FLAGS[name][0]}. Add that, or leave it out.")
     if cv := {name: given.pop(name) for name in _CV_FIELDS if name in given}:
         given["cv"] = CrossValidation(**cv)
     return METHODS[arguments.method](**given)
@@ -62,20 +58,15 @@ def method_from(arguments: Namespace) -> Any:
 def panel_from(arguments: Namespace) -> Panel:
     y, ids = split(arguments.y), split(",".join(arguments.id or []))
     if (len(y) < 2 or ids or arguments.time) and not (len(y) == 1 and ids and arguments.time):
-        raise CrcError(
-            "Give --id and --time with one --y for long data, or --y Y0,Y1,... without them for wide data."
-        )
-    variables = {
-        role: [split(text) for text in getattr(arguments, role) or []]
-        for role in ("x", "controls", "random_controls")
+        raise CrcError("Give --id and --time with one --y for long data, or --y Y0,Y1,... without them for wide data.")
+    variables: dict[str, Any] = {
+        role: [split(text) for text in getattr(arguments, role) or []] for role in ("x", "controls", "random_controls")
     }
-    flat = {role: [name for names in lists for name in names] for role, lists in variables.items()}
+    flat: dict[str, Any] = {role: [name for names in lists for name in names] for role, lists in variables.items()}
     by_unit = {"cluster": split(arguments.cluster), "group": split(arguments.group)}
     columns = [*y, *ids, *filter(None, [arguments.time, arguments.weights])]
     columns += [name for names in (*flat.values(), *by_unit.values()) for name in names]
-    layout = {
-        name: getattr(arguments, name) for name in ("sep", "decimal", "encoding", "sheet", "header_line")
-    }
+    layout = {name: getattr(arguments, name) for name in ("sep", "decimal", "encoding", "sheet", "header_line")}
     data = read(arguments.file, columns=columns, **layout)
     shared = {
         **by_unit,

@@ -35,34 +35,19 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1250")
     add("--sheet", help="the workbook's sheet")
     add("--header-line", type=int, help="the header's line, counting from 1")
-    add = parser.add_argument_group(
-        "method", "A list such as 3,5,7 gives candidates to choose from."
-    ).add_argument
+    add = parser.add_argument_group("method", "A list such as 3,5,7 gives candidates to choose from.").add_argument
     add("--method", choices=["adaptive", "paper"], default="adaptive", help="default: adaptive")
     for name, methods in TUNING_FLAGS.items():
         if name == "strict":
-            add(
-                flag(name),
-                action="store_const",
-                const="true",
-                help="paper: stop on feasibility condition (c)",
-            )
+            add(flag(name), action="store_const", const="true", help="paper: stop on feasibility condition (c)")
         else:
             add(flag(name), metavar="VALUE", help=" and ".join(methods))
 
 
-def _run_options(
-    parser: argparse.ArgumentParser, *, bootstrap: int | None = None, jobs: int | None = None
-) -> Any:
+def _run_options(parser: argparse.ArgumentParser, *, bootstrap: int | None = None, jobs: int | None = None) -> Any:
     add = parser.add_argument_group("running and output").add_argument
     if bootstrap is not None:
-        add(
-            "--bootstrap",
-            type=int,
-            default=bootstrap,
-            metavar="N",
-            help="draws; 0 for none (default: %(default)s)",
-        )
+        add("--bootstrap", type=int, default=bootstrap, metavar="N", help="draws; 0 for none (default: %(default)s)")
     add("--seed", type=int, default=0, help="default: 0")
     add("--threads", type=int, help="default: all cores")
     add("--jobs", type=int, default=jobs, help="worker processes; -1 for all cores")
@@ -80,9 +65,7 @@ def _outputs(add: Any, *, intervals: bool = False, plot: str | None = None) -> N
 
 
 def _build() -> _Parser:
-    parser = _Parser(
-        prog="crcfast", description="Estimate the distribution of unit-level slopes from a short panel."
-    )
+    parser = _Parser(prog="crcfast", description="Estimate the distribution of unit-level slopes from a short panel.")
     parser.add_argument("--version", action="version", version=f"crcfast {version('crcfast')}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -96,9 +79,7 @@ def _build() -> _Parser:
     add("--placebo", action="store_true", help="also run the placebo, and lay it over the plot")
 
     _data_options(sub := command(commands.compare))
-    sub.add_argument(
-        "--by", choices=["group", "period"], help="default: group with --group, otherwise period"
-    )
+    sub.add_argument("--by", choices=["group", "period"], help="default: group with --group, otherwise period")
     _outputs(_run_options(sub, bootstrap=499), intervals=True)
 
     _data_options(sub := command(commands.placebo))
@@ -126,9 +107,7 @@ def _build() -> _Parser:
 
     sub = command(replicate.replicate)
     sub.add_argument("file", help="RPS_calorie_data.out, from Graham and Powell (2012)")
-    sub.add_argument(
-        "--cv", action="store_true", help="select the tuning afresh instead of using the published one"
-    )
+    sub.add_argument("--cv", action="store_true", help="select the tuning afresh instead of using the published one")
     _run_options(sub, bootstrap=499)(
         "--out", metavar="FOLDER", default="replication", help="for the figures (default: replication)"
     )
@@ -138,12 +117,7 @@ def _build() -> _Parser:
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     words: list[str] = []
     for word in argv:  # argparse would take the -3,3 of "--support -3,3" for an option
-        if (
-            words
-            and words[-1].startswith("--")
-            and "=" not in words[-1]
-            and re.fullmatch(r"-[\d.].*,.*", word)
-        ):
+        if words and words[-1].startswith("--") and "=" not in words[-1] and re.fullmatch(r"-[\d.].*,.*", word):
             words[-1] += f"={word}"
         else:
             words.append(word)

@@ -40,9 +40,7 @@ def published_tuning(panel: Panel, row: Published) -> Paper:
     if row.waves != REGULAR:
         x = x[np.abs(x) >= rules.stayer_threshold(x[:, 0], None, 1.0)]
     bandwidth = row.multiple * rules.silverman(x, None)
-    return Paper(
-        bandwidth=bandwidth, direction_bandwidth=row.direction_bandwidth, sieve_dim=SIEVE_DIM, support=SUPPORT
-    )
+    return Paper(bandwidth=bandwidth, direction_bandwidth=row.direction_bandwidth, sieve_dim=SIEVE_DIM, support=SUPPORT)
 
 
 def _tables(fits: Fits) -> str:
@@ -59,17 +57,9 @@ def _tables(fits: Fits) -> str:
         widths = chosen.bandwidth, row.bandwidth, chosen.direction_bandwidth, row.direction_bandwidth
         shares = (f"{100 * found['stayer_share']:.1f}", f"{row.stayers}") if row.stayers else ("", "")
         tuning.append(
-            [
-                name,
-                *(f"{width:.3f}" if width else "" for width in widths),
-                chosen.sieve_dim,
-                SIEVE_DIM,
-                *shares,
-            ]
+            [name, *(f"{width:.3f}" if width else "" for width in widths), chosen.sieve_dim, SIEVE_DIM, *shares]
         )
-        pairs = [
-            pair for label in ("mean", "variance", "sd") for pair in (rows[label][:2], getattr(row, label))
-        ]
+        pairs = [pair for label in ("mean", "variance", "sd") for pair in (rows[label][:2], getattr(row, label))]
         moments.append(
             [name, *(f"{value:.3f}" + f" ({error:.3f})" * (not math.isnan(error)) for value, error in pairs)]
         )
@@ -77,11 +67,7 @@ def _tables(fits: Fits) -> str:
             support.append(
                 [
                     name,
-                    *(
-                        f"{end:.2f}"
-                        for ends in zip(found["support_range"], row.support, strict=True)
-                        for end in ends
-                    ),
+                    *(f"{end:.2f}" for ends in zip(found["support_range"], row.support, strict=True) for end in ends),
                 ]
             )
     closing = [
@@ -95,17 +81,13 @@ def _tables(fits: Fits) -> str:
         ),
     ]
     titles = ("Tuning", "Moments, with bootstrap standard errors", "Indicative range of the slope")
-    tables = [
-        f"{title}\n{as_text(cells)}" for title, cells in zip(titles, (tuning, moments, support), strict=True)
-    ]
+    tables = [f"{title}\n{as_text(cells)}" for title, cells in zip(titles, (tuning, moments, support), strict=True)]
     return "\n\n".join([*tables, wrapped(closing, "* ")])
 
 
 def _histograms(panel: Panel) -> Any:
     axes = new_axes(2, 2, (9, 6))
-    for row, changes, name in zip(
-        axes, (panel.dx, panel.dy), ("log expenditure", "log calories"), strict=True
-    ):
+    for row, changes, name in zip(axes, (panel.dx, panel.dy), ("log expenditure", "log calories"), strict=True):
         for ax, values, waves in zip(row, changes.T, (FIRST, SECOND), strict=True):
             ax.hist(values, bins=50, color="0.6")
             finish(ax, f"change in {name}, {PERIODS[waves]}", "households")
@@ -131,9 +113,7 @@ def replicate(arguments: Namespace) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise CrcError(
-            f"Cannot make the folder {folder}: {error.strerror}. Name another with --out."
-        ) from None
+        raise CrcError(f"Cannot make the folder {folder}: {error.strerror}. Name another with --out.") from None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CrcWarning)  # the closing notes say it once for all nine rows
         for row in ROWS:
@@ -141,13 +121,8 @@ def replicate(arguments: Namespace) -> None:
             method = Paper(support=SUPPORT) if arguments.cv else published_tuning(panel, row)
             fits[row] = fit(panel, method=method, n_boot=arguments.bootstrap, **running(arguments))
     print(_tables(fits))
-    irregular = {
-        SAMPLES[rps]: {PERIODS[waves]: (rps, waves) for waves in (FIRST, SECOND)} for rps in (0, 1, None)
-    }
-    regular: Any = {
-        "all": {"all": (None, REGULAR)},
-        "by treatment": {SAMPLES[rps]: (rps, REGULAR) for rps in (1, 0)},
-    }
+    irregular: Any = {SAMPLES[rps]: {PERIODS[waves]: (rps, waves) for waves in (FIRST, SECOND)} for rps in (0, 1, None)}
+    regular: Any = {"all": {"all": (None, REGULAR)}, "by treatment": {SAMPLES[rps]: (rps, REGULAR) for rps in (1, 0)}}
     write_plot(_histograms(panel_of(data, ROWS[0])), folder / "histograms.png")
     write_plot(_densities(fits, irregular), folder / "irregular.png")
     write_plot(_densities(fits, regular), folder / "regular.png")

@@ -40,9 +40,7 @@ def decode(content: bytes, encoding: str | None) -> str:
                 raise
             text = content.decode("cp1252")
             if "\0" not in text:
-                warn(
-                    "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give encoding= (--encoding)."
-                )
+                warn("The file is not UTF-8 and was read as Windows-1252. If names look wrong, name its encoding.")
     except (UnicodeDecodeError, LookupError) as error:
         raise DataError(
             f"The file's text cannot be decoded ({error}). Name its encoding with encoding= (--encoding)."
@@ -75,10 +73,7 @@ def _find_separator(text: str) -> str:
 
 
 def _cells(body: str, sep: str, n_columns: int, first_line: int) -> list[Any]:
-    arrow, arrow_csv = (
-        require("pyarrow", "Reading a text file"),
-        require("pyarrow.csv", "Reading a text file"),
-    )
+    arrow, arrow_csv = (require("pyarrow", "Reading a text file"), require("pyarrow.csv", "Reading a text file"))
     names, ragged = list(map(str, range(n_columns))), []
 
     def on_ragged(row: Any) -> str:
@@ -90,10 +85,7 @@ def _cells(body: str, sep: str, n_columns: int, first_line: int) -> list[Any]:
             io.BytesIO(body.encode() + b"\n"),
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
             arrow_csv.ParseOptions(
-                delimiter=sep,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=on_ragged,
+                delimiter=sep, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=on_ragged
             ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, arrow.string())),
         )
@@ -147,16 +139,10 @@ def read_delimited(
 
     first_line = lines[place] + 1
     cells = _cells(text.split("\n", lines[place])[-1].rstrip("\n"), sep, len(header), first_line)
-    used = np.any(
-        [np.asarray(compute.not_equal(compute.utf8_trim_whitespace(column), "")) for column in cells], axis=0
-    )
+    used = np.any([np.asarray(compute.not_equal(compute.utf8_trim_whitespace(column), "")) for column in cells], axis=0)
     names = column_names(header)
-    by_name = {
-        name: column if used.all() else column.filter(used) for name, column in zip(names, cells, strict=True)
-    }
-    frame = pandas.DataFrame(
-        parse_columns(by_name, select(names, columns), decimal, point_by_default=sep in ", ")
-    )
+    by_name = {name: column if used.all() else column.filter(used) for name, column in zip(names, cells, strict=True)}
+    frame = pandas.DataFrame(parse_columns(by_name, select(names, columns), decimal, point_by_default=sep in ", "))
     if used.all() and text.rstrip("\n").count("\n") + 1 == lines[place] + len(frame):
         frame.attrs[FIRST_LINE] = first_line
     return frame

@@ -24,17 +24,13 @@ _OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 def _unpacked(content: bytes, name: str) -> tuple[bytes, str]:
     for magic, decompress in _DECOMPRESSORS.items():
         if content.startswith(magic):
-            return decompress(content), name.rpartition(".")[0]  # type: ignore[operator]
+            return decompress(content), name.rpartition(".")[0]
     if content.startswith(_ZIP):
         archive = zipfile.ZipFile(io.BytesIO(content))
-        members = [
-            each for each in archive.namelist() if not each.endswith("/") and not each.startswith("__MACOSX")
-        ]
+        members = [each for each in archive.namelist() if not each.endswith("/") and not each.startswith("__MACOSX")]
         if "[Content_Types].xml" not in members:
             if len(members) != 1:
-                raise DataError(
-                    f"The archive holds {len(members)} files, not one. Unpack it and name the data file."
-                )
+                raise DataError(f"The archive holds {len(members)} files, not one. Unpack it and name the data file.")
             return archive.read(members[0]), members[0]
     return content, name
 
@@ -42,9 +38,7 @@ def _unpacked(content: bytes, name: str) -> tuple[bytes, str]:
 def _read_stata(content: bytes, columns: Sequence[str] | None) -> Any:
     # A labelled number stays a number: it may be the regressor.
     with require("pandas", "crcfast.read").read_stata(io.BytesIO(content), iterator=True) as reader:
-        return reader.read(
-            columns=select(list(reader.variable_labels()), columns), convert_categoricals=False
-        )
+        return reader.read(columns=select(list(reader.variable_labels()), columns), convert_categoricals=False)
 
 
 def _read_parquet(content: bytes, columns: Sequence[str] | None) -> Any:

@@ -41,6 +41,4 @@ def column_names(header: Sequence[str]) -> list[str]:
 
 
 def select(names: Sequence[str], columns: Sequence[str] | None) -> list[str]:
-    return list(
-        dict.fromkeys(str(match_name(name, names)) for name in (names if columns is None else columns))
-    )
+    return list(dict.fromkeys(str(match_name(name, names)) for name in (names if columns is None else columns)))

@@ -1,7 +1,7 @@
 """From long or wide tables of levels to balanced differences."""
 
-import os
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,27 +31,21 @@ class Roles(NamedTuple):
 
 
 def _listed(names: Any) -> list[Any]:
-    return (
-        [] if names is None else [names] if isinstance(names, str) or not np.iterable(names) else list(names)
-    )
+    return [] if names is None else [names] if isinstance(names, str) or not np.iterable(names) else list(names)
 
 
 def _unit_columns(table: Table, roles: Roles) -> tuple[Floats | None, Keys | None, Keys | None]:
     for role in ("weights", "cluster", "group"):
         if hasattr(getattr(roles, role), "shape"):
             raise DataError(f"{role}= takes a column name here, not an array. Add the values to the table.")
-    cluster, group = (
-        table.keys(_listed(name)) if _listed(name) else None for name in (roles.cluster, roles.group)
-    )
+    cluster, group = (table.keys(_listed(name)) if _listed(name) else None for name in (roles.cluster, roles.group))
     return None if roles.weights is None else table.numbers(roles.weights), cluster, group
 
 
 def read_long(data: Any, roles: Roles, id: Any, time: Hashable | None, waves: Sequence[Any] | None) -> Parts:
     table = Table(data)
     if len(_listed(roles.y)) != 1 or not _listed(roles.x):
-        raise DataError(
-            "Long data take one column for y and at least one for x. For wide data use from_wide."
-        )
+        raise DataError("Long data take one column for y and at least one for x. For wide data use from_wide.")
     if (id is None or time is None) and len(table.index_names) != 2:
         raise DataError("Name the unit and the wave with id= and time=, or index a pandas frame by the two.")
     unit = table.index_level(0) if id is None else table.keys(_listed(id))
@@ -59,9 +53,7 @@ def read_long(data: Any, roles: Roles, id: Any, time: Hashable | None, waves: Se
     for role, keys in (("id", unit), ("time", when)):
         if len(missing := np.flatnonzero(keys.codes < 0)):
             rows = "; ".join(table.row(row) for row in missing[:OFFENDERS_SHOWN])
-            raise DataError(
-                f"The {role} is missing in {len(missing):,} rows: {rows}. Fill it in or remove them."
-            )
+            raise DataError(f"The {role} is missing in {len(missing):,} rows: {rows}. Fill it in or remove them.")
 
     wave, labels = order_waves(when, waves)
     shape = (int(unit.codes.max()) + 1, len(labels))
@@ -112,17 +104,15 @@ def _wide_variables(spec: Any) -> list[tuple[str, list[Hashable]]]:
     if isinstance(spec, Mapping):
         return [(str(name), _listed(columns)) for name, columns in spec.items()]
     listed = _listed(spec)
-    nested = (
-        [_listed(each) for each in listed] if listed and isinstance(listed[0], list | tuple) else [listed]
-    )
+    nested = [_listed(each) for each in listed] if listed and isinstance(listed[0], list | tuple) else [listed]
     return [(_stem(columns), columns) for columns in nested if columns]
 
 
 def _stem(columns: list[Hashable]) -> str:
     """What a variable's columns have in common: lexp for lexp2000 and lexp2001."""
-    return os.path.commonprefix([str(column) for column in columns]).rstrip("0123456789_. ") or str(
-        columns[0]
-    )
+    letters = zip(*map(str, columns), strict=False)
+    shared = "".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, letters))
+    return shared.rstrip("0123456789_. ") or str(columns[0])
 
 
 def read_wide(data: Any, roles: Roles, waves: Sequence[Any] | None) -> Parts:
@@ -146,9 +136,7 @@ def read_wide(data: Any, roles: Roles, waves: Sequence[Any] | None) -> Parts:
         for spec in specs
     ]
     present = np.ones(variables[0][0][1].shape, bool)
-    return _balance(
-        variables, present, [labels[t] for t in chosen], waves is None, *_unit_columns(table, roles)
-    )
+    return _balance(variables, present, [labels[t] for t in chosen], waves is None, *_unit_columns(table, roles))
 
 
 def _balance(
@@ -166,9 +154,7 @@ def _balance(
 
     lacking = [(reason, gap[:, run].any(1)) for reason, gap in gaps]
     lacking += [] if weights is None else [("missing weight", np.isnan(weights))]
-    lacking += [
-        (f"missing {role}", keys.codes < 0) for role, keys in (("cluster", cluster), ("group", group)) if keys
-    ]
+    lacking += [(f"missing {role}", keys.codes < 0) for role, keys in (("cluster", cluster), ("group", group)) if keys]
     keep, dropped = np.ones(len(present), bool), {}
     for reason, lacks in lacking:
         if count := int((keep & lacks).sum()):

@@ -24,10 +24,7 @@ class TextColumn:
     """An Arrow array of strings, and which of its cells are numbers under each decimal mark."""
 
     def __init__(self, cells: Any) -> None:
-        self.arrow, self.compute = (
-            require("pyarrow", "Reading a file"),
-            require("pyarrow.compute", "Reading a file"),
-        )
+        self.arrow, self.compute = (require("pyarrow", "Reading a file"), require("pyarrow.compute", "Reading a file"))
         self.cells = self.compute.utf8_trim_whitespace(cells)
         words = self.arrow.array([*MISSING_WORDS, *_STATA_MISSING])
         self.missing = np.asarray(self.compute.is_in(self.compute.ascii_lower(self.cells), words))
@@ -63,7 +60,7 @@ class TextColumn:
         )
 
     def text(self) -> Any:
-        return np.where(self.missing, None, np.asarray(self.cells))
+        return np.where(self.missing, np.array(None), np.asarray(self.cells))
 
     def values(self, mark: str) -> Any:
         """Numbers, among which any other text stays as it is for `Panel` to report."""

@@ -173,9 +173,7 @@ class Panel:
         """
         from .layouts import Roles, read_wide
 
-        return cls._build(
-            *read_wide(data, Roles(y, x, controls, random_controls, weights, cluster, group), waves)
-        )
+        return cls._build(*read_wide(data, Roles(y, x, controls, random_controls, weights, cluster, group), waves))
 
     @classmethod
     def _build(
@@ -209,9 +207,7 @@ class Panel:
     def _units(self, rows: Indices, reason: str | None = None) -> Self:
         """These units alone. With a reason, the others count as dropped."""
         dropped = {**self._description.dropped, reason: self.n_units - len(rows)} if reason else {}
-        arrays: Any = {
-            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
+        arrays: Any = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         group = None if self._group is None else self._group.at(rows)
         return replace(self, **arrays, _group=group, _description=replace(self._description, dropped=dropped))
 
@@ -221,9 +217,7 @@ class Panel:
             for name in ("dy", "_x", "_controls", "_random_controls")
         }
         waves = self.waves[t : t + 2]
-        return replace(
-            self, **arrays, _description=replace(self._description, waves=waves, waves_chosen=False)
-        )
+        return replace(self, **arrays, _description=replace(self._description, waves=waves, waves_chosen=False))
 
     def _describe(self) -> Description:
         n_clusters = None if self._cluster is None else int(np.count_nonzero(np.bincount(self._cluster)))
@@ -232,11 +226,7 @@ class Panel:
 
     def _shares(self) -> Floats:
         """Weights that sum to one."""
-        return (
-            np.full(self.n_units, 1 / self.n_units)
-            if self.weights is None
-            else self.weights / self.weights.sum()
-        )
+        return np.full(self.n_units, 1 / self.n_units) if self.weights is None else self.weights / self.weights.sum()
 
 
 def _numbered(stem: str, count: int) -> tuple[str, ...]:

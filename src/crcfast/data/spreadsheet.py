@@ -21,9 +21,7 @@ def _top_rows(sheet: Any, count: int) -> list[list[str]]:
 def _only_sheet(sheets: dict[str, Any], columns: Sequence[str] | None) -> Any:
     filled = [name for name, sheet in sheets.items() if sheet.size]
     named = [
-        name
-        for name in filled
-        if columns and any(holds(row, columns) for row in _top_rows(sheets[name], SAMPLE_ROWS))
+        name for name in filled if columns and any(holds(row, columns) for row in _top_rows(sheets[name], SAMPLE_ROWS))
     ]
     if len(candidates := named or filled) != 1:
         raise DataError(
@@ -33,18 +31,12 @@ def _only_sheet(sheets: dict[str, Any], columns: Sequence[str] | None) -> Any:
 
 
 def read_spreadsheet(
-    content: bytes,
-    columns: Sequence[str] | None,
-    decimal: str | None,
-    sheet: str | None,
-    header_line: int | None,
+    content: bytes, columns: Sequence[str] | None, decimal: str | None, sheet: str | None, header_line: int | None
 ) -> Any:
     pandas, arrow = require("pandas", "crcfast.read"), require("pyarrow", "Reading a workbook")
     engine = "openpyxl" if content.startswith(b"PK") else "xlrd"
     require(engine, "Reading a workbook")
-    sheets = pandas.read_excel(
-        io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine=engine
-    )
+    sheets = pandas.read_excel(io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine=engine)
     grid = _only_sheet(sheets, columns) if sheet is None else sheets[match_name(sheet, list(sheets), "sheet")]
     rows = _top_rows(grid, SAMPLE_ROWS + (header_line or 0))
     place = find_header(rows, columns, header_line)
@@ -54,13 +46,8 @@ def read_spreadsheet(
     cells = dict(zip(names, body.T, strict=True))
 
     # Cells that the workbook stores as numbers or dates are taken as they are; only text is parsed.
-    is_text = {
-        name: np.array([isinstance(cell, str) for cell in column], bool) for name, column in cells.items()
-    }
-    texts = {
-        name: arrow.array(np.where(is_text[name], column, ""), arrow.string())
-        for name, column in cells.items()
-    }
+    is_text = {name: np.array([isinstance(cell, str) for cell in column], bool) for name, column in cells.items()}
+    texts = {name: arrow.array(np.where(is_text[name], column, ""), arrow.string()) for name, column in cells.items()}
     parsed = parse_columns(texts, select(names, columns), decimal, point_by_default=True)
     return pandas.DataFrame(
         {name: np.where(is_text[name], values, cells[name]) for name, values in parsed.items()}

@@ -61,7 +61,7 @@ class Table:
             column = nw.from_native(self.data[name], series_only=True, pass_through=True)
         else:
             frame = self.data.select(nw.col(str(name)))
-            column = (frame.collect() if isinstance(frame, nw.LazyFrame) else frame).get_column(name)
+            column = (frame.collect() if isinstance(frame, nw.LazyFrame) else frame).get_column(str(name))
         shape = column.shape if hasattr(column, "shape") else np.asarray(column, object).shape
         if len(shape) != 1 or shape[0] == 0 or self.n_rows not in (None, shape[0]):
             expected = "at least one row" if self.n_rows is None else f"{self.n_rows} rows, as the others do"
@@ -81,7 +81,7 @@ class Table:
         """Widened to float64, with NaN where missing."""
         column = self._column(name)
         if isinstance(column, np.ma.MaskedArray):
-            column = column.astype(object).filled(np.nan)
+            column = np.ma.filled(column.astype(object), np.nan)
         array = np.asarray(column, object if isinstance(column, list | tuple) else None)
         if array.dtype.kind in "cMm":
             raise DataError(f"Column {name!r} holds {array.dtype} values. Convert it to real numbers.")
@@ -121,9 +121,7 @@ class Table:
                 return Table._keys(column.to_native())
             if nw.is_ordered_categorical(column):
                 return encode(column.to_list(), column.cat.get_categories().to_list())
-            exact = (
-                column.dtype.is_float() or not column.null_count()
-            )  # nulls would turn integers into floats
+            exact = column.dtype.is_float() or not column.null_count()  # nulls would turn integers into floats
             return encode(column.to_numpy() if exact else column.to_list())
         if hasattr(column, "factorize"):  # pandas hashes its periods, categories and strings fastest itself
             codes, distinct = column.factorize()

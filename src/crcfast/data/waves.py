@@ -48,9 +48,7 @@ def _text_order(texts: list[str]) -> list[Any] | None:
         if re.search(r"(^|[^\d])-\d+$", text) and not years:  # "t-1" counts backwards, "wave-1" forwards
             return None
         keys.append((*years, *months, *others))
-        patterns.add(
-            (len(keys[-1]), *(token for token in tokens if not token.isdecimal() and token not in _MONTHS))
-        )
+        patterns.add((len(keys[-1]), *(token for token in tokens if not token.isdecimal() and token not in _MONTHS)))
     return keys if len(patterns) == 1 else None
 
 
@@ -67,13 +65,9 @@ def _position(wave: Any, labels: list[str]) -> int:
     text = show(wave).strip().casefold()
     matches = [place for place, label in enumerate(labels) if label.casefold() == text]
     # A year, or a day, also names the one date or time that starts with it.
-    matches = matches or [
-        place for place, label in enumerate(labels) if re.match(re.escape(text) + "[-T ]", label)
-    ]
+    matches = matches or [place for place, label in enumerate(labels) if re.match(re.escape(text) + "[-T ]", label)]
     if len(matches) != 1:
-        raise DataError(
-            f"waves= names {wave!r}, which is not a wave. The waves are: {', '.join(labels[:70])}."
-        )
+        raise DataError(f"waves= names {wave!r}, which is not a wave. The waves are: {', '.join(labels[:70])}.")
     return matches[0]
 
 

@@ -20,11 +20,7 @@ def pointwise(estimate: Floats, draws: Floats, level: float, reflect: bool) -> t
 
 
 def band(
-    curves: Callable[[Floats], tuple[Floats, Floats]],
-    points: Floats,
-    level: float,
-    reflect: bool,
-    whole: Floats | None,
+    curves: Callable[[Floats], tuple[Floats, Floats]], points: Floats, level: float, reflect: bool, whole: Floats | None
 ) -> tuple[Floats, Floats]:
     """`curves` gives the estimate and the draws at any points. With `whole`, the band is widened to
     hold the curve at all of those points at once."""

@@ -29,9 +29,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         n_jobs: Any = self.n_jobs
-        if n_jobs is not None and (
-            isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0
-        ):
+        if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise CrcError(f"n_jobs must be None, a number of workers, or -1 for all, not {n_jobs!r}.")
         if self.progress not in (True, False, "auto"):
             raise CrcError(f"progress must be True, False or 'auto', not {self.progress!r}.")
@@ -58,9 +56,7 @@ class Workers:
 
         return list(tqdm(outcomes, label, len(items), leave=False, delay=1 if automatic else 0))
 
-    def _through_joblib(
-        self, work: Callable[[Item], Outcome], items: Sequence[Item], n: int
-    ) -> Iterator[Outcome]:
+    def _through_joblib(self, work: Callable[[Item], Outcome], items: Sequence[Item], n: int) -> Iterator[Outcome]:
         from joblib import Parallel, delayed
 
         # One chunk per worker sends the data to each once. They travel inside the callable because

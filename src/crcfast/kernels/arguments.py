@@ -64,9 +64,7 @@ class AnyFrequencies:
     def __init__(self, u: ArrayLike) -> None:
         self.u = shaped(u, "u", (None,)).copy()
         if len(self.u) > options.MAX_FREQUENCIES:
-            raise CrcError(
-                f"u has {len(self.u):,} frequencies; the limit is {options.MAX_FREQUENCIES:,}. Split it."
-            )
+            raise CrcError(f"u has {len(self.u):,} frequencies; the limit is {options.MAX_FREQUENCIES:,}. Split it.")
         rounding, sizes = 4 * np.spacing(np.abs(self.u).max()), np.sort(np.abs(self.u))
         sizes = sizes[np.diff(sizes, prepend=0) > rounding]
         self.column = np.where(np.abs(self.u) > rounding, np.searchsorted(sizes, np.abs(self.u), "right"), 0)

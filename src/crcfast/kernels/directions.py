@@ -22,9 +22,7 @@ _LOG_NODES_FACTORIAL = np.log(np.arange(1, MAX_NODES + 1)).sum()
 
 def checked_bandwidth(name: str, value: Any) -> float:
     if options.positive(name, value) < 1e-6:
-        raise CrcError(
-            f"{name} must be at least 1e-6 radians, not {value!r}: rounding would decide the weights."
-        )
+        raise CrcError(f"{name} must be at least 1e-6 radians, not {value!r}: rounding would decide the weights.")
     return float(value)
 
 
@@ -47,13 +45,11 @@ class DirectionalSums:
         return (after - (angle - self.around[after - 1] < self.around[after] - angle)) % len(self.angle)
 
     def _shifted(self, targets: Targets, reference: Indices) -> Targets:
-        assert self.sources.x is not None and self.sources.y is not None
         dx, dy = self.sources.x[reference] - targets.x, self.sources.y[reference] - targets.y
         return targets._replace(shift=0.5 * (dx * dx + dy * dy) / self.bandwidth**2)
 
     def _windows(self, targets: Targets) -> tuple[Indices, Indices]:
         """Each target's sources, as places in three turns of the circle."""
-        assert targets.shift is not None and targets.angle is not None
         chord = np.sqrt(2 * targets.shift * self.bandwidth**2 + self.reach_squared)
         arc = 2 * np.arcsin(np.minimum(chord / 2, 1)) + 1e-7
         first = np.searchsorted(self.around, targets.angle - arc)
@@ -77,7 +73,6 @@ class DirectionalSums:
     def at(self, targets: Targets) -> Complexes:
         """Targets have angles in [-pi, pi]; a table can serve those of one sector."""
         angle = targets.angle
-        assert angle is not None
         targets = self._shifted(targets, self._nearest(angle))
         first, stop = self._windows(targets)
         low, high = angle.min(), angle.max()
@@ -93,9 +88,7 @@ class DirectionalSums:
         if self._interpolation_error(sources, reference, middle, half) <= INTERPOLATION_ERROR:
             node_angles = middle + half * (2 * CHEBYSHEV[MAX_NODES] - 1)
             nodes = Targets(node_angles, node_angles, np.cos(node_angles), np.sin(node_angles))
-            sums = RaySums(
-                sources, targets.radius, self.grid, self._shifted(nodes, reference), 1 / self.bandwidth
-            )
+            sums = RaySums(sources, targets.radius, self.grid, self._shifted(nodes, reference), 1 / self.bandwidth)
             return sums.at(self._shifted(targets, reference))
         if high - low < 1e-9:
             return self._directly(targets, first, stop)
@@ -106,7 +99,6 @@ class DirectionalSums:
 
     def _interpolation_error(self, sources: Sources, reference: Indices, middle: float, half: float) -> float:
         """Relative to the reference, a source's kernel is about exp(level + slope t) for t in [-1, 1]."""
-        assert self.sources.x is not None and self.sources.y is not None
         dx, dy = sources.x - self.sources.x[reference], sources.y - self.sources.y[reference]
         level = (dx * np.cos(middle) + dy * np.sin(middle)) / self.bandwidth**2
         slope = np.abs(dy * np.cos(middle) - dx * np.sin(middle)) * half / self.bandwidth**2

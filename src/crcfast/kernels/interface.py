@@ -93,15 +93,10 @@ def directional_cf(
     def along(sign: int, grid: Grid) -> Complexes:
         x, y = sign * where.T / radius
         angles = np.arctan2(y, x)
-        sums, by_angle = (
-            DirectionalSums(angle[order], sources, width, grid),
-            np.argsort(angles, kind="stable"),
-        )
+        sums, by_angle = (DirectionalSums(angle[order], sources, width, grid), np.argsort(angles, kind="stable"))
         out = np.empty((len(where), grid.size), complex)
         for block in sums.blocks(angles[by_angle]):
-            out[by_angle[block]] = grid.normalized(
-                sums.at(Targets(radius, angles, x, y).select(by_angle[block]))
-            )
+            out[by_angle[block]] = grid.normalized(sums.at(Targets(radius, angles, x, y).select(by_angle[block])))
         return out
 
     frequencies = AnyFrequencies(u)
@@ -162,9 +157,7 @@ class Plan:
             value is not None
             for value in ([direction_bandwidth] if x.ndim == 1 else [stayer_threshold, stayer_bandwidth])
         ):
-            raise CrcError(
-                "The stayer options go with dx of shape (N,), and direction_bandwidth with (N, 2)."
-            )
+            raise CrcError("The stayer options go with dx of shape (N,), and direction_bandwidth with (N, 2).")
         with using_threads(n_threads):
             if x.ndim == 2:
                 nonzero_rows(x, "dx")
@@ -174,9 +167,7 @@ class Plan:
             else:
                 threshold = options.positive("stayer_threshold", stayer_threshold)
                 width = (
-                    threshold
-                    if stayer_bandwidth is None
-                    else options.positive("stayer_bandwidth", stayer_bandwidth)
+                    threshold if stayer_bandwidth is None else options.positive("stayer_bandwidth", stayer_bandwidth)
                 )
                 self._plan = IrregularPlan(y, x, threshold, width)
 

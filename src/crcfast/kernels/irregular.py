@@ -25,7 +25,8 @@ class IrregularPlan(Plan):
         first, stop = np.searchsorted(x, -threshold, "right"), np.searchsorted(x, threshold)
         self.stayers, self.stayer_y = order[first:stop], y[first:stop].copy()
         self.stayer_log_kernel = -0.5 * (x[first:stop] / stayer_bandwidth) ** 2
-        self.movers, self.x, self.z = (np.delete(values, slice(first, stop)) for values in (order, x, y))
+        window = slice(first, stop)
+        self.movers, self.x, self.z = np.delete(order, window), np.delete(x, window), np.delete(y, window)
         self.z /= self.x
 
     def stayer_sources(self, weight: Floats | None) -> Sources:
@@ -36,9 +37,7 @@ class IrregularPlan(Plan):
         log_kernel = self.stayer_log_kernel[present]
         return Sources(self.stayer_y[present], weight[present] * np.exp(log_kernel - log_kernel.max()))
 
-    def evaluate(
-        self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float
-    ) -> Ratios:
+    def evaluate(self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float) -> Ratios:
         stayers = self.stayer_sources(weight)
         x, z = self.x, self.z
         if weight is None:

@@ -18,17 +18,11 @@ class PhaseBasis:
     def __init__(self, z: Floats, grid: Grid) -> None:
         center, half = float(np.median(z)), SPAN / max(grid.highest, 1e-100)
         self.inside = (np.abs(z - center) <= half) & (2 * grid.columns > 1.5 * TERMS)
-        self.values = np.ascontiguousarray(
-            chebyshev.chebvander(np.where(self.inside, z - center, 0) / half, TERMS - 1)
-        )
+        self.values = np.ascontiguousarray(chebyshev.chebvander(np.where(self.inside, z - center, 0) / half, TERMS - 1))
         nodes, u = chebyshev.chebpts1(TERMS), np.append(0, grid.frequencies)
-        to_terms = (
-            chebyshev.chebvander(nodes, TERMS - 1).T * np.append(1, np.full(TERMS - 1, 2))[:, None] / TERMS
-        )
+        to_terms = chebyshev.chebvander(nodes, TERMS - 1).T * np.append(1, np.full(TERMS - 1, 2))[:, None] / TERMS
         self.to_phases = grid.zeros(TERMS)
-        self.to_phases[:, : len(u)] = (
-            to_terms @ np.exp(1j * np.outer(half * nodes, u)) * np.exp(1j * center * u)
-        )
+        self.to_phases[:, : len(u)] = to_terms @ np.exp(1j * np.outer(half * nodes, u)) * np.exp(1j * center * u)
 
     def phases(self, packed: Complexes) -> Complexes:
         return (packed.view(np.float64) @ self.to_phases.view(np.float64)).view(np.complex128)

@@ -37,16 +37,11 @@ class Ratios:
 class RatioSum:
     def __init__(self, grid: Grid, n_smoothings: int, trim: float, effective_sources: float) -> None:
         self.grid, self.trim, self.noise = grid, trim, NOISE_FLOOR / np.sqrt(effective_sources)
-        shares = np.zeros((2, 2, grid.size))
-        self.ratios = Ratios(np.zeros((n_smoothings, 2, grid.size), complex), *shares, 0.0, effective_sources)
+        trimmed, noisy = np.zeros((2, 2, grid.size))
+        self.ratios = Ratios(np.zeros((n_smoothings, 2, grid.size), complex), trimmed, noisy, 0.0, effective_sources)
 
     def add(
-        self,
-        index: int,
-        sign: int,
-        top: tuple[Runs, Complexes],
-        bottom: tuple[Runs, Complexes],
-        share: Floats,
+        self, index: int, sign: int, top: tuple[Runs, Complexes], bottom: tuple[Runs, Complexes], share: Floats
     ) -> None:
         sums = core.ratio_sums(*top, *bottom, share, self.trim, self.noise, thread_count())
         values, trimmed, noisy, largest = (part[self.grid.used] for part in sums)
@@ -59,9 +54,7 @@ class RatioSum:
 
 class Plan(ABC):
     @abstractmethod
-    def evaluate(
-        self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float
-    ) -> Ratios:
+    def evaluate(self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float) -> Ratios:
         """One denominator serves all the smoothings. For neighbors, a unit counts as `weight` rows."""
 
     def leave_each_fold_out(

@@ -57,9 +57,7 @@ def in_strips(
 class PlaneSmoother:
     """Sums over the units of a plane that have weight. A `basis` speeds up small problems."""
 
-    def __init__(
-        self, plane: Plane, z: Floats, weight: Floats, grid: Grid, basis: PhaseBasis | None = None
-    ) -> None:
+    def __init__(self, plane: Plane, z: Floats, weight: Floats, grid: Grid, basis: PhaseBasis | None = None) -> None:
         self.plane, self.grid, self.basis = plane, grid, basis
 
         def points(units: Indices, factor: float = 1.0, rows: Complexes | None = None) -> Points:
@@ -70,9 +68,7 @@ class PlaneSmoother:
         self.parts: list[tuple[Points, float, float]] = []
         if basis is not None:
             inside, units = units[basis.inside[units]], units[~basis.inside[units]]
-            self.in_basis = points(
-                inside, rows=(basis.values[inside] * weight[inside, None]).view(np.complex128)
-            )
+            self.in_basis = points(inside, rows=(basis.values[inside] * weight[inside, None]).view(np.complex128))
         if len(units) >= LATTICE_FROM:
             crowded, boxes = self._crowded_boxes(units)
             if len(boxes):
@@ -96,7 +92,7 @@ class PlaneSmoother:
             crowded = (sizes >= least) & (np.abs(box) < 2.0**40)
             covered = np.unique(np.unique(box[crowded, None] + 1j * steps)[:, None] + steps)
             if len(covered) * BOX**2 <= LATTICE_ROWS_PER_UNIT * len(units) + 4 * self.grid.block_rows:
-                return np.repeat(crowded, sizes), covered
+                return np.repeat(crowded, sizes), covered.astype(complex)
             least *= 2
 
     def _lattice(self, boxes: Complexes) -> Points:
@@ -118,7 +114,5 @@ class PlaneSmoother:
         return out
 
 
-def _add(
-    x: Floats, y: Floats, points: Points, width: float, reach: float, grid: Grid, out: Complexes
-) -> None:
+def _add(x: Floats, y: Floats, points: Points, width: float, reach: float, grid: Grid, out: Complexes) -> None:
     core.add_gaussian_sums(x, y, np.full(len(x), width), reach, points, grid, out, thread_count())

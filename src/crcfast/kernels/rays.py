@@ -5,7 +5,7 @@ radii are split into bands, and each band's table leaves out the z that are chea
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ COST_OF_A_CELL = 8.0
 COST_OF_A_TABLE = 12_000.0
 MAX_CELLS = 2**20
 READ_AHEAD = 4 * window.TAPS
-UNREAD = np.zeros(1)
+UNREAD = np.zeros(1)  # stands for the directions where no directional kernel applies
 
 
 class Sources(NamedTuple):
@@ -30,24 +30,24 @@ class Sources(NamedTuple):
 
     z: Floats
     weight: Floats
-    x: Floats | None = None
-    y: Floats | None = None
+    x: Floats = UNREAD
+    y: Floats = UNREAD
 
-    def select(self, which: Indices | Mask | slice) -> Self:
-        return self._make(None if part is None else part[which] for part in self)
+    def select(self, which: Indices | Mask | slice) -> "Sources":
+        return Sources(*(part if part is UNREAD else part[which] for part in self))
 
 
 class Targets(NamedTuple):
     """Radii and, where a directional kernel applies, directions and a shift of the log kernel."""
 
     radius: Floats
-    angle: Floats | None = None
-    x: Floats | None = None
-    y: Floats | None = None
-    shift: Floats | None = None
+    angle: Floats = UNREAD
+    x: Floats = UNREAD
+    y: Floats = UNREAD
+    shift: Floats = UNREAD
 
-    def select(self, which: Indices | Mask | slice) -> Self:
-        return self._make(None if part is None else part[which] for part in self)
+    def select(self, which: Indices | Mask | slice) -> "Targets":
+        return Targets(*(part if part is UNREAD else part[which] for part in self))
 
 
 class Table:
@@ -71,17 +71,15 @@ class Table:
         values = rfft(lines, axis=0)[np.abs(modes)].T
         values.imag[:, modes > 0] *= -1
         self.values = np.zeros((len(values), len(modes) + READ_AHEAD), complex)
-        self.values[:, : len(modes)] = (
-            values * (1 - 2 * (modes % 2)) / window.transform(2 * np.pi / size * modes)
-        )
+        self.values[:, : len(modes)] = values * (1 - 2 * (modes % 2)) / window.transform(2 * np.pi / size * modes)
 
     def add_to(self, out: Complexes, targets: Targets, grid: Grid) -> None:
         core.add_table_sums(
             self.values,
             self.cells_per_unit,
             self.center,
-            UNREAD if self.nodes.angle is None else self.nodes.angle,
-            UNREAD if targets.angle is None else targets.angle,
+            self.nodes.angle,
+            targets.angle,
             targets.radius,
             window.tap_polynomials(),
             grid,
@@ -113,7 +111,7 @@ def _split(radii: Floats, distances: Floats, highest: float, lines: int, size: i
     return (int(served[row, 0]), int(spread[column])) if cost[row, column] < n * m else (0, 0)
 
 
-def is_worth_a_table(n_targets: int | Indices, n_sources: int | Indices, lines: int) -> Mask:
+def is_worth_a_table(n_targets: float | Indices, n_sources: int | Indices, lines: int) -> Mask:
     return np.asarray(n_targets * (n_sources - COST_OF_READING[lines]) > lines**0.5 * 2 * COST_OF_A_TABLE)
 
 

@@ -53,13 +53,7 @@ def regression_cf(
 
 
 def directional_cf(
-    z: Floats,
-    directions: Floats,
-    points: Floats,
-    u: Floats,
-    *,
-    bandwidth: float,
-    weights: Floats | None = None,
+    z: Floats, directions: Floats, points: Floats, u: Floats, *, bandwidth: float, weights: Floats | None = None
 ) -> Complexes:
     radius = np.hypot(*points.T)
     sources, targets = directions / np.hypot(*directions.T)[:, None], points / radius[:, None]
@@ -106,8 +100,6 @@ def first_stage(
         square, normal = (x * x).sum(1), x[:, ::-1] * [1, -1]
         z, errors = (x * y).sum(1) / square, (normal * y).sum(1) / np.sqrt(square)
         points = x / square[:, None]
-        denominator = directional_cf(
-            errors, normal, points, u, bandwidth=direction_bandwidth, weights=weights
-        )
+        denominator = directional_cf(errors, normal, points, u, bandwidth=direction_bandwidth, weights=weights)
     numerator = regression_cf(z, x, u, bandwidth=bandwidth, neighbors=neighbors, weights=weights)
     return trimmed_ratio(numerator, denominator, trim=trim, weights=weights)

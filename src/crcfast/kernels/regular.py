@@ -35,15 +35,12 @@ class RegularPlan(Plan):
         source_angle = np.arctan2(-cosine, sine)
         self.by_source = core.argsort(source_angle, thread_count())
         self.source_angle = source_angle[self.by_source]
-        self.sources = Sources(sine * y[:, 0] - cosine * y[:, 1], length, sine, -cosine).select(
-            self.by_source
-        )
+        self.sources = Sources(sine * y[:, 0] - cosine * y[:, 1], length, sine, -cosine).select(self.by_source)
 
         # A unit needs the denominator along X for u > 0 and along -X for u < 0: both ends of its axis.
         side = np.where((sine < 0) | ((sine == 0) & (cosine < 0)), -1.0, 1.0)
         cosine, sine = side * cosine, np.abs(sine)
         self.axes = Targets(side / length, np.arctan2(sine, cosine), cosine, sine)
-        assert self.axes.angle is not None
         self.by_axis = core.argsort(self.axes.angle, thread_count())
         self.planes: dict[float, Plane] = {}
         self.bases: dict[Grid, PhaseBasis] = {}
@@ -51,26 +48,20 @@ class RegularPlan(Plan):
     def error_sums(self, weight: Floats, grid: Grid) -> DirectionalSums:
         sources = self.sources._replace(weight=weight[self.by_source])
         present = slice(None) if weight.all() else np.flatnonzero(sources.weight)
-        return DirectionalSums(
-            self.source_angle[present], sources.select(present), self.direction_bandwidth, grid
-        )
+        return DirectionalSums(self.source_angle[present], sources.select(present), self.direction_bandwidth, grid)
 
     def uncovered(self) -> Floats:
         """For each unit, the share of its two directions that no source comes close to."""
-        assert self.axes.angle is not None
         angle = self.axes.angle[self.by_axis]
         around = np.concatenate([self.source_angle + turn for turn in (-2 * np.pi, 0, 2 * np.pi)])
         share, arc = np.zeros(len(angle)), COVERING_REACH * self.direction_bandwidth
         for end in (angle, angle - np.pi):
-            share[self.by_axis] += 0.5 * (
-                np.searchsorted(around, end - arc) == np.searchsorted(around, end + arc)
-            )
+            share[self.by_axis] += 0.5 * (np.searchsorted(around, end - arc) == np.searchsorted(around, end + arc))
         return share
 
     def denominators(self, errors: DirectionalSums, units: Indices) -> tuple[Complexes, Complexes]:
         """Unnormalized rows for u > 0, and the conjugates of those for u < 0."""
         radius, angle, x, y, _ = self.axes.select(units)
-        assert angle is not None and x is not None and y is not None
         along = errors.at(Targets(radius, angle, x, y))
         against = errors.at(Targets(-radius, angle - np.pi, -x, -y))
         flipped = np.flatnonzero(radius < 0)
@@ -84,9 +75,7 @@ class RegularPlan(Plan):
             self.bases[grid] = PhaseBasis(self.z, grid)
         return PlaneSmoother(self.planes[bandwidth], self.z, weight, grid, self.bases.get(grid))
 
-    def evaluate(
-        self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float
-    ) -> Ratios:
+    def evaluate(self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float) -> Ratios:
         weight = np.ones(len(self.z)) if weight is None else weight
         if not weight.any():
             raise IdentificationError("The sample has no movers, so it says nothing about the slope.")
@@ -110,14 +99,11 @@ class RegularPlan(Plan):
                 numerators[k].append(partial(_rows_of, np.subtract(total, part, out=part), plane.rank))
         return [self._average(weight * (fold != k), numerators[k], plane, grid, trim) for k in folds]
 
-    def _average(
-        self, weight: Floats, numerators: list[Numerator], plane: Plane, grid: Grid, trim: float
-    ) -> Ratios:
+    def _average(self, weight: Floats, numerators: list[Numerator], plane: Plane, grid: Grid, trim: float) -> Ratios:
         errors = self.error_sums(weight, grid)
         share_in_reach = min(1.0, self.direction_bandwidth / np.sqrt(np.pi))  # for evenly spread directions
         total = RatioSum(grid, len(numerators), trim, effective_count(weight) * share_in_reach)
         present, share = self.by_axis[weight[self.by_axis] > 0], weight / weight.sum()
-        assert self.axes.angle is not None
         for block in errors.blocks(self.axes.angle[present]):
             units = plane.in_reading_order(present[block])
             runs, bottoms = loose_units(len(units)), self.denominators(errors, units)

@@ -31,9 +31,7 @@ class Runs(NamedTuple):
 def find_runs(coordinate: Floats, scale: float, widths: tuple[float, float], jump: int = 0) -> Runs:
     """Runs of a coordinate that is monotone before `jump` and from there on. With a scale of zero,
     only ties are joined."""
-    return Runs(
-        coordinate, *core.find_runs(coordinate, jump, scale * widths[0], scale * widths[1], CHEBYSHEV)
-    )
+    return Runs(coordinate, *core.find_runs(coordinate, jump, scale * widths[0], scale * widths[1], CHEBYSHEV))
 
 
 def run_starts(values: NDArray) -> Indices:

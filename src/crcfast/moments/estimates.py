@@ -44,9 +44,7 @@ def control_effects(panel: Panel, weight: Floats) -> Estimates:
     return _control_rows(model, mean, _coefficient_influence(model, features, mean), panel._cluster)
 
 
-def regression_estimates(
-    model: Model, features: Floats, moments: Moments, cluster: Indices | None
-) -> Estimates:
+def regression_estimates(model: Model, features: Floats, moments: Moments, cluster: Indices | None) -> Estimates:
     """The slopes' means and variances, and the controls' coefficients. Variances are not cut at zero."""
     influence, share = _coefficient_influence(model, features, moments.mean), moments.mover_share
     by_slope = influence[len(model.y) + len(model.controls) :].reshape(model.p, len(features), -1)

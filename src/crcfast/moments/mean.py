@@ -31,9 +31,7 @@ class Features:
     def __init__(self, x: Floats, weight: Floats, n: float) -> None:
         periods = x.shape[1]
         x = x.reshape(-1, x.shape[-1])
-        limits = np.array([quantiles(np.abs(row), 1 - min(CLIPPED_UNITS / n, 0.02), weight) for row in x])[
-            :, None
-        ]
+        limits = np.array([quantiles(np.abs(row), 1 - min(CLIPPED_UNITS / n, 0.02), weight) for row in x])[:, None]
         x = np.clip(x, -limits, limits) / np.where(limits > 0, limits, 1)
         size = np.sqrt((x * x).reshape(-1, periods, x.shape[-1]).mean(1))
         length = np.sqrt((size * size).mean(0))
@@ -131,9 +129,7 @@ class NormalEquations:
         return coefficients, inverse, float(loss), round((inverse * gram).sum())
 
 
-def fit_mean(
-    y: Floats, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats
-) -> MeanFit:
+def fit_mean(y: Floats, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats) -> MeanFit:
     equations = NormalEquations(y, x, controls, features, precision, weight)
     coefficients, inverse, _, _ = equations.solve(np.arange(len(features)))
     slope_mean = np.dot(coefficients[equations.outcome :].reshape(len(x), -1), features)
@@ -143,9 +139,7 @@ def fit_mean(
     return MeanFit(coefficients, inverse, slope_mean, residual)
 
 
-def scores(
-    fit: MeanFit, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats
-) -> Floats:
+def scores(fit: MeanFit, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats) -> Floats:
     """Each unit's term in the normal equations: (coefficients, N)."""
     solved = precision.apply(fit.residual) * weight
     by_slope = [features * np.einsum("tn,tn->n", column, solved) for column in x]

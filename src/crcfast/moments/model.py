@@ -66,16 +66,10 @@ class Model:
 
     def __init__(self, panel: Panel, weight: Floats, n: float) -> None:
         self.n = n  # the effective number of units
-        self.names = (
-            *panel._description.x,
-            *panel._description.controls,
-            *panel._description.random_controls,
-        )
+        self.names = (*panel._description.x, *panel._description.controls, *panel._description.random_controls)
         self.p, self.q = panel._x.shape[2], panel._random_controls.shape[2]
         self.weight = weight = weight / weight.sum()
-        columns = np.concatenate(
-            [_units_last(part) for part in (panel._x, panel._controls, panel._random_controls)]
-        )
+        columns = np.concatenate([_units_last(part) for part in (panel._x, panel._controls, panel._random_controls)])
         sizes = np.array([_typical_size(column, weight) for column in columns])
         self.columns, self.unit = columns / sizes[:, None, None], 1 / sizes
         self.y = _units_last(panel.dy)
@@ -83,7 +77,7 @@ class Model:
         self.moves = self._full_rank_units()
         self._check_collinearity()
         self.features = Features(self.x, weight, n)
-        self.covariance = np.eye(self.p + self.q)
+        self.covariance: Floats = np.eye(self.p + self.q)
         self.trust = np.ones(panel.n_units)
 
         self._start()
@@ -138,10 +132,7 @@ class Model:
         """Apply root^-1 to every unit's periods, keeping a typical move at its size."""
         inverse = np.linalg.inv(root)
         shrink = np.sqrt(len(root) / (inverse**2).sum())
-        self.y, self.columns = (
-            np.dot(inverse, self.y),
-            np.einsum("st,ktn->ksn", shrink * inverse, self.columns),
-        )
+        self.y, self.columns = (np.dot(inverse, self.y), np.einsum("st,ktn->ksn", shrink * inverse, self.columns))
         self.unit, self.covariance = self.unit * shrink, self.covariance / shrink**2
         self.period_axes = self.period_axes @ root
         self._set_precision()
@@ -203,9 +194,7 @@ class Model:
 
     def choose_mean_model(self) -> str:
         weight = self.weight * self.trust
-        equations = NormalEquations(
-            self.y, self.x, self.controls, self.features.values, self.precision, weight
-        )
+        equations = NormalEquations(self.y, self.x, self.controls, self.features.values, self.precision, weight)
         best, least = "constant", np.inf
         for model in MEAN_MODELS:
             rows = self.features.rows_of(model)

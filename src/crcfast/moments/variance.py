@@ -43,9 +43,7 @@ class VarianceFit:
 def fit_variance(residual: Floats, z: Floats, n_slopes: int, weight: Floats) -> VarianceFit:
     """z holds the regressors and then the random controls, whose coefficients are independent of theirs."""
     share, k = weight / weight.sum(), len(z)
-    pairs = [
-        (a, b) for a, b in combinations_with_replacement(range(k), 2) if (a < n_slopes) == (b < n_slopes)
-    ]
+    pairs = [(a, b) for a, b in combinations_with_replacement(range(k), 2) if (a < n_slopes) == (b < n_slopes)]
     columns = list(z)
     terms = [_Centered(columns[a], columns[b], share) for a, b in pairs]
     target = _Centered(residual, residual, share)

@@ -48,17 +48,13 @@ class Search:
         movers = self.plan.movers if isinstance(self.plan, IrregularPlan) else slice(None)
         fewest = int(np.bincount(fold[movers], minlength=folds).min())
         if fewest == 0:
-            raise InfeasibleError(
-                f"Cross-validation condition (a) fails: a validation fold has no movers. {REMEDY}"
-            )
+            raise InfeasibleError(f"Cross-validation condition (a) fails: a validation fold has no movers. {REMEDY}")
         try:
             held_out = (self.weight * (fold == k) for k in range(folds))
             validation = [self.plan.evaluate(weight, [self.pilot], grid, self.trim) for weight in held_out]
             training = self.plan.leave_each_fold_out(self.weight, fold, self.smoothings, grid, self.trim)
         except IdentificationError:
-            raise InfeasibleError(
-                f"Cross-validation is infeasible: a fold has no stayers. {REMEDY}"
-            ) from None
+            raise InfeasibleError(f"Cross-validation is infeasible: a fold has no stayers. {REMEDY}") from None
         outcome = Repeat(
             np.array([self.frequencies.first_stage(ratios) for ratios in training]),
             np.array([self.frequencies.first_stage(ratios)[0] for ratios in validation]),
@@ -73,26 +69,17 @@ class Search:
     def _check(self, repeat: Repeat) -> None:
         settings = self.settings
         if repeat.trimmed > settings.max_trimmed:
-            failure = (
-                f"(b) fails: {repeat.trimmed:.0%} of the ratios are trimmed, above {settings.max_trimmed:.0%}"
-            )
+            failure = f"(b) fails: {repeat.trimmed:.0%} of the ratios are trimmed, above {settings.max_trimmed:.0%}"
         elif repeat.worst_trimmed > 1 - 1e-12:
             failure = "(d) fails: at some frequency, every mover of a validation fold is trimmed"
         elif settings.strict and repeat.instability > settings.max_instability:
-            failure = (
-                f"(c) fails: the instability is {repeat.instability:,.0f}, above {settings.max_instability:g}"
-            )
+            failure = f"(c) fails: the instability is {repeat.instability:,.0f}, above {settings.max_instability:g}"
         else:
             return
         raise InfeasibleError(f"Cross-validation condition {failure}. {REMEDY}")
 
     def run(
-        self,
-        sieves: NestedSieves,
-        dims: list[int],
-        rng: np.random.Generator,
-        workers: Workers,
-        on_threads: bool,
+        self, sieves: NestedSieves, dims: list[int], rng: np.random.Generator, workers: Workers, on_threads: bool
     ) -> Scores:
         all_seeds = seeds(rng, self.settings.repeats)
         repeats = workers.map(self.repeat, all_seeds, "cross-validation", on_threads=on_threads)
@@ -113,9 +100,7 @@ class Search:
         }
         parameter = "neighbors" if self.smoothings[0].by_neighbors else "bandwidth"
         candidates = tuple(amount for amount, _ in self.smoothings)
-        return Scores(
-            parameter, candidates, tuple(dims), score, error, one_standard_error(score, error), feasibility
-        )
+        return Scores(parameter, candidates, tuple(dims), score, error, one_standard_error(score, error), feasibility)
 
 
 def one_standard_error(score: Floats, error: Floats) -> tuple[int, int]:

@@ -41,9 +41,7 @@ def check_design(panel: Panel, method: Paper) -> None:
         )
     for name in IRREGULAR_ONLY if panel.n_differences == 2 else ("direction_bandwidth",):
         if getattr(method, name) is not None:
-            raise CrcError(
-                f"{name} does not apply to a panel of {panel.n_differences + 1} waves. Leave it out."
-            )
+            raise CrcError(f"{name} does not apply to a panel of {panel.n_differences + 1} waves. Leave it out.")
 
 
 def _row_counts(weights: Floats | None) -> Floats | None:
@@ -182,14 +180,10 @@ class PaperEstimator:
         coefficients = self.sieves.solve(self.frequencies.first_stage(ratios), self.dim)
         density = Densities(coefficients, np.zeros(1), np.ones(1), self.tuning.support)
         if not density.mass[0] > 1e-6:
-            raise InfeasibleError(
-                f"The fitted density has no mass within support={self.tuning.support}. Widen it."
-            )
+            raise InfeasibleError(f"The fitted density has no mass within support={self.tuning.support}. Widen it.")
         return density
 
-    def _estimate(
-        self, y: Floats, scores: Scores | None, effects: dict[str, tuple[float, float]]
-    ) -> Estimate:
+    def _estimate(self, y: Floats, scores: Scores | None, effects: dict[str, tuple[float, float]]) -> Estimate:
         grid, plan = self.frequencies.grid, self.plan
         ratios = plan.evaluate(self.weight, [self.smoothing], grid, self.trim)
         rows = thinned(plan.by_axis if isinstance(plan, RegularPlan) else plan.order)
@@ -213,9 +207,7 @@ class PaperEstimator:
         else:
             diagnostics["uncovered_share"] = 0.0
             diagnostics["stayer_share"] = len(plan.stayers) / len(self.x)
-            diagnostics["support_range"] = rules.support_range(
-                plan.stayer_y, thinned(plan.z), thinned(plan.x)
-            )
+            diagnostics["support_range"] = rules.support_range(plan.stayer_y, thinned(plan.z), thinned(plan.x))
         return Estimate(
             density=self._density(ratios),
             tuning=self.tuning,

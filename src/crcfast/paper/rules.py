@@ -71,15 +71,8 @@ def frequency_weights(weight: Any, u: Floats) -> Floats:
     if weight == "t3":
         return 6 * np.sqrt(3) / (np.pi * (3 + u * u) ** 2)
     values = as_floats(weight(u.copy()) if callable(weight) else weight, "weight")
-    if (
-        values.shape not in (u.shape, ())
-        or not np.isfinite(values).all()
-        or values.min() < 0
-        or not values.any()
-    ):
-        raise CrcError(
-            f"weight must give {len(u)} finite, nonnegative values, one per frequency, not all zero."
-        )
+    if values.shape not in (u.shape, ()) or not np.isfinite(values).all() or values.min() < 0 or not values.any():
+        raise CrcError(f"weight must give {len(u)} finite, nonnegative values, one per frequency, not all zero.")
     return np.broadcast_to(values, u.shape)
 
 

@@ -30,9 +30,7 @@ class Frequencies:
         """The share of all (unit, frequency) pairs, from the shares at the nonzero frequencies."""
         return float(by_frequency.sum() / self.count)
 
-    def sieves(
-        self, dims: Sequence[int], weights: Floats, *, all_needed: bool
-    ) -> tuple[NestedSieves, list[int]]:
+    def sieves(self, dims: Sequence[int], weights: Floats, *, all_needed: bool) -> tuple[NestedSieves, list[int]]:
         """The sieves, and those of `dims` that the grid can determine."""
         sieves = _sieves(self.limit, self.count, max(dims), weights.tobytes())
         usable = sorted(dim for dim in dims if dim <= sieves.max_terms)

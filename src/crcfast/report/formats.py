@@ -39,9 +39,7 @@ def _latex_number(value: float) -> str:
     return f"${text}$" if text else ""
 
 
-def _texts(
-    cells: Cells, escape: Callable[[str], str], show: Callable[[float], str] = number
-) -> list[list[str]]:
+def _texts(cells: Cells, escape: Callable[[str], str], show: Callable[[float], str] = number) -> list[list[str]]:
     def text(cell: Cell) -> str:
         if isinstance(cell, str):
             return escape(" ".join(cell.split()))
@@ -71,7 +69,7 @@ def as_markdown(cells: Cells) -> str:
 
 
 def as_latex(cells: Cells) -> str:
-    rows = _aligned(_texts(cells, lambda text: text.translate(str.maketrans(_LATEX)), _latex_number))
+    rows = _aligned(_texts(cells, lambda text: "".join(_LATEX.get(each, each) for each in text), _latex_number))
     header, *body = (" & ".join(row) + r" \\" for row in rows)
     opening = rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
     return "\n".join([opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"])
@@ -79,9 +77,7 @@ def as_latex(cells: Cells) -> str:
 
 def as_html(cells: Cells) -> str:
     header, *body = _texts(cells, html.escape)
-    rows = "\n".join(
-        f"<tr><th>{row[0]}</th>{''.join(f'<td>{cell}</td>' for cell in row[1:])}</tr>" for row in body
-    )
+    rows = "\n".join(f"<tr><th>{row[0]}</th>{''.join(f'<td>{cell}</td>' for cell in row[1:])}</tr>" for row in body)
     titles = "".join(f"<th>{cell}</th>" for cell in header)
     return f"<table>\n<thead><tr>{titles}</tr></thead>\n<tbody>\n{rows}\n</tbody>\n</table>"
 

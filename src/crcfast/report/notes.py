@@ -51,9 +51,7 @@ def _shared(result: Any, found: dict[str, Any]) -> Iterator[Note]:
             warns=p < WARNING_LEVEL,
         )
     if count := result._degenerate_draws:
-        yield Note(
-            f"{count} of {result._n_boot} bootstrap draws were degenerate and are left out.", warns=True
-        )
+        yield Note(f"{count} of {result._n_boot} bootstrap draws were degenerate and are left out.", warns=True)
     if (clusters := result._sample.n_clusters) is not None and clusters < FEW_CLUSTERS:
         yield Note(f"With only {clusters} clusters, standard errors and intervals are too small.", warns=True)
 
@@ -68,13 +66,9 @@ def _paper(result: Any, found: dict[str, Any]) -> Iterator[Note]:
             warns=True,
         )
     if found["trimmed_share"] > MUCH_TRIMMING:
-        yield Note(
-            f"{found['trimmed_share']:.0%} of the ratios are trimmed, which biases the first stage toward zero."
-        )
+        yield Note(f"{found['trimmed_share']:.0%} of the ratios are trimmed, which biases the first stage toward zero.")
     if found["noise_share"] > MUCH_NOISE:
-        yield Note(
-            f"{found['noise_share']:.0%} of the ratios divide by an estimate that is below its noise floor."
-        )
+        yield Note(f"{found['noise_share']:.0%} of the ratios divide by an estimate that is below its noise floor.")
     if (
         result.cv is not None
         and (instability := result.cv.feasibility["instability"]) > result.tuning.cv.max_instability
@@ -126,6 +120,6 @@ def _disagreements(result: Any) -> Iterator[Note]:
         if abs(value - moment) > max(DISAGREEMENT * error, slack):
             yield Note(
                 f"For {result._sample.x[0]}, the density's {name} ({value:.3g}) and the moment estimate ({moment:.3g}, "
-                f"s.e. {error:.2g}) disagree. Heavy tails do that, and so does an error that depends on x. Report both.",
+                f"s.e. {error:.2g}) disagree. Heavy tails do that, or an error that depends on x. Report both.",
                 warns=True,
             )

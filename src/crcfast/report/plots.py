@@ -54,19 +54,13 @@ def save_figure(figure: Any, path: PathLike) -> None:
     write_atomically(path, content.getvalue())
 
 
-def _curve(
-    result: Any, ax: Any, curve: str, b: Floats, level: float, uniform: bool, label: str | None
-) -> None:
+def _curve(result: Any, ax: Any, curve: str, b: Floats, level: float, uniform: bool, label: str | None) -> None:
     (line,) = ax.plot(b, getattr(result, curve)(b), label=label and literal(label))
     if result._draws is not None:
         name = None if label else f"{100 * level:g}% {'uniform' if uniform else 'pointwise'} band"
-        ax.fill_between(
-            b, *result._band(curve, b, level, uniform), color=line.get_color(), alpha=0.2, lw=0, label=name
-        )
+        ax.fill_between(b, *result._band(curve, b, level, uniform), color=line.get_color(), alpha=0.2, lw=0, label=name)
     if result._estimate.diagnostics.get("shape_resolved") is False:
-        ax.set_title(
-            "The data do not resolve the shape of this curve", loc="left", fontsize="small", color="0.4"
-        )
+        ax.set_title("The data do not resolve the shape of this curve", loc="left", fontsize="small", color="0.4")
     ax.set_ylim(0, 1.05 * ax.dataLim.y1)
 
 
@@ -81,21 +75,15 @@ def _first_stage(result: Any, ax: Any) -> Any:
 def _scores(result: Any, ax: Any) -> Any:
     scores = result.cv
     if scores is None:
-        raise CrcError(
-            "This fit's tuning was given, so it has no scores to plot. Leave sieve_dim out to search."
-        )
+        raise CrcError("This fit's tuning was given, so it has no scores to plot. Leave sieve_dim out to search.")
     for candidate, score, error in zip(scores.candidates, scores.score, scores.std_error, strict=True):
         shown = np.isfinite(score)
         label = f"{scores.parameter} {candidate:.3g}"
         ax.errorbar(np.array(scores.sieve_dims)[shown], score[shown], error[shown], marker=".", label=label)
     chosen = scores.sieve_dims[scores.selected[1]], scores.score[scores.selected]
     ax.plot(*chosen, "o", markersize=12, fillstyle="none", color="black", label="selected")
-    ax.set(
-        xticks=scores.sieve_dims, yscale="log" if scores.score.max() > 10 * scores.score.min() else "linear"
-    )
-    return finish(
-        ax, "sieve dimension", "cross-validation score" if result._method == "paper" else "penalized loss"
-    )
+    ax.set(xticks=scores.sieve_dims, yscale="log" if scores.score.max() > 10 * scores.score.min() else "linear")
+    return finish(ax, "sieve dimension", "cross-validation score" if result._method == "paper" else "penalized loss")
 
 
 def _changes(result: Any, ax: Any) -> Any:
@@ -109,9 +97,7 @@ def _changes(result: Any, ax: Any) -> Any:
 _OTHER_KINDS = {"first_stage": _first_stage, "cv": _scores, "changes": _changes}
 
 
-def plot_result(
-    result: Any, kind: str, ax: Any, level: float, uniform: bool, label: str | None, placebo: Any
-) -> Any:
+def plot_result(result: Any, kind: str, ax: Any, level: float, uniform: bool, label: str | None, placebo: Any) -> Any:
     options.one_of("kind", kind, ("density", "cdf", *_OTHER_KINDS))
     ax = new_axes() if ax is None else ax
     if kind in _OTHER_KINDS:

@@ -13,9 +13,7 @@ WIDTH = 96
 
 
 def wrapped(lines: Iterable[str], bullet: str = "") -> str:
-    return "\n".join(
-        textwrap.fill(line, WIDTH, initial_indent=bullet, subsequent_indent="  ") for line in lines
-    )
+    return "\n".join(textwrap.fill(line, WIDTH, initial_indent=bullet, subsequent_indent="  ") for line in lines)
 
 
 def sample_lines(sample: Any) -> list[str]:
@@ -31,20 +29,12 @@ def sample_lines(sample: Any) -> list[str]:
 def _tuning(result: Any) -> str:
     tuning = result.tuning
     if result._method == "paper":
-        names = (
-            "stayer_threshold",
-            "direction_bandwidth",
-            "bandwidth",
-            "neighbors",
-            "sieve_dim",
-            "max_frequency",
-        )
+        names = ("stayer_threshold", "direction_bandwidth", "bandwidth", "neighbors", "sieve_dim", "max_frequency")
     else:
         names = ("mean_model", "spread_model", "smoother", "bandwidth", "sieve_dim", "width")
     values = {name: value for name in names if (value := getattr(tuning, name)) is not None}
     return ", ".join(
-        f"{name}={value:.3g}" if isinstance(value, float) else f"{name}={value}"
-        for name, value in values.items()
+        f"{name}={value:.3g}" if isinstance(value, float) else f"{name}={value}" for name, value in values.items()
     )
 
 
@@ -55,16 +45,12 @@ def _p_value(p: float) -> str:
 def _header(result: Any, level: float) -> list[str]:
     sample, found = result._sample, result._estimate.diagnostics
     slopes = "the slope" if len(sample.x) == 1 else "the slopes"
-    lines = [
-        f"Distribution of {slopes} of {sample.y} on {' and '.join(sample.x)} ({result._method} estimator)"
-    ]
+    lines = [f"Distribution of {slopes} of {sample.y} on {' and '.join(sample.x)} ({result._method} estimator)"]
     lines += [*sample_lines(sample), f"Tuning: {_tuning(result)}"]
     share = f"{found['stayer_share']:.1%} of units; " if "stayer_share" in found else ""
     lines.append(f"Stayers: {share}effectively {found['effective_stayers']:,.0f} for each direction")
     finest = found["resolution"] if isinstance(found["resolution"], tuple) else (found["resolution"],)
-    lines.append(
-        f"Resolution: features narrower than {' and '.join(f'{width:.3g}' for width in finest)} cannot show"
-    )
+    lines.append(f"Resolution: features narrower than {' and '.join(f'{width:.3g}' for width in finest)} cannot show")
     if "support_range" in found:
         lines.append("Indicative range of the slope: {:.3g} to {:.3g}".format(*found["support_range"]))
     if "equal_slopes_p" in found:
@@ -73,9 +59,7 @@ def _header(result: Any, level: float) -> list[str]:
         by = "cluster" if sample.n_clusters else "unit"
         lines.append(f"Intervals: {100 * level:g}%, from {len(result._draws):,} bootstrap draws by {by}")
     else:
-        lines.append(
-            f"Intervals: {100 * level:g}%; those for the density's rows need a bootstrap (n_boot=499)"
-        )
+        lines.append(f"Intervals: {100 * level:g}%; those for the density's rows need a bootstrap (n_boot=499)")
     return lines
 
 

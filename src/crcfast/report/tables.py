@@ -18,14 +18,13 @@ BLANK = (math.nan, math.nan, math.nan, math.nan)
 
 def format_of(path: PathLike) -> str:
     if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
-        raise CrcError(
-            f"Cannot tell a table format from {path}. End the name with one of {', '.join(SUFFIXES)}."
-        )
+        raise CrcError(f"Cannot tell a table format from {path}. End the name with one of {', '.join(SUFFIXES)}.")
     return SUFFIXES[suffix]
 
 
 def one_result(rows: dict[str, Row]) -> list[list[Cell]]:
-    return [["quantity", *COLUMNS], *([name, *row] for name, row in rows.items())]
+    body: list[list[Cell]] = [[name, *row] for name, row in rows.items()]
+    return [["quantity", *COLUMNS], *body]
 
 
 def side_by_side(columns: Sequence[tuple[str, dict[str, Row]]], *, compact: bool = True) -> list[list[Cell]]:
@@ -76,9 +75,7 @@ def table(
         wanted = [str(match_name(name, known, "row")) for name in ([rows] if isinstance(rows, str) else rows)]
         columns = [(title, {name: column.get(name, BLANK) for name in wanted}) for title, column in columns]
     alone = hasattr(results, "_rows")
-    text = FORMATS[format](
-        one_result(columns[0][1]) if alone else side_by_side(columns, compact=format != "csv")
-    )
+    text = FORMATS[format](one_result(columns[0][1]) if alone else side_by_side(columns, compact=format != "csv"))
     if path is not None:
         write_atomically(path, text.encode() + b"\n")
     return text

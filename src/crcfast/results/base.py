@@ -72,9 +72,7 @@ class Fitted:
     def diagnostics(self) -> dict[str, Any]:
         sample = self._sample
         counts = {"n_units": sample.n_units, "dropped": sample.dropped, "n_boot": self._n_boot}
-        return copy.deepcopy(
-            {**counts, "degenerate_draws": self._degenerate_draws, **self._estimate.diagnostics}
-        )
+        return copy.deepcopy({**counts, "degenerate_draws": self._degenerate_draws, **self._estimate.diagnostics})
 
     @property
     def _degenerate_draws(self) -> int:
@@ -121,7 +119,9 @@ class Fitted:
 
     def __repr__(self) -> str:
         sample = self._sample
-        return f"<{type(self).__name__} for {sample.y} on {', '.join(sample.x)}: {self._method}, {sample.n_units:,} units>"
+        return (
+            f"<{type(self).__name__} for {sample.y} on {', '.join(sample.x)}: {self._method}, {sample.n_units:,} units>"
+        )
 
     def _repr_html_(self) -> str:
         from ..report.summary import summarize_html

@@ -44,9 +44,7 @@ class JointResult(Fitted):
         """Pointwise (lower, upper) for the density."""
 
         def bounds(flat: Floats) -> Floats:
-            return np.array(
-                pointwise(self._density.pdf(flat)[0], self._required_draws().pdf(flat), level, False)
-            )
+            return np.array(pointwise(self._density.pdf(flat)[0], self._required_draws().pdf(flat), level, False))
 
         lower, upper = at_points(bounds, points)
         return lower, upper

@@ -56,9 +56,7 @@ class Result(Fitted):
             raise CrcError("q must lie between 0 and 1: give 0.25 for the 25th percentile.")
         return elementwise(lambda flat: self._density.ppf(flat)[0], shares, "q")
 
-    def rvs(
-        self, size: int | tuple[int, ...] | None = None, random_state: Any = None, *, rng: Any = None
-    ) -> Any:
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None, *, rng: Any = None) -> Any:
         """Random slopes. `rng` and `random_state` are two names for the seed."""
         seed = random_state if rng is None else rng
         source = seed if isinstance(seed, np.random.RandomState) else options.generator(seed)

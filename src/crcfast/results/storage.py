@@ -30,9 +30,7 @@ def plain(value: Any) -> Any:
         return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray | np.generic):
         return (
-            {"real": plain(value.real), "imag": plain(value.imag)}
-            if np.iscomplexobj(value)
-            else plain(value.tolist())
+            {"real": plain(value.real), "imag": plain(value.imag)} if np.iscomplexobj(value) else plain(value.tolist())
         )
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
@@ -85,20 +83,14 @@ def _estimate(content: dict[str, Any], method: str) -> Estimate:
 
 def load(path: PathLike) -> Any:
     """Read a `Result` or `JointResult` that `save` wrote. No code in the file is run."""
-    damaged = (
-        f"{path} is damaged or was not written by crcfast. Restore it from a copy, or fit and save again."
-    )
+    damaged = f"{path} is damaged or was not written by crcfast. Restore it from a copy, or fit and save again."
     try:
         document = json.loads(Path(path).expanduser().read_bytes())
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (ValueError, RecursionError):
         raise DataError(damaged) from None
-    if (
-        not isinstance(document, dict)
-        or document.get("format") != FORMAT
-        or type(document.get("version")) is not int
-    ):
+    if not isinstance(document, dict) or document.get("format") != FORMAT or type(document.get("version")) is not int:
         raise DataError(damaged)
     if document["version"] > VERSION:
         raise DataError(
@@ -106,18 +98,11 @@ def load(path: PathLike) -> Any:
             "reads. Upgrade crcfast."
         )
     content = document.get("result")
-    if (
-        document["version"] != VERSION
-        or not isinstance(content, dict)
-        or document.get("sha256") != _checksum(content)
-    ):
+    if document["version"] != VERSION or not isinstance(content, dict) or document.get("sha256") != _checksum(content):
         raise DataError(damaged)
     try:
         estimate = _estimate(content["estimate"], content["method"])
-        sample, draws = (
-            Description(**_restored(content["sample"])),
-            content["draws"] and _densities(content["draws"]),
-        )
+        sample, draws = (Description(**_restored(content["sample"])), content["draws"] and _densities(content["draws"]))
         return (JointResult if estimate.marginals else Result)(estimate, sample, draws, content["n_boot"])
     except (KeyError, TypeError, ValueError) as error:
         raise DataError(damaged) from error

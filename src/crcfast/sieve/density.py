@@ -45,18 +45,14 @@ class Densities:
 
     @classmethod
     def stack(cls, parts: Sequence[Self]) -> Self:
-        center, width = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("center", "width")
-        )
+        center, width = (np.concatenate([getattr(part, name) for part in parts]) for name in ("center", "width"))
         return cls(padded([part.coefficients for part in parts]), center, width, parts[0].limits)
 
     def __len__(self) -> int:
         return len(self.center)
 
     def rows(self, which: slice | Sequence[int]) -> Self:
-        return replace(
-            self, coefficients=self.coefficients[which], center=self.center[which], width=self.width[which]
-        )
+        return replace(self, coefficients=self.coefficients[which], center=self.center[which], width=self.width[which])
 
     @property
     def _integration(self) -> tuple[Floats, Floats, Floats]:
@@ -83,9 +79,7 @@ class Densities:
         v, out = self._standardized(b), np.empty((len(self), len(b)))
         step = max(1, 100_000 // max(len(b), 1))
         for rows in (slice(first, first + step) for first in range(0, len(self), step)):
-            out[rows] = np.einsum(
-                "kbs,ks->kb", hermite(v[rows], self.coefficients.shape[1]), self.coefficients[rows]
-            )
+            out[rows] = np.einsum("kbs,ks->kb", hermite(v[rows], self.coefficients.shape[1]), self.coefficients[rows])
         outside = (v < self.limits[0] - 1e-12) | (v > self.limits[1] + 1e-12)
         return np.where(outside, 0, np.maximum(out, 0)) / (self.mass * self.width)[:, None]
 
@@ -118,6 +112,4 @@ class Densities:
         points, probabilities = self.atoms()
         carried = ~(np.abs(u) * (points[1] - points[0]) > np.pi)
         pieces = np.array_split(np.where(carried, u, 0), len(u) // CHUNK + 1)
-        return carried * np.concatenate(
-            [np.exp(1j * np.outer(piece, points)) @ probabilities for piece in pieces]
-        )
+        return carried * np.concatenate([np.exp(1j * np.outer(piece, points)) @ probabilities for piece in pieces])

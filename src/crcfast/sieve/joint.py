@@ -32,9 +32,7 @@ class JointDensities:
 
     @classmethod
     def stack(cls, parts: Sequence[Self]) -> Self:
-        center, width = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("center", "width")
-        )
+        center, width = (np.concatenate([getattr(part, name) for part in parts]) for name in ("center", "width"))
         return cls(padded([part.coefficients for part in parts]), center, width)
 
     def __len__(self) -> int:
@@ -58,9 +56,7 @@ class JointDensities:
     def pdf(self, points: Floats) -> Floats:
         """At (M, 2) points."""
         out = np.empty((len(self), len(points)))
-        for k, (coefficients, center, width) in enumerate(
-            zip(self.coefficients, self.center, self.width, strict=True)
-        ):
+        for k, (coefficients, center, width) in enumerate(zip(self.coefficients, self.center, self.width, strict=True)):
             v = (np.clip(points, -1e150, 1e150) - center) @ np.linalg.inv(width).T
             height = products(hermite(v, self.dim)) @ coefficients
             out[k] = np.maximum(height, 0) / (self._integrals[k, 0, 0] * abs(np.linalg.det(width)))

@@ -82,10 +82,7 @@ class SieveChoice:
         self.free = np.array([len(degrees(dim, self.n_slopes)) - 1 for dim in dims])
         self.fits, self.penalty = [], np.full((len(widths), len(dims)), np.inf)
         for row, basis in enumerate(products(hermite_transform(np.multiply.outer(widths, u), max(dims)))):
-            variance, mean = (
-                2 * (mass - basis[:, -1].real) / TINY_FREQUENCY**2,
-                basis[:, -1].imag / TINY_FREQUENCY,
-            )
+            variance, mean = (2 * (mass - basis[:, -1].real) / TINY_FREQUENCY**2, basis[:, -1].imag / TINY_FREQUENCY)
             basis[:, -1] = variance / variance_error + 1j * mean / mean_error
             self.fits.append(fit := NestedSieves(basis.reshape(len(weight), -1), mass, weight))
             per_term = PENALTY[self.n_slopes] * ((noise_rows @ fit.directions) ** 2).sum(0) + TERM_PENALTY

@@ -33,9 +33,7 @@ class NestedSieves:
         with np.errstate(over="ignore"):
             condition = np.linalg.norm(design) * np.sqrt(np.cumsum((inverse**2).sum(0)))
         self.max_terms = 1 + int((condition < MAX_CONDITION).sum())  # that the frequencies determine
-        self.to_coefficients = (
-            massless[:, : self.max_terms - 1] @ inverse[: self.max_terms - 1, : self.max_terms - 1]
-        )
+        self.to_coefficients = massless[:, : self.max_terms - 1] @ inverse[: self.max_terms - 1, : self.max_terms - 1]
 
     def projection(self, target: Complexes) -> tuple[Floats, Floats]:
         """The best s for each target along the last axis, and the loss at s = 0."""

@@ -1,0 +1,110 @@
+from dataclasses import FrozenInstanceError, replace
+
+import numpy as np
+import pytest
+from helpers import FIXED, arrays, assert_close, fit_arrays
+
+import crcfast
+from crcfast import Adaptive, CrcError, DataError, IdentificationError, InfeasibleError, Paper
+
+Y, X = (column[:, 0] for column in arrays(n=400))
+BOTH = pytest.mark.parametrize("method", ["adaptive", FIXED], ids=["adaptive", "paper"])
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("y", "x", "error", "cause"),
+    [
+        (np.append(Y[1:], np.nan), X, DataError, "index 399, is NaN"),
+        (Y, np.append(np.inf, X[1:]), DataError, "index 0, is infinite"),
+        (np.ma.masked_greater(Y, 3), X, DataError, "NaN"),
+        (Y, X[1:], DataError, "shape"),
+        (Y[:0], X[:0], DataError, "empty"),
+        (Y[:5], X[:5], DataError, "too few"),
+        (Y + 1j, X, DataError, "real numbers"),
+        (Y, 0 * X, IdentificationError, "no movers"),
+        (Y, 0 * X + 2, IdentificationError, "same constant"),
+        (Y, np.abs(X) + 5, IdentificationError, "no stayers"),
+        (Y, np.sign(X), IdentificationError, "no stayers"),
+    ],
+)
+def test_unusable_data(method, y, x, error, cause):
+    with pytest.raises(error, match=cause):
+        fit_arrays(y, x, method)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "cause"),
+    [
+        (lambda: Paper(bandwidth=-1), CrcError, "bandwidth must be positive"),
+        (lambda: Paper(bandwidth=1, neighbors=5), CrcError, "one of them"),
+        (lambda: Paper(sieve_dim=10**6), CrcError, "1 to 60"),
+        (lambda: Paper(n_frequencies=10**9), CrcError, "2,001"),
+        (lambda: Paper(support=(1, 0)), CrcError, "low < high"),
+        (lambda: Adaptive(mean_model="cubic"), CrcError, "mean_model"),
+        (lambda: fit_arrays(Y, X, "papr"), CrcError, "'paper'"),
+        (lambda: fit_arrays(Y, X, n_boot=10**9), CrcError, "n_boot"),
+        (lambda: fit_arrays(2 * X, X), DataError, "exact linear function"),
+        (lambda: fit_arrays(Y, X, weights=X), DataError, "nonnegative"),
+        (lambda: fit_arrays(Y, X, controls=3 * X), IdentificationError, "collinear"),
+        (lambda: fit_arrays(Y, X, n_boot=9, cluster=0 * X), DataError, "two clusters"),
+        (lambda: fit_arrays(Y, X, replace(FIXED, stayer_threshold=99)), IdentificationError, "no movers"),
+        (lambda: fit_arrays(Y, X, replace(FIXED, sieve_dim=15, n_frequencies=7)), InfeasibleError, "too large"),
+        (lambda: fit_arrays(Y, X, replace(FIXED, support=(50, 60))), InfeasibleError, "no mass"),
+        (lambda: fit_arrays(Y, X, replace(FIXED, weight=np.sin)), CrcError, "nonnegative"),
+        (lambda: fit_arrays(Y, X, replace(FIXED, direction_bandwidth=1)), CrcError, "does not apply"),
+        (lambda: fit_arrays(*arrays(periods=3), "paper"), CrcError, "two or three waves"),
+        (lambda: fit_arrays(np.ones((20, 99)), np.ones((20, 99))), DataError, "limit is 60"),
+        (lambda: crcfast.fit((Y, X)), CrcError, "Panel"),
+    ],
+)
+def test_unusable_options(call, error, cause):
+    with pytest.raises(error, match=cause):
+        call()
+
+
+@BOTH
+def test_any_array_type(method):
+    y, x = Y.round(), X.round()
+    expected = fit_arrays(y, x, method).coefficients
+    for convert in (np.int8, np.float32, list, lambda v: v.repeat(2)[::2], lambda v: np.broadcast_to(v, v.shape)):
+        assert_close(fit_arrays(convert(y), convert(x), method).coefficients, expected, 0)
+
+
+def test_panel_is_immutable_and_owns_its_data():
+    y = Y.copy()
+    panel = crcfast.Panel.from_differences(y, X)
+    y[0] = 99
+    assert panel.dy[0, 0] == Y[0]
+    with pytest.raises(ValueError, match="read-only"):
+        panel.dy[0] = 1
+    with pytest.raises(FrozenInstanceError):
+        panel.dy = y
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_odd_panels_give_a_density_or_a_clear_error(seed):
+    rng = np.random.default_rng(seed)
+    n, periods = int(rng.choice([12, 40, 150, 600])), int(rng.choice([1, 1, 2, 2, 3, 7]))
+    shape = (n, periods)
+
+    def column():
+        kinds = [
+            rng.normal(size=shape),
+            rng.standard_cauchy(shape),
+            rng.poisson(0.2, shape),
+            rng.lognormal(0, 3, shape),
+        ]
+        return kinds[rng.integers(4)] * (rng.random(shape) < rng.choice([0.05, 0.5, 1, 1]))
+
+    x = np.dstack([column() for _ in range(1 + (periods > 1 and seed % 5 == 0))])
+    y = (x * rng.normal(1, rng.choice([0, 1]), (n, 1, 1))).sum(2) + rng.choice([0, 1e-6, 1, 1]) * column()
+    extras = [{}, {"weights": rng.lognormal(0, 2, n)}, {"random_controls": column()}, {"controls": column()}][seed % 4]
+    for method in ("adaptive", FIXED):
+        try:
+            result = fit_arrays(y, x, method, 4, **extras)
+        except CrcError as error:
+            assert len(str(error)) > 40
+        else:
+            assert np.isfinite(result.tidy()).all(axis=None)
+            assert "nan" not in result.summary().split()

@@ -1,0 +1,100 @@
+import json
+
+import pytest
+from helpers import from_long, long_frame
+
+import crcfast
+from crcfast.cli import main
+
+LONG = "data.csv --y y --x x --id id --time year"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    frame = long_frame(500).assign(z=lambda f: f.x.sample(frac=1, random_state=0).to_numpy())
+    frame.to_csv("data.csv", index=False)
+    wide = frame.pivot(index="id", columns="year", values=["y", "x"])
+    wide.set_axis(["Y0", "Y1", "Y2", "X0", "X1", "X2"], axis=1).to_csv("wide.csv")
+    return lambda command: (main(command.split()), *capsys.readouterr())
+
+
+def test_fit_with_every_output(run, tmp_path):
+    status, out, _ = run(f"fit {LONG} --bootstrap 9 --seed 4 --plot a.pdf --table a.tex --save a.json --json --placebo")
+    expected = crcfast.fit(from_long(long_frame(500)), n_boot=9, rng=4)
+    assert status == 0
+    assert json.loads(out)["estimates"]["mean"] == expected.tidy().loc["mean"].to_dict()
+    assert crcfast.load("a.json").summary() == expected.summary()
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+    assert r"\toprule" in (tmp_path / "a.tex").read_text()
+
+
+def test_wide_and_long_agree_with_tuning_options(run):
+    tuning = "--method paper --bandwidth 0.4,0.8 --sieve-dim 3 --repeats 2 --support -3,4 --bootstrap 4 --json"
+    long, wide = (json.loads(run(f"fit {data} {tuning}")[1]) for data in (LONG, "wide.csv --y Y0,Y1,Y2 --x X0,X1,X2"))
+    assert long["estimates"] == wide["estimates"]
+    assert long["tuning"]["support"] == [-3, 4]
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (f"fit {LONG} --x z --bootstrap 0 --plot a.png", "correlation"),
+        (f"fit {LONG} --random-controls z --waves 2001,2002 --bootstrap 0", "variance[z]"),
+        (f"compare {LONG} --group arm --bootstrap 5 --table a.md --plot a.svg --save a.json", "1 minus 0"),
+        (f"compare {LONG} --by period --bootstrap 0 --json", "2001 to 2002 minus 2000 to 2001"),
+        (f"placebo {LONG} --runs 3 --plot a.png", "where the truth is 0"),
+        (f"sensitivity {LONG} --json", "cdf_distance"),
+        ("demo --bootstrap 3", "share_negative"),
+    ],
+)
+def test_commands(run, command, words):
+    status, out, _ = run(command)
+    assert status == 0
+    assert words in out
+
+
+def test_study_of_a_users_design(run, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from scipy import stats\n"
+        "pdf = stats.norm(5, 2).pdf\n"
+        "def sample(rng, n, periods):\n"
+        "    x = rng.normal(size=(n, periods))\n"
+        "    return x * rng.normal(5, 2, (n, 1)) + rng.normal(size=x.shape), x\n"
+    )
+    status, out, _ = run("study --design mine.py --n 500 --periods 3 --replications 4 --jobs 2 --json")
+    assert status == 0
+    assert json.loads(out)[0]["power"] == 1
+    assert (tmp_path / "study.png").exists()
+
+
+def test_warnings_go_to_standard_error(run):
+    _, out, err = run(f"fit {LONG} --cluster arm --bootstrap 0 --json")
+    assert json.loads(out)["sample"]["n_clusters"] == 2
+    assert "crcfast: warning: With only 2 clusters" in err
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("fit absent.csv --y a,b --x c,d", "No such file"),
+        ("fit data.csv --y y --x x --id id", "--time"),
+        ("fit data.csv --y y --x x --id id --time yaer", "Did you mean 'year'"),
+        (f"fit {LONG} --plot nowhere/a.png", "missing or read-only"),
+        (f"fit {LONG} --plot a.doc", "figure format"),
+        (f"fit {LONG} --table data.csv", "overwrite"),
+        (f"fit {LONG} --bootstrap -1", "whole number"),
+        (f"fit {LONG} --bootstrap many", "invalid int"),
+        (f"fit {LONG} --level 90", "between 0 and 1"),
+        (f"fit {LONG} --neighbors 5", "--method paper"),
+        (f"fit {LONG} --bandwidth wide", "finite number"),
+        (f"compare {LONG} --by group", "--group"),
+        ("study --design absent.py", "must run"),
+        ("", "COMMAND"),
+    ],
+)
+def test_mistakes_exit_2_before_any_fit(run, command, cause, monkeypatch):
+    monkeypatch.setattr("crcfast.adaptive.estimator.AdaptiveEstimator", None)
+    status, out, err = run(command)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err

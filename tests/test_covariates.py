@@ -1,0 +1,92 @@
+"""Random controls, and two slopes."""
+
+import numpy as np
+import pytest
+from designs import (
+    JOINT_COVARIANCE,
+    JOINT_MEAN,
+    LINE,
+    PLANE,
+    covariate_pdf,
+    covariate_sample,
+    ise,
+    joint_pdf,
+    joint_sample,
+    own_slopes_density,
+)
+from helpers import assert_close, fit_arrays, said
+
+import crcfast
+
+
+@pytest.mark.parametrize(("periods", "q"), [(1, 1), (2, 1), (1, 2)])
+def test_random_controls(periods, q):
+    y, x, w = covariate_sample(0, 20_000, periods, q)
+    result, truth = fit_arrays(y, x, random_controls=w), covariate_pdf(LINE)
+    error = ise(result.pdf(LINE), truth)
+    assert error < ise(fit_arrays(y, x, controls=w).pdf(LINE), truth)
+    assert error < ise(own_slopes_density(y - 1.2 * w.sum(2), x), truth) / 4
+    name = "random_control" if q == 1 else "random_control2"
+    assert_close(result.tidy().estimate[[f"mean[{name}]", f"variance[{name}]"]], [1.2, 0.36], 0.06)
+    assert "do not cover" not in said(result)
+
+
+def test_random_controls_in_any_units():
+    y, x, w = covariate_sample(1, 1500, 2, 2)
+    moved = fit_arrays(-2 * y, -4e3 * x, random_controls=w * [-1e4, 1e-3])
+    assert_close(moved.pdf(LINE / 2e3) / 2e3, fit_arrays(y, x, random_controls=w).pdf(LINE))
+
+
+def test_stayers_must_cover_the_movers():
+    y, x, w = covariate_sample(0, 3000, 1)
+    assert "do not cover" in said(fit_arrays(y, x, random_controls=x + 0.2 * w[..., 0]))
+    with pytest.raises(crcfast.IdentificationError, match="do not cover"):
+        fit_arrays(y, x, random_controls=x**3 + 1e-3 * w[..., 0])
+
+
+@pytest.mark.parametrize("periods", [2, 3])
+def test_two_slopes(periods):
+    y, x = joint_sample(0, 20_000, periods)
+    result, truth = fit_arrays(y, x), joint_pdf(PLANE)
+    assert result.corr() == pytest.approx(0.5, abs=0.1)
+    assert_close(result.mean(), JOINT_MEAN, 0.05)
+    assert_close(result.cov(), JOINT_COVARIANCE, 0.06)
+    assert ise(result.pdf(PLANE), truth) < ise(own_slopes_density(y, x), truth) / 4
+    assert_close(result.marginal("x2").pdf(PLANE[:, 0, 1]), result.pdf(PLANE).sum(1) / 8, 2e-3)
+
+
+def test_two_slopes_in_any_units():
+    y, x = joint_sample(1, 1500, 2)
+    scales, points = np.array([1e5, -1e-4]), PLANE[::8, ::8]
+    moved = fit_arrays(-3 * y, x * scales).pdf(-3 * points / scales) * 9 / abs(scales.prod())
+    assert_close(moved, fit_arrays(y, x).pdf(points))
+
+
+def test_joint_result(tmp_path):
+    result = fit_arrays(*joint_sample(2, 800, 2), n_boot=8)
+    assert isinstance(result, crcfast.JointResult)
+    assert (result.tidy().std_error > 0).all()
+    assert isinstance(result.marginal(0), crcfast.Result)
+    assert result.marginal("x1").plot("first_stage").lines
+    lower, upper = result.band(JOINT_MEAN)
+    assert lower <= result.pdf(JOINT_MEAN) <= upper
+    assert "x2" in result.plot().get_ylabel()
+    result.save(tmp_path / "joint.json")
+    loaded = crcfast.load(tmp_path / "joint.json")
+    assert loaded.summary() == result.summary()
+    assert loaded.marginal("x2").summary() == result.marginal("x2").summary()
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "cause"),
+    [
+        (lambda y, x: (y, np.dstack([x, x**2])), {}, "supports one or two"),
+        (lambda y, x: (y, x[..., 0]), {"random_controls": np.ones((300, 2, 3))}, "up to two"),
+        (lambda y, x: (y[:, :1], x[:, :1]), {}, "at least three waves"),
+        (lambda y, x: (y, x[..., :1] * [1, 2]), {}, "collinear"),
+        (lambda y, x: (y, x), {"method": "paper"}, "supports one slope"),
+    ],
+)
+def test_unsupported_designs(change, options, cause):
+    with pytest.raises(crcfast.CrcError, match=cause):
+        fit_arrays(*change(*joint_sample(0, 300, 2)), **options)

@@ -1,0 +1,145 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from helpers import assert_same_panel, from_long, long_frame, said
+
+import crcfast
+from crcfast import DataError
+
+FRAME = long_frame()
+SHUFFLED = FRAME.sample(frac=1, random_state=0)
+EXPECTED = crcfast.Panel.from_differences(*(np.diff(FRAME[name].to_numpy().reshape(-1, 3)) for name in "yx"))
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        pd.DataFrame,
+        pl.from_pandas,
+        pa.table,
+        lambda f: pl.from_pandas(f).lazy(),
+        lambda f: f.to_dict("list"),
+        lambda f: f.to_records(),
+        lambda f: f.convert_dtypes(),
+    ],
+)
+def test_any_table(convert):
+    assert_same_panel(from_long(convert(SHUFFLED)), EXPECTED)
+
+
+def test_multiindex_and_unread_columns():
+    indexed = SHUFFLED.assign(junk=object()).set_index(["id", "year"])
+    assert_same_panel(crcfast.Panel.from_long(indexed, y="y", x="x"), EXPECTED)
+    assert_same_panel(from_long(indexed), EXPECTED)
+    assert_same_panel(from_long({**FRAME.to_dict("series"), "junk": None}), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [1990, 1995, 1997],
+        ["9", "10", "11"],
+        ["2001Q3", "2001q4", "2002Q1"],
+        ["2001m9", "2001m10", "2002m1"],
+        ["Q4 2001", "Q1 2002", "Q2 2002"],
+        ["Nov 2001", "Dec 2001", "Jan 2002"],
+        ["wave 9", "wave 10", "wave 11"],
+        ["31/12/2001", "01/01/2002", "01/02/2002"],
+        pd.date_range("2001", periods=3, freq="YS"),
+        pd.date_range("2001", periods=3, tz="UTC"),
+        pd.period_range("2001Q4", periods=3, freq="Q"),
+        pd.Categorical(["pre", "mid", "post"], ["pre", "mid", "unused", "post"], ordered=True),
+    ],
+    ids=lambda times: str(times[0]),
+)
+def test_kinds_of_time(times):
+    frame = SHUFFLED.assign(year=pd.Series(times).take(SHUFFLED.year - 2000).array)
+    assert_same_panel(from_long(frame), EXPECTED)
+
+
+def test_ordered_categories_beyond_pandas():
+    labels = np.array(["pre", "mid", "post"])
+    frame = pl.from_pandas(SHUFFLED).with_columns(year=pl.Series(labels[SHUFFLED.year - 2000], dtype=pl.Enum(labels)))
+    assert_same_panel(from_long(frame), EXPECTED)
+    assert_same_panel(from_long(frame.to_arrow()), EXPECTED)
+
+
+@pytest.mark.parametrize("times", [["pre", "mid", "post"], ["01/03/2001", "02/02/2001", "03/01/2001"]])
+def test_ambiguous_times_need_waves(times):
+    frame = SHUFFLED.assign(year=np.array(times)[SHUFFLED.year - 2000])
+    with pytest.raises(DataError, match="waves="):
+        from_long(frame)
+    assert_same_panel(from_long(frame, waves=times), EXPECTED)
+
+
+def test_string_and_compound_ids():
+    frame = SHUFFLED.assign(state=[f"s{unit // 100}" for unit in SHUFFLED.id], id=SHUFFLED.id % 100)
+    assert_same_panel(from_long(frame, id=["state", "id"]), EXPECTED)
+
+
+def test_small_integers_are_widened():
+    frame = pd.DataFrame({"a": np.int8([-100, 100]), "b": np.int8([100, -100])})
+    np.testing.assert_array_equal(crcfast.Panel.from_wide(frame, y=["a", "b"], x=["b", "a"]).dy, [[200], [-200]])
+
+
+def test_wide_equals_long_with_every_option():
+    frame = FRAME.assign(c=FRAME.x**2, w=1 + FRAME.id % 3, village=FRAME.id // 10)
+    wide = frame.pivot(index=["id", "w", "village"], columns="year", values=["y", "x", "c"]).sample(
+        frac=1, random_state=0
+    )
+    wide.columns = [f"{name}{year}" for name, year in wide.columns]
+    y, x, c = ([f"{name}{year}" for year in (2000, 2001, 2002)] for name in "yxc")
+    shared = {"weights": "w", "cluster": "village"}
+    panels = (crcfast.Panel.from_wide(wide, y=y, x=x, controls=c, **shared), from_long(frame, controls="c", **shared))
+    pd.testing.assert_frame_equal(*(crcfast.fit(panel, n_boot=5).tidy() for panel in panels))
+    assert crcfast.Panel.from_wide(wide, y=y, x=[x, c], waves=[1, "y2002"]).dx.shape == (300, 1, 2)
+
+
+def test_unbalanced_panels():
+    frame = long_frame(waves=range(1, 6))
+    frame = frame[~((frame.year == 2) & (frame.id < 250)) & ~((frame.year == 5) & (frame.id < 4))].copy()
+    frame.loc[(frame.year == 4) & frame.id.between(2, 9), "x"] = np.nan
+    frame["w"] = np.where(frame.id == 50, 0, np.where(frame.id == 51, np.nan, 1))
+    panel = from_long(frame, weights="w")
+    assert panel.waves == ("3", "4", "5")
+    assert panel.dropped == {"no row for a wave": 4, "missing x": 6, "missing weight": 1, "zero weight": 1}
+    assert "waves 3, 4, 5 (the consecutive" in said(crcfast.fit(panel))
+    assert "4 (no row for a wave), 6 (missing x)" in said(crcfast.fit(panel))
+    assert from_long(frame, waves=[1, 2]).n_units == 50
+
+
+def test_no_difference_crosses_an_empty_wave():
+    with pytest.raises(DataError, match="consecutive"):
+        from_long(FRAME.assign(y=FRAME.y.where(FRAME.year != 2001)))
+
+
+def changed(column, row, value):
+    frame = FRAME.astype({column: object})
+    frame.loc[row, column] = value
+    return frame
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "cause"),
+    [
+        (pd.concat([FRAME, FRAME.iloc[[22]]]), {}, "id 7 at time 2001"),
+        (changed("id", 4, None), {}, "id is missing.*row 5"),
+        (changed("id", 4, " "), {}, "id is missing"),
+        (changed("year", 4, np.nan), {}, "time is missing"),
+        (changed("arm", 22, 5), {"cluster": "arm"}, "cluster.*changes.*id 7"),
+        (changed("arm", 22, 5), {"group": "arm"}, "group.*changes.*id 7"),
+        (changed("arm", 22, 5), {"weights": "arm"}, "weights.*changes.*id 7"),
+        (changed("y", 16, "twelve"), {}, "'twelve' in row 17"),
+        (changed("y", 16, -np.inf), {}, "infinite.*row 17"),
+        (FRAME, {"time": "yaer"}, "Did you mean 'year'"),
+        (FRAME, {"waves": [2000, 1999]}, "1999"),
+        (FRAME, {"time": "x"}, "2 to 60"),
+        ({"id": [1, 1], "year": [1, 2], "y": [1, 2], "x": [1]}, {}, "2 rows"),
+        ("data.csv", {}, "crcfast.read"),
+    ],
+)
+def test_errors_name_the_offender(frame, options, cause):
+    with pytest.raises(DataError, match=cause):
+        from_long(frame, **options)
