@@ -158,6 +158,13 @@ def test_degenerate_draws_are_counted():
     assert 10 < result.diagnostics["degenerate_draws"] < 35
 
 
+def test_a_dominant_draw_is_pointed_out():
+    result = fit_arrays(*arrays(), replace(FIXED, stayer_scale=4, trim=0.1), n_boot=60)
+    assert "One bootstrap draw" not in said(result)
+    result._quantities["variance"].draws[0] = 30
+    assert "One bootstrap draw" in said(result)
+
+
 def test_units_at_zero_are_dropped_and_counted_in_the_regular_design():
     y, x = arrays(n=300, periods=2)
     x[:7] = 0

@@ -35,9 +35,11 @@ def test_estimates(row, calories, calorie_path):
 
 @pytest.mark.parametrize("row", ROWS, ids=IDS)
 def test_standard_errors(row, calories):
+    """The median of three bootstraps, because one draw in some thousands doubles a standard error."""
     panel = panel_of(calories, row)
-    errors = crcfast.fit(panel, method=published_tuning(panel, row), n_boot=499).tidy().std_error
-    np.testing.assert_allclose(errors[["mean", "variance"]], [row.mean[1], row.variance[1]], rtol=0.35)
+    fits = [crcfast.fit(panel, method=published_tuning(panel, row), n_boot=199, rng=seed) for seed in range(3)]
+    errors = np.median([fit.tidy().std_error[["mean", "variance"]] for fit in fits], axis=0)
+    np.testing.assert_allclose(errors, [row.mean[1], row.variance[1]], rtol=0.35)
 
 
 def test_cross_validation_picks_the_smallest_sieve(calories):

@@ -1,4 +1,4 @@
-"""Weighted summaries. A weight of 2 acts exactly as a doubled row, and a change of sign is exact."""
+"""Weighted summaries."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,8 @@ def effective_count(weight: Floats) -> float:
 
 
 def quantiles(values: Floats, shares: ArrayLike, weight: Floats) -> Floats:
-    """The inverse of the weighted empirical CDF, averaged where it is flat."""
+    """The inverse of the weighted empirical CDF, averaged where it is flat. So a weight of 2 acts
+    exactly as a doubled row, and a change of sign is exact."""
     order = core.argsort(np.ascontiguousarray(values), thread_count())
     total = np.cumsum(weight[order])
     places = np.searchsorted(total, np.multiply.outer([1 - 1e-10, 1 + 1e-10], shares) * total[-1])
@@ -38,7 +39,7 @@ def spread(values: Floats, weight: Floats | None = None) -> float:
     """min(SD, IQR / 1.34), or the SD alone where ties make the IQR zero."""
     if len(values) < 2:
         return 0.0
-    if weight is None:
+    if weight is None or weight.min() == weight.max():
         (low, high), sd = interpolated_quantiles(values, [0.25, 0.75]), values.std(ddof=1)
     else:
         low, high = quantiles(values, [0.25, 0.75], weight)

@@ -42,6 +42,7 @@ def find_runs(const double[::1] x, Py_ssize_t jump, double wide, double narrow,
     cdef Py_ssize_t n = x.shape[0], first = 0, count = 0, used = 0, end, stop, n_nodes, a
     cdef Py_ssize_t[::1] bounds = np.empty(n // 2 + 3, np.intp), node_bounds = np.empty(n // 2 + 3, np.intp)
     cdef double[::1] nodes = np.empty(n)
+    cdef Py_ssize_t least = MAX_NODES + 3 if n < 20_000 else 2 * MAX_NODES  # bounds the memory of node rows
     cdef double span
     cdef bint loose = False
     with nogil:
@@ -49,7 +50,7 @@ def find_runs(const double[::1] x, Py_ssize_t jump, double wide, double narrow,
             end = jump if first < jump else n
             n_nodes, stop = FEW_NODES, run_end(&x[0], first, end, narrow, CROWDED)
             if not stop:
-                n_nodes, stop = MAX_NODES, run_end(&x[0], first, end, wide, 2 * MAX_NODES)
+                n_nodes, stop = MAX_NODES, run_end(&x[0], first, end, wide, least)
             span = x[stop - 1] - x[first] if stop else 0
             # Nodes a few rounding errors apart would coincide.
             if fabs(span) <= max(1e-14 * wide, 1000 * DBL_EPSILON * fabs(x[first]), 1e-290):

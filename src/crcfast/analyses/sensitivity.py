@@ -59,6 +59,8 @@ class Sensitivity:
             lines.append(
                 f"The {name} runs from {min(values):.3g} to {max(values):.3g}; the chosen fit has {chosen:.3g}."
             )
+        if records and all(result.tuning.sieve_dim == 1 for result in self.results.values()):
+            lines.append("Every setting picks a normal curve, which the moment regression mostly sets.")
         lines += [f"No fit at stayers × {a:g}, bandwidth × {b:g}: {why}" for (a, b), why in self.failures.items()]
         table = as_text([list(records[0]), *(list(record.values()) for record in records)]) if records else ""
         return f"{table}\n\n{wrapped(lines)}".strip()

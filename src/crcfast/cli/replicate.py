@@ -18,6 +18,7 @@ from ..paper import rules
 from ..paper.published import FIRST, REGULAR, ROWS, SECOND, SIEVE_DIM, SUPPORT, Published
 from ..paper.tuning import Paper
 from ..report.formats import Cell, as_text
+from ..report.notes import notes
 from ..report.plots import finish, new_axes
 from ..report.summary import wrapped
 from ..results.result import Result
@@ -47,6 +48,7 @@ def _tables(fits: Fits) -> str:
     tuning: list[list[Cell]] = [["sample", "h", "paper", "h_S", "paper", "S", "paper", "stayers %", "paper"]]
     moments: list[list[Cell]] = [["sample", "mean", "paper", "variance", "paper", "sd", "paper"]]
     support: list[list[Cell]] = [["sample", "lower", "paper", "upper", "paper"]]
+    closing: list[str] = []
     for row, result in fits.items():
         name, chosen, found, rows = (
             f"{SAMPLES[row.rps]}, {PERIODS[row.waves]}",
@@ -63,6 +65,7 @@ def _tables(fits: Fits) -> str:
         moments.append(
             [name, *(f"{value:.3f}" + f" ({error:.3f})" * (not math.isnan(error)) for value, error in pairs)]
         )
+        closing += [f"{name}: {note.text}" for note in notes(result) if "bootstrap" in note.text]
         if row.support:
             support.append(
                 [
@@ -70,15 +73,10 @@ def _tables(fits: Fits) -> str:
                     *(f"{end:.2f}" for ends in zip(found["support_range"], row.support, strict=True) for end in ends),
                 ]
             )
-    closing = [
+    closing += [
         "The support diagnostic follows the paper's text, which does not reproduce its printed ranges.",
         "These slopes are narrower than the paper's fixed basis, which sets much of the variance above: see "
         "'crcfast placebo --method paper'.",
-        *(
-            f"{count} bootstrap draws were degenerate and are left out."
-            for count in [sum(r._degenerate_draws for r in fits.values())]
-            if count
-        ),
     ]
     titles = ("Tuning", "Moments, with bootstrap standard errors", "Indicative range of the slope")
     tables = [f"{title}\n{as_text(cells)}" for title, cells in zip(titles, (tuning, moments, support), strict=True)]

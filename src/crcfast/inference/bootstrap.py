@@ -17,6 +17,8 @@ Part = tuple[Estimator, Indices | slice]  # an estimator, and its units among th
 
 def _draw(resampler: Resampler, parts: Sequence[Part], seed: tuple[int, int]) -> list[Any] | str:
     multiplicity = resampler.multiplicity(seed)
+    if not all(multiplicity[rows].any() for _, rows in parts):
+        return "No unit of one group was drawn."
     try:
         return [estimator.refit(multiplicity[rows]) for estimator, rows in parts]
     except CrcError as error:

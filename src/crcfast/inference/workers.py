@@ -72,7 +72,9 @@ class Workers:
         pool = ThreadPoolExecutor(min(thread_count(), 4))
         n_threads = max(1, thread_count() // 4)
         try:
-            for outcomes in pool.map(partial(_run_chunk, work, n_threads), ([item] for item in items)):
+            size = min(max(len(items) // 100, 1), 4)
+            chunks = (items[first : first + size] for first in range(0, len(items), size))
+            for outcomes in pool.map(partial(_run_chunk, work, n_threads), chunks):
                 yield from outcomes
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C does not wait for items under way

@@ -30,7 +30,7 @@ from .tuning import CrossValidation, Paper
 
 IRREGULAR_ONLY = ("stayer_scale", "stayer_threshold", "stayer_bandwidth", "neighbors")
 LARGEST_COUNT = 10  # whole weights up to this are repeated rows when neighbors are counted
-SHORT_REFIT = 20_000  # units
+SHORT_WORK = 2500  # units; with more, one draw keeps all threads busy by itself
 
 
 def check_design(panel: Panel, method: Paper) -> None:
@@ -61,7 +61,7 @@ class PaperEstimator:
             panel = panel._units(self.rows)
         self.panel, self.weight = panel, _row_counts(panel.weights)
         self.x = panel.dx if self.regular else panel.dx[:, 0]
-        self.releases_gil = panel.n_units <= SHORT_REFIT
+        self.releases_gil = panel.n_units <= SHORT_WORK
         self.trim = method.trim or 1e-4
 
         self.tuning = self._with_denominator_rules(method)

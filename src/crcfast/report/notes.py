@@ -8,6 +8,7 @@ FEW_CLUSTERS = 20
 MUCH_TRIMMING = 0.1
 MUCH_NOISE = 0.4
 MUCH_UNCOVERED = 0.1
+ENOUGH_DRAWS = 50
 LEVEL = 0.05
 WARNING_LEVEL = 0.01
 BASIS_SPREADS = (0.55, 2.0)
@@ -65,6 +66,14 @@ def _paper(result: Any, found: dict[str, Any]) -> Iterator[Note]:
             "method 'adaptive' does not depend on units.",
             warns=True,
         )
+    if result._draws is not None and len(result._draws) >= ENOUGH_DRAWS:
+        variances = result._quantities["variance"].draws
+        squares = (variances - variances.mean()) ** 2
+        if squares.max() > 0.5 * squares.sum():
+            yield Note(
+                "One bootstrap draw, which divided by nearly zero, makes up most of the variance's standard error. "
+                "The intervals are not affected."
+            )
     if found["trimmed_share"] > MUCH_TRIMMING:
         yield Note(f"{found['trimmed_share']:.0%} of the ratios are trimmed, which biases the first stage toward zero.")
     if found["noise_share"] > MUCH_NOISE:

@@ -1,0 +1,96 @@
+"""Timings for bench/report.py, which turns them into ratios. Nothing here asserts a time."""
+
+import numpy as np
+import pytest
+from baselines import dense_fit, finufft_fit, phase_matrix
+from cases import PATHS, case, peak_megabytes
+from real_panels import NO_CALORIES, calorie_file
+
+import crcfast
+from crcfast.cli.replicate import panel_of, published_tuning
+from crcfast.paper.published import ROWS
+
+
+@pytest.fixture
+def timed(benchmark):
+    def run(name, work, rounds, **facts):
+        benchmark.extra_info.update(name=name, **facts)
+        return benchmark.pedantic(work, rounds=rounds)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def application():
+    data = crcfast.read(calorie_file() or pytest.skip(NO_CALORIES))
+    panels = [panel_of(data, row) for row in ROWS]
+    return [(p, crcfast.fit(p, method=published_tuning(p, row)).tuning) for p, row in zip(panels, ROWS, strict=True)]
+
+
+def fitter(panel, method, n_threads=2, **options):
+    return lambda: crcfast.fit(panel, method=method, n_threads=n_threads, **options)
+
+
+def rounds_for(path, n):
+    return 30 if n <= 2000 else 7 if path == "irregular" and n <= 10**6 else 2 if n < 10**6 else 1
+
+
+@pytest.mark.parametrize(
+    ("baseline", "n"),
+    [(dense_fit, 2000), *((each, n) for each in (finufft_fit, phase_matrix) for n in (2000, 10**5, 10**6))],
+)
+def test_baselines(timed, baseline, n):
+    panel, method = case("irregular", n)
+    result = crcfast.fit(panel, method=method)
+    if baseline is phase_matrix:
+        timed(f"phase_matrix {n}", lambda: phase_matrix(panel), 3)
+    else:
+        found = timed(f"{baseline.__name__} {n}", lambda: baseline(panel, result.tuning), 1 if n == 10**6 else 3)
+        np.testing.assert_allclose(found, result.coefficients, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("path", "n"),
+    [
+        *((path, n) for n in (2000, 10**5, 10**6) for path in PATHS),
+        ("irregular", 10**7),
+        *((path, n) for path in ("random controls", "two slopes") for n in (10**4, 10**5)),
+    ],
+)
+def test_fit(timed, path, n):
+    panel, method = case(path, n)
+    timed(f"{path} {n}", fitter(panel, method), rounds_for(path, n), megabytes=peak_megabytes(panel, method))
+
+
+@pytest.mark.parametrize("path", PATHS)
+def test_one_thread(timed, path):
+    timed(f"{path} one thread", fitter(*case(path, 10**6), n_threads=1), rounds_for(path, 10**6))
+
+
+@pytest.mark.parametrize("n", [10**5, 10**6])
+@pytest.mark.parametrize("path", PATHS)
+def test_heavy_tails(timed, benchmark, path, n):
+    panel, method = case(path, n, heavy_tails=True)
+    peak = timed(f"{path} {n} cauchy", lambda: peak_megabytes(panel, method), 1)
+    benchmark.extra_info["megabytes"] = peak
+
+
+@pytest.mark.parametrize("name", ["regular", "regular dense", "application", "application dense", "adaptive draws"])
+def test_calories(timed, application, name):
+    work, rounds = {
+        "regular": (fitter(*application[0]), 20),
+        "regular dense": (lambda: dense_fit(*application[0]), 1),
+        "application": (lambda: [fitter(panel, "paper", n_boot=499)() for panel, _ in application], 2),
+        "application dense": (lambda: [dense_fit(*each) for each in application], 2),
+        "adaptive draws": (fitter(application[0][0], "adaptive", n_boot=499), 1),
+    }[name]
+    timed(f"calories {name}", work, rounds)
+
+
+def test_long_table(timed):
+    import pandas as pd
+
+    rng, n = np.random.default_rng(0), 10**7
+    unit, year = np.divmod(rng.permutation(n), 5)
+    frame = pd.DataFrame({"id": unit, "year": year, "y": rng.normal(size=n), "x": rng.normal(size=n)})
+    timed("long table", lambda: crcfast.Panel.from_long(frame, y="y", x="x", id="id", time="year"), 1)

@@ -1,0 +1,51 @@
+"""The manual's examples run, and its reference is complete."""
+
+import re
+import shlex
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+from real_panels import public_frame
+
+import crcfast
+from crcfast.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/backend.md"])
+def test_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    public_frame("airfare").to_stata("airfare.dta", write_index=False)
+    blocks, names = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL), {}
+    assert blocks
+    for language, code in blocks:
+        if language == "python":
+            exec(code, names)
+        elif language == "sh" and code.startswith("crcfast "):
+            assert main(shlex.split(code)[1:]) == 0
+        elif language == "text":
+            assert code in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    for target, anchor in links:
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"#+ (.*)", path.read_text())]
+
+
+def test_every_public_name_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    options = [
+        field.name for kind in (crcfast.Adaptive, crcfast.Paper, crcfast.CrossValidation) for field in fields(kind)
+    ]
+    found = [*crcfast.fit(crcfast.simulate.draw("a", 300)).diagnostics]
+    for module in (crcfast, crcfast.kernels, crcfast.simulate):
+        found += [name for name in module.__all__ if getattr(module, name)]
+    assert [name for name in (*options, *found) if not re.search(rf"[`.]{name}\b", text)] == []
