@@ -60,7 +60,7 @@ class AdaptiveEstimator:
         winner = self.sieves.choose(stage.cf)
         self.reach = extent(max(*self.sieves.dims, *SIEVE_DIMS[1]))
         u = (stage.directions[:, None] * stage.grid.frequencies[:, None]).reshape(-1, model.p)
-        frequencies, first_stage = basis.in_user_units(u, stage.cf.ravel())
+        frequencies, first_stage = basis.in_user_units(u, (stage.cf * stage.usable).ravel())
         self.estimate = Estimate(
             density=basis.density(winner.coefficients, winner.width, self.reach),
             tuning=Adaptive(

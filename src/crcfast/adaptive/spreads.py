@@ -10,7 +10,8 @@ from ..arrays import Floats
 from .cells import Cells
 
 SPREAD_MODELS = ("constant", "linear", "size", "sizes by period", "linear and size")
-PENALTY = 6.0  # per coefficient
+PENALTY = 10.0  # per coefficient
+RIDGE = 10.0  # pseudo-units that hold a coefficient at zero where the data say little
 SCORING_STEPS = 20
 FEATURE_LIMIT = 2.5  # spreads of x, past which the slope's spread is held flat
 LARGEST_RATIO = 2.5  # of a knot's spread to the typical one
@@ -34,13 +35,13 @@ def _fit(cells: Cells, features: Floats, z: Floats, weight: Floats) -> tuple[Flo
     observed = np.bincount(cells.unit_knot, weight * z * z, len(count)) / np.maximum(count, 1e-300)
     noise = cells.by_knot(cells.share * cells.t**2) / cells.knot_share
     design, theta = np.vstack([np.ones(len(count)), features]), np.zeros(len(features) + 2)
+    ridge = np.append([1.0, 1.0], np.full(len(features), RIDGE))
     for _ in range(SCORING_STEPS):
         signal, error = np.exp(theta[1:] @ design), np.exp(theta[0]) * noise
         expected = signal + error
         slopes = np.vstack([error, design * signal]) / expected
-        # The unit ridge is a weak prior that holds coefficients where the data say nothing.
-        information = (slopes * count) @ slopes.T + np.eye(len(theta))
-        step = np.linalg.solve(information, slopes @ (count * (observed / expected - 1)) - theta)
+        information = (slopes * count) @ slopes.T + np.diag(ridge)
+        step = np.linalg.solve(information, slopes @ (count * (observed / expected - 1)) - ridge * theta)
         theta += step / max(1, np.abs(step).max())
         if np.abs(step).max() < 1e-2:
             break

@@ -14,8 +14,9 @@ from ..estimate import Scores
 from .hermite import degrees, hermite, hermite_transform, products
 from .solve import NestedSieves, stacked
 
-PENALTY = {1: 3.0, 2: 2.0}  # per effective parameter; two slopes add terms in blocks, which chance fits less
+PENALTY = 2.0  # per effective parameter, as in Mallows's criterion
 TERM_PENALTY = 1.5  # per term, however little the data say about it
+DEPARTURE = 4.0  # terms' worth of penalty for leaving the normal, since one of many sieves fits by chance
 PRIOR_GROWTH = 4.0  # in logs, across the grid
 BEYOND = 24  # frequencies past the grid, in each direction
 MOMENT_WEIGHT = 8.0  # neighboring frequencies repeat their evidence about this often
@@ -85,8 +86,10 @@ class SieveChoice:
             variance, mean = (2 * (mass - basis[:, -1].real) / TINY_FREQUENCY**2, basis[:, -1].imag / TINY_FREQUENCY)
             basis[:, -1] = variance / variance_error + 1j * mean / mean_error
             self.fits.append(fit := NestedSieves(basis.reshape(len(weight), -1), mass, weight))
-            per_term = PENALTY[self.n_slopes] * ((noise_rows @ fit.directions) ** 2).sum(0) + TERM_PENALTY
+            per_term = PENALTY * ((noise_rows @ fit.directions) ** 2).sum(0) + TERM_PENALTY
             determined = self.free < fit.max_terms
+            if len(per_term) > 1:
+                per_term[1] += DEPARTURE * np.median(per_term[1:4])
             self.penalty[row, determined] = np.append(0, per_term.cumsum())[self.free[determined]]
         if np.isinf(self.penalty).all():
             raise InfeasibleError(
