@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint wheel sanitize bench accuracy
+.PHONY: demo test lint wheel sanitize bench accuracy replication
 
 demo: $(READY)
 	mkdir -p out
@@ -33,6 +33,9 @@ bench: $(READY)
 
 accuracy: $(READY)
 	$(BIN)/python bench/accuracy.py
+
+replication: $(READY)
+	$(BIN)/python bench/replication.py
 
 $(READY): pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)

@@ -36,6 +36,7 @@ TEXTS = {
     "title": "Survey of 2002, final\n\n" + CLEAN,
     "padded title": "Survey,,,,,\nSource:,office,,,,\n,,,,,\n" + CLEAN,
     "trailing separator": HEADER + "\n" + BODY.replace("\n", ",\n"),
+    "stray spaces in text": CLEAN.replace("Señor", "Señor\u00a0", 3),
     "index column": FRAME.to_csv(),
 }
 

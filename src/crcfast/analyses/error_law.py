@@ -71,17 +71,26 @@ class ErrorDistribution:
 
     def _height(self, e: Floats) -> Floats:
         total = sum(np.interp(e @ ray, PROJECTIONS, profile) for ray, profile in zip(*self._filtered, strict=True))
-        return np.maximum(total, 0) * (np.linalg.norm(e, axis=1) <= EXTENT)
+        return total * (np.linalg.norm(e, axis=1) <= EXTENT)
 
     @cached_property
-    def _mass(self) -> float:
+    def _water_line(self) -> tuple[float, float]:
+        """The level above which the mass is one, and that mass if even zero leaves less. Cutting there
+        removes the far ripples, where rescaling would let them drain the peak."""
         periods, line = len(self._location), PROJECTIONS[::10]
         points = np.stack(np.meshgrid(*[line] * periods), axis=-1).reshape(-1, periods)
-        return float(self._height(points).sum() * (line[1] - line[0]) ** periods * abs(np.linalg.det(self._root)))
+        heights, cell = np.sort(self._height(points))[::-1], (line[1] - line[0]) ** periods
+        level = max(float(((heights.cumsum() - 1 / cell) / np.arange(1, len(heights) + 1)).max()), 0.0)
+        return level, float(np.maximum(heights - level, 0).sum() * cell)
 
     def pdf(self, d: ArrayLike) -> Any:
-        inverse = np.linalg.inv(self._root).T
-        return self._apply(lambda d: self._height((np.clip(d, -1e80, 1e80) - self._location) @ inverse) / self._mass, d)
+        (level, mass), inverse = self._water_line, np.linalg.inv(self._root).T
+
+        def density(points: Floats) -> Floats:
+            height = self._height((np.clip(points, -1e80, 1e80) - self._location) @ inverse)
+            return np.maximum(height - level, 0) * abs(np.linalg.det(inverse)) / mass
+
+        return self._apply(density, d)
 
     def plot(self, *, ax: Any = None) -> Any:
         ax, sd = new_axes() if ax is None else ax, np.linalg.norm(self._root, axis=1)

@@ -49,7 +49,7 @@ def encode(values: Any, categories: Sequence[Any] | None = None) -> Keys:
 
     items = array.tolist()
     cleaned = {
-        value: value.strip() if isinstance(value, str) else value
+        value: " ".join(value.split()) if isinstance(value, str) else value
         for value in dict.fromkeys(items)
         if not is_missing(value)
     }
