@@ -17,6 +17,7 @@ PASSES = 4
 OUTLYING = 7.0  # standard deviations, past which a unit's weight in the regressions falls
 LEAST_ERROR_SHARE = 0.05  # of the last pass's error variance
 LEAST_SLOPE_VARIANCE = 0.01  # in weights, so that no single large move decides a regression
+EVENNESS = 0.5
 PENALTY = 5.0  # per coefficient of the mean
 UNITS_PER_COEFFICIENT = 10
 NEGLIGIBLE = 1e-10
@@ -140,7 +141,11 @@ class Model:
     def _set_precision(self) -> None:
         self.z = np.concatenate([self.x, self.random_controls])
         self.precision = Precision(self.z, self.covariance)
-        self.slope_noise = np.einsum("atn,ab,btn->n", self.z, self.covariance, self.z)
+        from_slopes = np.einsum("atn,ab,btn->n", self.z, self.covariance, self.z)
+        # The square alone is efficient if Var(slope | X) is constant, but then the largest movers speak
+        # for everyone. The last factor gives up some precision to spread the weight more evenly.
+        largeness = np.minimum(from_slopes, EVENNESS * squares(self.x).mean(0))
+        self.variance_weight = 1 / ((1 + from_slopes) ** 2 * (1 + largeness))
 
     def _start(self) -> None:
         """Take out a robust common slope, so that what follows sees neither outliers nor large offsets."""
@@ -172,7 +177,7 @@ class Model:
         mean = self.fit_mean(features, weight)
         # Scaling an outlier's residual caps its square, where dropping it would lower the variance.
         capped = mean.residual * np.sqrt(self.trust)
-        variance = fit_variance(capped, self.z, self.p, weight / (1 + self.slope_noise) ** 2)
+        variance = fit_variance(capped, self.z, self.p, weight * self.variance_weight)
         share = weight * self.moves
         if not share.any():
             raise IdentificationError("The sample has no movers, so it says nothing about the slope.")
