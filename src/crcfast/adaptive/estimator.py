@@ -136,5 +136,6 @@ class AdaptiveEstimator:
         weight /= weight.sum()
         moments = self.model.fit(self.features, weight)
         basis = Basis.of(self.model, moments, self.least_variance)
-        winner = self.sieves.choose(self.stage.along(self.stage.directions, moments, basis, weight))
+        cf = self.stage.along(self.stage.directions, moments, basis, weight)
+        winner = self.sieves.choose(cf, favor_normal=False)
         return basis.density(winner.coefficients, winner.width, self.reach)

@@ -22,7 +22,7 @@ COST_OF_A_CELL = 8.0
 COST_OF_A_TABLE = 12_000.0
 MAX_CELLS = 2**20
 READ_AHEAD = 4 * window.TAPS
-UNREAD = np.zeros(1)  # stands for the directions where no directional kernel applies
+UNREAD = np.empty(0)  # stands for the directions where no directional kernel applies
 
 
 class Sources(NamedTuple):
@@ -34,7 +34,7 @@ class Sources(NamedTuple):
     y: Floats = UNREAD
 
     def select(self, which: Indices | Mask | slice) -> "Sources":
-        return Sources(*(part if part is UNREAD else part[which] for part in self))
+        return Sources(*(part[which] if len(part) else part for part in self))
 
 
 class Targets(NamedTuple):
@@ -47,7 +47,7 @@ class Targets(NamedTuple):
     shift: Floats = UNREAD
 
     def select(self, which: Indices | Mask | slice) -> "Targets":
-        return Targets(*(part if part is UNREAD else part[which] for part in self))
+        return Targets(*(part[which] if len(part) else part for part in self))
 
 
 class Table:

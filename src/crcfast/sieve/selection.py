@@ -82,6 +82,7 @@ class SieveChoice:
         mass = products(hermite_transform(np.zeros(self.n_slopes), max(dims))).real
         self.free = np.array([len(degrees(dim, self.n_slopes)) - 1 for dim in dims])
         self.fits, self.penalty = [], np.full((len(widths), len(dims)), np.inf)
+        self.departure = np.zeros_like(self.penalty)
         for row, basis in enumerate(products(hermite_transform(np.multiply.outer(widths, u), max(dims)))):
             variance, mean = (2 * (mass - basis[:, -1].real) / TINY_FREQUENCY**2, basis[:, -1].imag / TINY_FREQUENCY)
             basis[:, -1] = variance / variance_error + 1j * mean / mean_error
@@ -89,7 +90,7 @@ class SieveChoice:
             per_term = PENALTY * ((noise_rows @ fit.directions) ** 2).sum(0) + TERM_PENALTY
             determined = self.free < fit.max_terms
             if len(per_term) > 1:
-                per_term[1] += DEPARTURE * np.median(per_term[1:4])
+                self.departure[row, self.free > 1] = DEPARTURE * np.median(per_term[1:4])
             self.penalty[row, determined] = np.append(0, per_term.cumsum())[self.free[determined]]
         if np.isinf(self.penalty).all():
             raise InfeasibleError(
@@ -97,12 +98,13 @@ class SieveChoice:
                 "or raise width or max_frequency."
             )
 
-    def choose(self, cf: Complexes) -> Choice:
+    def choose(self, cf: Complexes, *, favor_normal: bool = True) -> Choice:
+        """Draws do not favor the normal: bands should reach the shapes that the data fail to rule out."""
         target = self.fallback.astype(complex)
         target[:, : cf.shape[1]] += self.trust * cf
         best, at_zero = zip(*(fit.projection(target.ravel()) for fit in self.fits), strict=True)
         gains = np.cumsum(np.pad(best, ((0, 0), (1, 0))) ** 2, axis=1)
-        scores = np.array(at_zero)[:, None] - gains[:, self.free] + self.penalty
+        scores = np.array(at_zero)[:, None] - gains[:, self.free] + self.penalty + favor_normal * self.departure
 
         def step(row: int, column: int, fineness: int) -> Floats:
             points = _checkpoints(self.dims[column], self.n_slopes, fineness)
