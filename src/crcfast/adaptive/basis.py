@@ -42,6 +42,13 @@ class Basis:
             return JointDensities(coefficients[None], self.location[None], width * self.scale[None])
         return Densities(coefficients[None], self.location, width * self.scale[0], (-reach, reach))
 
+    def relative_sd(self, density: Densities | JointDensities) -> float:
+        if isinstance(density, Densities):
+            variances = density.mean_and_variance()[1]
+        else:
+            variances = np.diag(density.mean_and_covariance()[1][0])
+        return float(np.sqrt(np.mean(variances / (self.scale**2).sum(1))))
+
     def in_user_units(self, u: Floats, cf: Complexes) -> tuple[Floats, Complexes]:
         frequencies = u @ np.linalg.inv(self.scale)
         return frequencies, cf * np.exp(1j * frequencies @ self.location)

@@ -20,7 +20,8 @@ COVERED_ALIGNMENT = {1: 0.3, 2: 0.9}  # cosines with the nearest usable axis; by
 HOPELESS = 0.8
 
 
-def collect(stage: FirstStage, moments: Moments, panel: Panel) -> dict[str, Any]:
+def collect(stage: FirstStage, moments: Moments, panel: Panel, fitted_sd: float) -> dict[str, Any]:
+    """`fitted_sd` is the density's, relative to the basis's scale."""
     model, weight = stage.model, stage.model.weight[stage.movers]
     resolved = max(np.median((stage.usable * (stage.variance <= RESOLVED_ERROR**2)).sum(1)), 1) * stage.grid.step
     resolution = np.pi / resolved * np.linalg.norm(stage.basis.scale, axis=1)
@@ -39,7 +40,7 @@ def collect(stage: FirstStage, moments: Moments, panel: Panel) -> dict[str, Any]
         "uncovered_share": float(np.mean([np.average(c.alignment < covered, weights=weight) for c in stage.cells])),
         "one_sided": is_one_sided(panel._x),
         "resolution": float(resolution[0]) if model.p == 1 else tuple(map(float, resolution)),
-        "shape_resolved": bool(resolved >= SHAPE_FREQUENCY - 1e-9),
+        "shape_resolved": bool(resolved * min(fitted_sd, 1) >= SHAPE_FREQUENCY - 1e-6),
         "outliers": int((model.trust < 1).sum()),
         "equal_slopes_p": equal_slopes_p(model, panel._cluster),
         "variance_test_p": variance_test(residual, model.x, model.weight, panel._cluster, controls),

@@ -61,8 +61,9 @@ class AdaptiveEstimator:
         self.reach = extent(max(*self.sieves.dims, *SIEVE_DIMS[1]))
         u = (stage.directions[:, None] * stage.grid.frequencies[:, None]).reshape(-1, model.p)
         frequencies, first_stage = basis.in_user_units(u, (stage.cf * stage.usable).ravel())
+        density = basis.density(winner.coefficients, winner.width, self.reach)
         self.estimate = Estimate(
-            density=basis.density(winner.coefficients, winner.width, self.reach),
+            density=density,
             tuning=Adaptive(
                 mean_model=mean_model,
                 spread_model=stage.spread_model,
@@ -79,7 +80,7 @@ class AdaptiveEstimator:
             frequencies=frequencies[:, 0] if model.p == 1 else frequencies,
             first_stage=first_stage,
             cv=winner.scores if winner.scores.score.size > 1 else None,
-            diagnostics=diagnostics.collect(stage, moments, panel),
+            diagnostics=diagnostics.collect(stage, moments, panel, basis.relative_sd(density)),
             changes=diagnostics.changes(stage, panel, 0),
             regression=regression_estimates(model, self.features, moments, panel._cluster),
         )
