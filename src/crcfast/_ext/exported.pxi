@@ -75,7 +75,8 @@ cdef int regression_cf(Py_ssize_t n, const double *z, const double *sorted_x, co
     if level == NULL:
         return NO_MEMORY
     cdef double *rows = level + n
-    cdef Points sources = Points(sorted_x, level, 1, bounds, level, level, NULL, z, weight)
+    # Given the array itself, Cython would copy it through the unset pointer.
+    cdef Points sources = Points(sorted_x, level, 1, &bounds[0], level, level, NULL, z, weight)
     for i in range(TARGET_BLOCK):
         bandwidths[i] = bandwidth
     while start < n:
