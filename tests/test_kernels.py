@@ -155,10 +155,12 @@ def test_group_sums(instruction_set):
 
 
 @pytest.mark.parametrize("n", [0, 1, 30, 5000, 120_000])
-def test_sort(n):
+def test_sort_and_search(n):
     rng = np.random.default_rng(n)
     for x in (rng.standard_cauchy(n), rng.normal(size=n).round(), np.zeros(n), 2.0 ** rng.integers(-900, 900, n)):
         np.testing.assert_array_equal(core.argsort(x, 2), np.argsort(x, kind="stable"))
+        ordered, values = np.sort(x), np.concatenate([x, rng.normal(size=50), [-np.inf, np.inf]])
+        np.testing.assert_array_equal(core.searchsorted(ordered, values, 2), ordered.searchsorted(values))
 
 
 @pytest.mark.parametrize(

@@ -40,8 +40,11 @@ class DirectionalSums:
         self.reach_squared = (REACH**2 + 2 * np.log(weight.max() / weight.min())) * bandwidth**2
         self.around = np.concatenate([angle - 2 * np.pi, angle, angle + 2 * np.pi])
 
+    def _places(self, angle: Floats) -> Indices:
+        return core.searchsorted(self.around, angle, thread_count())
+
     def _nearest(self, angle: Floats) -> Indices:
-        after = np.searchsorted(self.around, angle).clip(1, len(self.around) - 1)
+        after = self._places(angle).clip(1, len(self.around) - 1)
         return (after - (angle - self.around[after - 1] < self.around[after] - angle)) % len(self.angle)
 
     def _shifted(self, targets: Targets, reference: Indices) -> Targets:
@@ -52,8 +55,8 @@ class DirectionalSums:
         """Each target's sources, as places in three turns of the circle."""
         chord = np.sqrt(2 * targets.shift * self.bandwidth**2 + self.reach_squared)
         arc = 2 * np.arcsin(np.minimum(chord / 2, 1)) + 1e-7
-        first = np.searchsorted(self.around, targets.angle - arc)
-        return first, np.minimum(np.searchsorted(self.around, targets.angle + arc), first + len(self.angle))
+        first = self._places(targets.angle - arc)
+        return first, np.minimum(self._places(targets.angle + arc), first + len(self.angle))
 
     def blocks(self, angle: Floats) -> Iterator[slice]:
         """Cut sorted angles into sectors that can use a table, and stretches of sparse ones between them."""

@@ -69,9 +69,10 @@ class Table:
         position, polynomials = angle * (size / (2 * np.pi)), window.tap_polynomials()
         lines = core.spread(position, sources, nodes, scale, polynomials, size, thread_count())
         values = rfft(lines, axis=0)[np.abs(modes)].T
-        values.imag[:, modes > 0] *= -1
+        values.imag[:, window.TAPS // 2 :] *= -1  # the positive modes
         self.values = np.zeros((len(values), len(modes) + READ_AHEAD), complex)
-        self.values[:, : len(modes)] = values * (1 - 2 * (modes % 2)) / window.transform(2 * np.pi / size * modes)
+        correction = (1 - 2 * (modes % 2)) / window.transform(2 * np.pi / size * modes)
+        np.multiply(values, correction, out=self.values[:, : len(modes)])
 
     def add_to(self, out: Complexes, targets: Targets, grid: Grid) -> None:
         core.add_table_sums(
