@@ -81,3 +81,8 @@ def test_size_and_power_of_the_variance_test(periods):
 
     assert rejections(np.ones_like) <= 0.08
     assert rejections(lambda x: 1 / (1 + 0.3 * np.abs(x))) > 0.9
+
+
+def test_heavy_tails_do_not_set_off_the_variance_test():
+    draws = (np.random.default_rng(seed).standard_cauchy((2, 1, 1500)) for seed in range(200))
+    assert np.mean([variance_test(e, x[None], np.ones(1500), None) < 0.05 for x, e in draws]) <= 0.08

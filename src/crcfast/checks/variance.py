@@ -21,6 +21,14 @@ def _axes(periods: int) -> Floats:
     return np.vstack([single, single[1:] + single[:-1], single[1:] - single[:-1]])
 
 
+def _winsorized(error: Floats, group: Indices, n_groups: int) -> Floats:
+    """Around each group's median. Otherwise one outlier among the stayers makes all movers look too quiet."""
+    members = (error[group == g] for g in range(n_groups))
+    error = error - np.array([interpolated_quantiles(each, 0.5) if len(each) else 0.0 for each in members])[group]
+    low, high = interpolated_quantiles(error, (0.025, 0.975))
+    return error.clip(low, high)
+
+
 def _contrasts(error: Floats, move: Floats, weight: Floats, cluster: Indices | None) -> Floats:
     """z statistics of the log variance of each ring, on each side of zero, less the stayers'."""
     size = np.sqrt(np.einsum("pn,pn->n", move, move))
@@ -31,13 +39,17 @@ def _contrasts(error: Floats, move: Floats, weight: Floats, cluster: Indices | N
     group = np.where(ring == 0, 0, 2 * ring - (move[0] < 0))
     n_groups = 2 * len(SHARES) + 1
     total = np.maximum(np.bincount(group, weight, n_groups), 1e-300)
-    share = weight / total[group]
+    share, error = weight / total[group], _winsorized(error, group, n_groups)
     square = (error - np.bincount(group, share * error, n_groups)[group]) ** 2
     variance = np.bincount(group, share * square, n_groups)
     usable = (np.bincount(group, minlength=n_groups) >= MIN_GROUP) & (variance > 0)
     if not usable[0]:
         return np.empty(0)
-    influence = share * (square / np.where(usable, variance, 1)[group] - 1)
+    relative = square / np.where(usable, variance, 1)[group] - 1
+    # A group that happens to miss the tail has both a low variance and too small a standard error.
+    scatter = np.bincount(group, share * relative**2, n_groups) + 1e-12
+    typical = np.average(scatter[usable], weights=total[usable])
+    influence = share * relative * np.sqrt(np.maximum(1, typical / scatter))[group]
     rings = np.flatnonzero(usable)[1:]
     if cluster is None:
         noise = np.bincount(group, influence**2, n_groups)
