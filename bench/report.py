@@ -15,7 +15,10 @@ SMALL, MEDIUM, LARGE = 2000, 10**5, 10**6
 
 run = json.loads(Path(sys.argv[1]).read_text())
 seconds = {each["extra_info"]["name"]: each["stats"]["min"] for each in run["benchmarks"]}
-megabytes = {each["extra_info"]["name"]: each["extra_info"].get("megabytes") for each in run["benchmarks"]}
+megabytes, speedups = (
+    {each["extra_info"]["name"]: each["extra_info"].get(fact) for each in run["benchmarks"]}
+    for fact in ("megabytes", "speedup")
+)
 
 
 def duration(value):
@@ -71,7 +74,7 @@ def scaling():
     for tails in ("", " cauchy"):
         for path in PATHS:
             small, large = f"{path} {MEDIUM}{tails}", f"{path} {LARGE}{tails}"
-            speedup = "" if tails else f"{seconds[f'{path} one thread'] / seconds[large]:.2f}"
+            speedup = "" if tails else f"{speedups[f'{path} threads']:.2f}"
             rows.append(
                 [path + ", Cauchy x and y" * bool(tails), cost(small), cost(large), growth(small, large), speedup]
             )

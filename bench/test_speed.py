@@ -1,5 +1,7 @@
 """Timings for bench/report.py, which turns them into ratios. Nothing here asserts a time."""
 
+from timeit import timeit
+
 import numpy as np
 import pytest
 from baselines import dense_fit, finufft_fit, phase_matrix
@@ -32,7 +34,7 @@ def fitter(panel, method, n_threads=2, **options):
 
 
 def rounds_for(path, n):
-    return 30 if n <= 2000 else 7 if path == "irregular" and n <= 10**6 else 2 if n < 10**6 else 1
+    return 30 if n <= 2000 else 7 if path == "irregular" and n <= 10**6 else 2
 
 
 @pytest.mark.parametrize(
@@ -63,8 +65,12 @@ def test_fit(timed, path, n):
 
 
 @pytest.mark.parametrize("path", PATHS)
-def test_one_thread(timed, path):
-    timed(f"{path} one thread", fitter(*case(path, 10**6), n_threads=1), rounds_for(path, 10**6))
+def test_threads(timed, benchmark, path):
+    """One thread and two take turns, so that a machine whose speed drifts affects both alike."""
+    fits, turns = [fitter(*case(path, 10**6), n_threads=count) for count in (1, 2)], []
+    timed(f"{path} threads", lambda: turns.append([timeit(fit, number=1) for fit in fits]), 7 - 4 * (path == "regular"))
+    one, two = np.min(turns, axis=0)
+    benchmark.extra_info["speedup"] = one / two
 
 
 @pytest.mark.parametrize("n", [10**5, 10**6])
