@@ -13,7 +13,7 @@ from ..errors import CrcError
 from ..extras import require
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
-CONTOUR_MASSES = (0.99, 0.9, 0.75, 0.5, 0.25)
+CONTOUR_MASSES = (0.95, 0.9, 0.75, 0.5, 0.25)
 
 
 def literal(text: object) -> str:
