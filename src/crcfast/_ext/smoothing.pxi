@@ -88,9 +88,7 @@ def add_gaussian_sums(const double[::1] x, const double[::1] y, const double[::1
     n_threads = team(n_threads, n_blocks)
     cdef double[:, ::1] scratch = np.empty((n_threads, 2 * SOURCE_BLOCK * grid.columns))
     cdef Watch watch = start_watch()
-    # Threads on adjacent blocks would contend for the cache lines between their rows.
-    cdef Py_ssize_t stretch = min(16, 1 + n_blocks // (32 * n_threads))
-    for block in prange(n_blocks, nogil=True, num_threads=n_threads, schedule="dynamic", chunksize=stretch):
+    for block in prange(n_blocks, nogil=True, num_threads=n_threads, schedule="dynamic"):
         i = bounds[block]
         smooth_block(bounds[block + 1] - i, &x[i], &y[i], &bandwidth[i], reach, &sources, grid,
                      &scratch[threadid(), 0], <double *>&out[i, 0], &watch)

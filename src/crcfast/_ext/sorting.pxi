@@ -8,7 +8,6 @@ cdef enum:
     MAX_DIGITS = 2048
     SORT_PARTS = 8
     SHORT_SORT = 24
-    SEARCHES = 32
 
 cdef uint64_t SIGN_BIT = (<uint64_t>1) << 63
 
@@ -112,26 +111,13 @@ def argsort(const double[::1] x, int n_threads):
     return order
 
 
-cdef void search_together(const double *ordered, Py_ssize_t size, const double *values, Py_ssize_t n,
-                          Py_ssize_t *places) noexcept nogil:
-    """Bisections in step and without branches, so that their cache misses overlap."""
-    cdef Py_ssize_t j, half
-    while size:
-        half = (size + 1) // 2
-        for j in range(n):
-            places[j] += half * (ordered[places[j] + half - 1] < values[j])
-        size //= 2
-
-
 def searchsorted(const double[::1] ordered, const double[::1] values, int n_threads):
-    cdef Py_ssize_t n = values.shape[0], batch, first
-    places = np.zeros(n, np.intp)
+    cdef Py_ssize_t i
+    places = np.empty(values.shape[0], np.intp)
     cdef Py_ssize_t[::1] out = places
-    n_threads = team(n_threads, n // 4096)
-    for batch in prange(blocks_of(n, SEARCHES), nogil=True, num_threads=n_threads):
-        first = batch * SEARCHES
-        search_together(&ordered[0], ordered.shape[0], &values[first], min(<Py_ssize_t>SEARCHES, n - first),
-                        &out[first])
+    n_threads = team(n_threads, values.shape[0] // 4096)
+    for i in prange(values.shape[0], nogil=True, num_threads=n_threads):
+        out[i] = count_up_to(&ordered[0], 0, ordered.shape[0], values[i], False)
     return places
 
 

@@ -30,6 +30,11 @@ def sector_width(bandwidth: float) -> float:
     return min(GAUSSIAN_WIDTHS[0] * bandwidth, 0.4)
 
 
+def three_turns(angle: Floats) -> Floats:
+    """Sorted angles with a turn before and after, so that no arc has to wrap around."""
+    return np.concatenate([angle - 2 * np.pi, angle, angle + 2 * np.pi])
+
+
 class DirectionalSums:
     """Sources at sorted angles in [-pi, pi]. Every target's kernel is scaled to about 1 at its nearest
     source, so a direction that no source is close to still gets weights that sum to something."""
@@ -38,7 +43,7 @@ class DirectionalSums:
         self.angle, self.sources, self.bandwidth, self.grid = angle, sources, bandwidth, grid
         weight = sources.weight
         self.reach_squared = (REACH**2 + 2 * np.log(weight.max() / weight.min())) * bandwidth**2
-        self.around = np.concatenate([angle - 2 * np.pi, angle, angle + 2 * np.pi])
+        self.around = three_turns(angle)
 
     def _places(self, angle: Floats) -> Indices:
         return core.searchsorted(self.around, angle, thread_count())
@@ -66,7 +71,7 @@ class DirectionalSums:
             starts = run_starts(np.floor(angle / sector_width(self.bandwidth)))
             sizes = np.diff(starts, append=n)
             arc = np.sqrt(self.reach_squared)
-            near = np.diff(np.searchsorted(self.around, angle[starts, None] + [-arc, arc]))[:, 0]
+            near = self._places(angle[starts] + arc) - self._places(angle[starts] - arc)
             busy = is_worth_a_table(sizes, np.where(near, near, len(self.angle) // 10), MAX_NODES)
             bounds = sorted({0, n, *starts[busy].tolist(), *(starts + sizes)[busy].tolist()})
         for first, stop in pairwise(bounds):

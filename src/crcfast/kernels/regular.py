@@ -10,7 +10,7 @@ from ..arrays import Complexes, Floats, Indices
 from ..errors import IdentificationError
 from ..stats import effective_count
 from ..threads import thread_count
-from .directions import DirectionalSums
+from .directions import DirectionalSums, three_turns
 from .grid import Grid
 from .phases import PhaseBasis
 from .plan import Plan, Ratios, RatioSum, Smoothing
@@ -53,7 +53,7 @@ class RegularPlan(Plan):
     def uncovered(self) -> Floats:
         """For each unit, the share of its two directions that no source comes close to."""
         angle = self.axes.angle[self.by_axis]
-        around = np.concatenate([self.source_angle + turn for turn in (-2 * np.pi, 0, 2 * np.pi)])
+        around = three_turns(self.source_angle)
         share, arc = np.zeros(len(angle)), COVERING_REACH * self.direction_bandwidth
         for end in (angle, angle - np.pi):
             share[self.by_axis] += 0.5 * (np.searchsorted(around, end - arc) == np.searchsorted(around, end + arc))
