@@ -15,10 +15,7 @@ SMALL, MEDIUM, LARGE = 2000, 10**5, 10**6
 
 run = json.loads(Path(sys.argv[1]).read_text())
 seconds = {each["extra_info"]["name"]: each["stats"]["min"] for each in run["benchmarks"]}
-megabytes, speedups = (
-    {each["extra_info"]["name"]: each["extra_info"].get(fact) for each in run["benchmarks"]}
-    for fact in ("megabytes", "speedup")
-)
+facts = {each["extra_info"]["name"]: each["extra_info"] for each in run["benchmarks"]}
 
 
 def duration(value):
@@ -62,11 +59,11 @@ def ratios():
 
 
 def cost(name):
-    return f"{duration(seconds[name])}, {megabytes[name]:.0f} MB"
+    return f"{duration(seconds[name])}, {facts[name]['megabytes']:.0f} MB"
 
 
 def growth(small, large):
-    return f"{seconds[large] / seconds[small]:.1f}, {megabytes[large] / megabytes[small]:.1f}"
+    return f"{seconds[large] / seconds[small]:.1f}, {facts[large]['megabytes'] / facts[small]['megabytes']:.1f}"
 
 
 def scaling():
@@ -74,7 +71,7 @@ def scaling():
     for tails in ("", " cauchy"):
         for path in PATHS:
             small, large = f"{path} {MEDIUM}{tails}", f"{path} {LARGE}{tails}"
-            speedup = "" if tails else f"{speedups[f'{path} threads']:.2f}"
+            speedup = "" if tails else f"{facts[f'{path} threads']['speedup']:.2f}"
             rows.append(
                 [path + ", Cauchy x and y" * bool(tails), cost(small), cost(large), growth(small, large), speedup]
             )

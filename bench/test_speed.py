@@ -68,7 +68,8 @@ def test_fit(timed, path, n):
 def test_threads(timed, benchmark, path):
     """One thread and two take turns, so that a machine whose speed drifts affects both alike."""
     fits, turns = [fitter(*case(path, 10**6), n_threads=count) for count in (1, 2)], []
-    timed(f"{path} threads", lambda: turns.append([timeit(fit, number=1) for fit in fits]), 7 - 4 * (path == "regular"))
+    rounds = 3 if path == "regular" else 7
+    timed(f"{path} threads", lambda: turns.append([timeit(fit, number=1) for fit in fits]), rounds)
     one, two = np.min(turns, axis=0)
     benchmark.extra_info["speedup"] = one / two
 
