@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from crcfast.distributions.hermite import hermite_transform
 from crcfast.kernels import reference
-from crcfast.sieve.hermite import hermite_transform
 
 U = np.linspace(-4, 4, 101)
 POSITIVE = U[51:]

@@ -10,7 +10,7 @@ from real_panels import NO_CALORIES, calorie_file
 
 import crcfast
 from crcfast.cli.replicate import panel_of, published_tuning
-from crcfast.paper.published import ROWS
+from crcfast.estimators.paper.published import ROWS
 
 
 @pytest.fixture

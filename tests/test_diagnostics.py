@@ -9,7 +9,7 @@ from helpers import FIXED, arrays, fit_arrays, said
 from real_panels import CALORIE_COLUMNS
 
 import crcfast
-from crcfast.checks.variance import variance_test
+from crcfast.estimators.checks.variance import variance_test
 
 Y, X = arrays("a")
 Y2, X2 = arrays("a", 1000, 2)

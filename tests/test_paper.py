@@ -7,13 +7,13 @@ from helpers import FIXED, arrays, assert_close, fit_arrays, said
 
 import crcfast
 from crcfast import CrossValidation, Paper
+from crcfast.distributions.hermite import hermite, hermite_transform
+from crcfast.estimators.paper import rules
+from crcfast.estimators.paper.crossval import one_standard_error
+from crcfast.estimators.paper.estimator import PaperEstimator
+from crcfast.helpers.workers import Workers
 from crcfast.inference.resampling import Resampler, canonical_order, seeds
-from crcfast.inference.workers import Workers
 from crcfast.kernels import reference
-from crcfast.paper import rules
-from crcfast.paper.crossval import one_standard_error
-from crcfast.paper.estimator import PaperEstimator
-from crcfast.sieve.hermite import hermite, hermite_transform
 
 U = np.linspace(-4, 4, 101)
 

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_info
 
 import crcfast
 from crcfast import simulate
-from crcfast.inference.workers import Workers
-from crcfast.threads import thread_count
+from crcfast.helpers.threads import thread_count
+from crcfast.helpers.workers import Workers
 
 SEARCH = crcfast.Paper(cv=crcfast.CrossValidation(repeats=3))
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")

@@ -9,7 +9,7 @@ from helpers import assert_close
 import crcfast
 from crcfast.cli import main
 from crcfast.cli.replicate import panel_of, published_tuning
-from crcfast.paper.published import ROWS
+from crcfast.estimators.paper.published import ROWS
 
 IDS = [f"{row.rps}-{row.waves}" for row in ROWS]
 

@@ -6,21 +6,21 @@ The names in `__all__` are the public interface; every other module is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import CrcError, CrcWarning, DataError, IdentificationError, InfeasibleError
+from .helpers.errors import CrcError, CrcWarning, DataError, IdentificationError, InfeasibleError
 
 if TYPE_CHECKING:
     from . import kernels, simulate
-    from .adaptive.tuning import Adaptive
     from .analyses.comparison import compare
     from .analyses.error_law import error_distribution
     from .analyses.montecarlo import study
     from .analyses.placebo import placebo
     from .analyses.sensitivity import sensitivity
-    from .config import show_config
-    from .data.files import read
     from .data.panel import Panel
+    from .estimators.adaptive.tuning import Adaptive
+    from .estimators.paper.tuning import CrossValidation, Paper
     from .fitting import fit
-    from .paper.tuning import CrossValidation, Paper
+    from .io.files import read
+    from .kernels.config import show_config
     from .report.tables import table
     from .results.joint import JointResult
     from .results.result import Result
@@ -54,20 +54,20 @@ __all__ = [
 
 # Modules load on first use, which keeps the import cheap for packages that depend on this one.
 _HOMES = {
-    "Adaptive": "adaptive.tuning",
-    "CrossValidation": "paper.tuning",
+    "Adaptive": "estimators.adaptive.tuning",
+    "CrossValidation": "estimators.paper.tuning",
     "JointResult": "results.joint",
     "Panel": "data.panel",
-    "Paper": "paper.tuning",
+    "Paper": "estimators.paper.tuning",
     "Result": "results.result",
     "compare": "analyses.comparison",
     "error_distribution": "analyses.error_law",
     "fit": "fitting",
     "load": "results.storage",
     "placebo": "analyses.placebo",
-    "read": "data.files",
+    "read": "io.files",
     "sensitivity": "analyses.sensitivity",
-    "show_config": "config",
+    "show_config": "kernels.config",
     "study": "analyses.montecarlo",
     "table": "report.tables",
 }

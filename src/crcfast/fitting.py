@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from . import options
-from .adaptive import estimator as adaptive
-from .adaptive.tuning import Adaptive
-from .checks.regressors import check_variation
 from .data.panel import Panel
-from .errors import CrcError, warn
-from .estimate import Estimator
+from .estimators.adaptive import estimator as adaptive
+from .estimators.adaptive.tuning import Adaptive
+from .estimators.checks.regressors import check_variation
+from .estimators.estimate import Estimator
+from .estimators.paper import estimator as paper
+from .estimators.paper.tuning import Paper
+from .helpers import options
+from .helpers.errors import CrcError, warn
+from .helpers.threads import using_threads
+from .helpers.workers import Workers
 from .inference.bootstrap import bootstrap
 from .inference.resampling import Resampler
-from .inference.workers import Workers
-from .paper import estimator as paper
-from .paper.tuning import Paper
 from .report.notes import notes
 from .results.joint import JointResult
 from .results.result import Result
-from .threads import using_threads
 
 Method = str | Paper | Adaptive
 METHODS = {"adaptive": Adaptive, "paper": Paper}

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import options
-from .arrays import Floats
 from .data.panel import Panel
-from .errors import CrcError
-from .paper.tuning import CrossValidation, Paper
+from .estimators.paper.tuning import CrossValidation, Paper
+from .helpers import options
+from .helpers.arrays import Floats
+from .helpers.errors import CrcError
 
 __all__ = ["DESIGNS", "Design", "density", "draw", "paper_settings"]
 

@@ -1,4 +1,4 @@
-from ..arrays import Complexes, Floats, Indices
+from ..helpers.arrays import Complexes, Floats, Indices
 from ..kernels.grid import Grid
 from ..kernels.rays import Sources, Targets
 from ..kernels.runs import Runs

@@ -8,12 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import options
-from ..arrays import Floats, Indices
 from ..data.keys import show
 from ..data.panel import Panel
-from ..errors import CrcError
-from ..extras import require
 from ..fitting import (
     Method,
     as_result,
@@ -24,10 +20,15 @@ from ..fitting import (
     raise_warnings,
     streams,
 )
+from ..helpers import options
+from ..helpers.arrays import Floats, Indices
+from ..helpers.errors import CrcError
+from ..helpers.extras import require
+from ..helpers.threads import using_threads
+from ..helpers.workers import Workers
 from ..inference.bootstrap import bootstrap
 from ..inference.intervals import band
 from ..inference.resampling import Resampler
-from ..inference.workers import Workers
 from ..report.formats import as_html, as_text
 from ..report.notes import notes
 from ..report.plots import finish, literal, new_axes, slope_label
@@ -35,7 +36,6 @@ from ..report.summary import sample_lines, wrapped
 from ..report.tables import one_result, side_by_side
 from ..results.base import Quantity, Row, tidy_frame
 from ..results.result import Result, elementwise
-from ..threads import using_threads
 
 MAX_GROUPS = 20
 

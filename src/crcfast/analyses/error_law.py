@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..adaptive.axes import usable_axes
-from ..adaptive.basis import variance_errors
-from ..adaptive.errors import STEP, ErrorTables
-from ..arrays import Complexes, Floats
-from ..checks.regressors import check_variation
 from ..data.panel import Panel
-from ..errors import CrcError, IdentificationError
+from ..estimators.adaptive.axes import usable_axes
+from ..estimators.adaptive.basis import variance_errors
+from ..estimators.adaptive.error_cf import STEP, ErrorTables
+from ..estimators.checks.regressors import check_variation
+from ..estimators.moments.model import Model
 from ..fitting import check_panel
-from ..moments.model import Model
+from ..helpers.arrays import Complexes, Floats
+from ..helpers.errors import CrcError, IdentificationError
+from ..helpers.threads import using_threads
+from ..kernels.summaries import effective_count
 from ..report.plots import draw_contours, finish, new_axes
 from ..results.joint import at_points
 from ..results.result import elementwise
-from ..stats import effective_count
-from ..threads import using_threads
 
 N_AXES = 24
 N_RAYS = 96

@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from .. import options, simulate
-from ..arrays import Floats
-from ..errors import CrcError
-from ..extras import require
+from .. import simulate
 from ..fitting import Method, check_panel, checked_method, fit_quietly
+from ..helpers import options
+from ..helpers.arrays import Floats
+from ..helpers.errors import CrcError
+from ..helpers.extras import require
+from ..helpers.threads import using_threads
+from ..helpers.workers import Workers
 from ..inference.resampling import seeds
-from ..inference.workers import Workers
 from ..report.formats import as_text
 from ..report.plots import finish, literal, new_axes
 from ..report.summary import wrapped
 from ..results.result import Result
 from ..simulate import Design
-from ..threads import using_threads
 
 MAX_REPLICATIONS = 10_000
 TEST_LEVEL = 0.05

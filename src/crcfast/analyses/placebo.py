@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import options
-from ..arrays import Floats, Indices
 from ..data.panel import Panel
-from ..extras import require
+from ..estimators.moments.model import Model
+from ..estimators.paper.tuning import Paper
 from ..fitting import Method, check_panel, checked_method, fit_quietly
+from ..helpers import options
+from ..helpers.arrays import Floats, Indices
+from ..helpers.extras import require
+from ..helpers.threads import using_threads
+from ..helpers.workers import Workers
 from ..inference.resampling import canonical_order, seeds
-from ..inference.workers import Workers
-from ..moments.model import Model
-from ..paper.tuning import Paper
+from ..kernels.summaries import effective_count
 from ..report.summary import wrapped
 from ..results.result import Result
-from ..stats import effective_count
-from ..threads import using_threads
 
 MAX_RUNS = 10_000
 

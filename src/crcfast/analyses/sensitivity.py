@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import options
 from ..data.panel import Panel
-from ..errors import CrcError
-from ..extras import require
+from ..estimators.paper.tuning import Paper
 from ..fitting import Method, check_panel, checked_method, fit_quietly
-from ..inference.workers import Workers
-from ..paper.tuning import Paper
+from ..helpers import options
+from ..helpers.errors import CrcError
+from ..helpers.extras import require
+from ..helpers.threads import using_threads
+from ..helpers.workers import Workers
 from ..report.formats import as_text
 from ..report.plots import finish, new_axes, slope_label
 from ..report.summary import wrapped
 from ..results.result import Result
-from ..threads import using_threads
 
 SHOWN = ("mean", "variance", "median", "share_negative")
 Setting = tuple[float, float]  # multiples of the stayer window and of the bandwidth

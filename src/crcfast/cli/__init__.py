@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import CrcError, CrcWarning
+from ..helpers.errors import CrcError, CrcWarning
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

@@ -13,7 +13,7 @@ from .. import fitting, simulate
 from ..analyses import comparison, montecarlo
 from ..analyses.placebo import placebo as run_placebo
 from ..analyses.sensitivity import sensitivity as run_sensitivity
-from ..errors import CrcError
+from ..helpers.errors import CrcError
 from ..report.notes import notes
 from ..report.plots import finish, save_figure, slope_label
 from ..report.tables import table

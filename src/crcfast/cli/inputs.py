@@ -6,14 +6,14 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .. import options
-from ..atomic import check_writable
-from ..data.files import read
 from ..data.panel import Panel
-from ..errors import CrcError
-from ..extras import require
+from ..estimators.paper.tuning import CrossValidation
 from ..fitting import METHODS, checked_draws
-from ..paper.tuning import CrossValidation
+from ..helpers import options
+from ..helpers.atomic import check_writable
+from ..helpers.errors import CrcError
+from ..helpers.extras import require
+from ..io.files import read
 from ..report.plots import figure_format
 from ..report.tables import format_of
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from ..errors import CrcError
+from ..helpers.errors import CrcError
 from . import commands, replicate
 from .inputs import TUNING_FLAGS, flag
 

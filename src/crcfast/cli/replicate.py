@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..data.files import read
 from ..data.panel import Panel
 from ..data.table import Table
-from ..errors import CrcError, CrcWarning
-from ..extras import require
+from ..estimators.paper import rules
+from ..estimators.paper.published import FIRST, REGULAR, ROWS, SECOND, SIEVE_DIM, SUPPORT, Published
+from ..estimators.paper.tuning import Paper
 from ..fitting import fit
-from ..paper import rules
-from ..paper.published import FIRST, REGULAR, ROWS, SECOND, SIEVE_DIM, SUPPORT, Published
-from ..paper.tuning import Paper
+from ..helpers.errors import CrcError, CrcWarning
+from ..helpers.extras import require
+from ..io.files import read
 from ..report.formats import Cell, as_text
 from ..report.notes import notes
 from ..report.plots import finish, new_axes

@@ -1,1 +1,1 @@
-"""From files and tables to a `Panel`."""
+"""A table becomes a `Panel`."""

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask
-from ..errors import DataError
+from ..helpers.arrays import Floats, Indices, Mask
+from ..helpers.errors import DataError
 from .keys import Keys, show
 from .panel import Description
 from .table import Table

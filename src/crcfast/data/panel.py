@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import options
-from ..arrays import Floats, Indices, as_finite, frozen
-from ..errors import DataError
+from ..helpers import options
+from ..helpers.arrays import Floats, Indices, as_finite, frozen
+from ..helpers.errors import DataError
 from .keys import Keys, encode
 
 Names = Hashable | Sequence[Hashable]

@@ -7,8 +7,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ..arrays import LARGEST_VALUE, Floats
-from ..errors import DataError
+from ..helpers.arrays import LARGEST_VALUE, Floats
+from ..helpers.errors import DataError
 from .keys import Keys, combine, encode, is_missing
 
 FIRST_LINE = "crcfast_first_line"  # in a frame's attrs: the file's line of the row with index 0

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import options
-from ..arrays import Indices, Mask
-from ..errors import DataError
+from ..helpers import options
+from ..helpers.arrays import Indices, Mask
+from ..helpers.errors import DataError
 from .keys import Keys, show
 
 _MONTHS = {

@@ -1,1 +1,1 @@
-"""The bootstrap, and the workers that share repeated fits."""
+"""The bootstrap, and intervals from its draws."""

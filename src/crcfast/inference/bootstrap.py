@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Indices
-from ..errors import CrcError, InfeasibleError
-from ..estimate import Estimator
+from ..estimators.estimate import Estimator
+from ..helpers.arrays import Indices
+from ..helpers.errors import CrcError, InfeasibleError
+from ..helpers.workers import Workers
 from .resampling import Resampler, seeds
-from .workers import Workers
 
 Part = tuple[Estimator, Indices | slice]  # an estimator, and its units among the panel's
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import options
-from ..arrays import Floats
+from ..helpers import options
+from ..helpers.arrays import Floats
 
 SMALLEST_ERROR = 0.05  # of the largest along a curve; far tails would otherwise set a uniform band
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._ext import core
-from ..arrays import Floats, Indices
 from ..data.panel import Panel
-from ..errors import DataError
-from ..threads import thread_count
+from ..helpers.arrays import Floats, Indices
+from ..helpers.errors import DataError
+from ..helpers.threads import thread_count
 
 
 def canonical_order(panel: Panel) -> Indices:

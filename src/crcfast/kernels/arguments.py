@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import options
-from ..arrays import LARGEST_VALUE, Complexes, Floats, as_finite
-from ..errors import CrcError, DataError
+from ..helpers import options
+from ..helpers.arrays import LARGEST_VALUE, Complexes, Floats, as_finite
+from ..helpers.errors import CrcError, DataError
 from .grid import Grid
 from .plan import Smoothing
 

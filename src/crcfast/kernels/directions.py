@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import options
 from .._ext import core
-from ..arrays import Complexes, Floats, Indices
-from ..errors import CrcError
-from ..threads import thread_count
+from ..helpers import options
+from ..helpers.arrays import Complexes, Floats, Indices
+from ..helpers.errors import CrcError
+from ..helpers.threads import thread_count
 from .grid import Grid
 from .rays import RaySums, Sources, Targets, is_worth_a_table
 from .runs import CHEBYSHEV, GAUSSIAN_WIDTHS, MAX_NODES, run_starts

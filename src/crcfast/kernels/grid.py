@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..helpers.arrays import Complexes, Floats
 
 
 class Grid(NamedTuple):

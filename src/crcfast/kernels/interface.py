@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import options
 from .._ext import core
-from ..arrays import Complexes
-from ..errors import CrcError, DataError
-from ..threads import thread_count, using_threads
+from ..helpers import options
+from ..helpers.arrays import Complexes
+from ..helpers.errors import CrcError, DataError
+from ..helpers.threads import thread_count, using_threads
 from .arguments import AnyFrequencies, complex_rows, nonzero_rows, shaped, smoothing_of, weights_of
 from .directions import DirectionalSums, checked_bandwidth
 from .empirical import empirical_sum

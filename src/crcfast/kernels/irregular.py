@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._ext import core
-from ..arrays import Floats
-from ..errors import IdentificationError
-from ..stats import effective_count
-from ..threads import thread_count
+from ..helpers.arrays import Floats
+from ..helpers.errors import IdentificationError
+from ..helpers.threads import thread_count
 from .grid import Grid
 from .plan import Plan, Ratios, RatioSum, Smoothing
 from .rays import RaySums, Sources, Targets
 from .runs import WAVE_WIDTHS, Runs, find_runs
 from .smoothing import LineSmoother
+from .summaries import effective_count
 
 
 class IrregularPlan(Plan):

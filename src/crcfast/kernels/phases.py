@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..arrays import Complexes, Floats
+from ..helpers.arrays import Complexes, Floats
 from .grid import Grid
 
 TERMS = 40

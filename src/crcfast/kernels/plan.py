@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._ext import core
-from ..arrays import Complexes, Floats, Indices
-from ..threads import thread_count
+from ..helpers.arrays import Complexes, Floats, Indices
+from ..helpers.threads import thread_count
 from .grid import Grid
 from .runs import Runs
 

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from .._ext import core
-from ..arrays import Complexes, Floats, Indices, Mask
-from ..threads import thread_count
+from ..helpers.arrays import Complexes, Floats, Indices, Mask
+from ..helpers.threads import thread_count
 from .grid import Grid
 from .phases import PACKED, PhaseBasis
 from .runs import run_starts

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._ext import core
-from ..arrays import Complexes, Floats, Indices, Mask
-from ..threads import thread_count
+from ..helpers.arrays import Complexes, Floats, Indices, Mask
+from ..helpers.threads import thread_count
 from . import window
 from .grid import Grid
 

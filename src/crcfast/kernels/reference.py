@@ -5,7 +5,7 @@ Tests hold the kernels to these, and the benchmarks use them as the dense baseli
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..helpers.arrays import Complexes, Floats
 
 
 def _weights(n: int, weights: Floats | None) -> Floats:

@@ -6,10 +6,9 @@ from functools import partial
 import numpy as np
 
 from .._ext import core
-from ..arrays import Complexes, Floats, Indices
-from ..errors import IdentificationError
-from ..stats import effective_count
-from ..threads import thread_count
+from ..helpers.arrays import Complexes, Floats, Indices
+from ..helpers.errors import IdentificationError
+from ..helpers.threads import thread_count
 from .directions import DirectionalSums, three_turns
 from .grid import Grid
 from .phases import PhaseBasis
@@ -17,6 +16,7 @@ from .plan import Plan, Ratios, RatioSum, Smoothing
 from .plane import LATTICE_FROM, Plane, PlaneSmoother
 from .rays import Sources, Targets
 from .runs import loose_units
+from .summaries import effective_count
 
 COVERING_REACH = 3.0  # bandwidths
 Numerator = Callable[[Indices], Complexes]  # the rows of these units

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._ext import core
-from ..arrays import Floats, Indices
+from ..helpers.arrays import Floats, Indices
 
 MAX_NODES = 16
 CHEBYSHEV = np.zeros((MAX_NODES + 1, MAX_NODES))  # row p holds p nodes on [0, 1]; one node sits at 0

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..arrays import Floats
+from ..helpers.arrays import Floats
 
 TAPS = 16
 _TERMS = 16

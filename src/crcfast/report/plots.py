@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import options
-from ..arrays import Floats
-from ..atomic import PathLike, write_atomically
-from ..errors import CrcError
-from ..extras import require
+from ..helpers import options
+from ..helpers.arrays import Floats
+from ..helpers.atomic import PathLike, write_atomically
+from ..helpers.errors import CrcError
+from ..helpers.extras import require
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
 CONTOUR_MASSES = (0.95, 0.9, 0.75, 0.5, 0.25)

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import options
-from ..atomic import PathLike, write_atomically
 from ..data.table import match_name
-from ..errors import CrcError
+from ..helpers import options
+from ..helpers.atomic import PathLike, write_atomically
+from ..helpers.errors import CrcError
 from ..results.base import COLUMNS, Row
 from .formats import FORMATS, Cell
 

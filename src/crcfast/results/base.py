@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import options
-from ..arrays import Complexes, Floats, frozen
 from ..data.panel import Description
-from ..errors import CrcError
-from ..estimate import Estimate, Scores
-from ..extras import require
+from ..estimators.estimate import Estimate, Scores
+from ..estimators.paper.tuning import Paper
+from ..helpers import options
+from ..helpers.arrays import Complexes, Floats, frozen
+from ..helpers.errors import CrcError
+from ..helpers.extras import require
 from ..inference.intervals import pointwise
-from ..paper.tuning import Paper
 
 COLUMNS = ("estimate", "std_error", "lower", "upper")
 Row = tuple[float, float, float, float]

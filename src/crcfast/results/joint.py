@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, as_floats
 from ..data.table import match_name
-from ..errors import CrcError
+from ..distributions.joint_sieve import JointDensities
+from ..helpers.arrays import Floats, as_floats
+from ..helpers.errors import CrcError
 from ..inference.intervals import pointwise
-from ..sieve.joint import JointDensities
 from .base import Fitted, Quantity
 from .result import Result
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import options
-from ..arrays import Floats, as_floats
-from ..errors import CrcError
+from ..distributions.sieve import Densities
+from ..helpers import options
+from ..helpers.arrays import Floats, as_floats
+from ..helpers.errors import CrcError
 from ..inference.intervals import band
-from ..sieve.density import Densities
 from .base import Fitted, Quantity
 
 QUANTILES = {"q10": 0.1, "q25": 0.25, "median": 0.5, "q75": 0.75, "q90": 0.9}

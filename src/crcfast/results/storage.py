@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..adaptive.tuning import Adaptive
-from ..atomic import PathLike, write_atomically
 from ..data.panel import Description
-from ..errors import DataError
-from ..estimate import Estimate, Histogram, Scores
-from ..paper.tuning import CrossValidation, Paper
-from ..sieve.density import Densities
-from ..sieve.joint import JointDensities
+from ..distributions.joint_sieve import JointDensities
+from ..distributions.sieve import Densities
+from ..estimators.adaptive.tuning import Adaptive
+from ..estimators.estimate import Estimate, Histogram, Scores
+from ..estimators.paper.tuning import CrossValidation, Paper
+from ..helpers.atomic import PathLike, write_atomically
+from ..helpers.errors import DataError
 from .base import Fitted
 from .joint import JointResult
 from .result import Result

@@ -1,0 +1,1 @@
+"""One folder for each estimator, and beside them what they share."""

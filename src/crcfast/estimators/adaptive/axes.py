@@ -1,0 +1,98 @@
+"""Step 2: a few combinations s of the periods. On each, (s'Y, s'X) is a panel with one difference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...helpers.arrays import Floats, Indices
+from ...helpers.errors import IdentificationError
+from ...kernels.summaries import median, quantiles
+from ..moments.model import NEGLIGIBLE, Model
+
+LLOYD_STEPS = 8
+CHUNK = 65536
+SPREAD_PER_MEDIAN = 1.483  # of |x|, for a normal x
+NEAR_ZERO = {1: 0.2, 2: 0.3}  # spreads; by the number of slopes
+MIN_STAYERS = 8  # units that near zero, for an axis to be usable
+WANTED_STAYERS = 30
+
+
+@dataclass(frozen=True)
+class Axis:
+    direction: Floats
+    window: float
+    stayers: Indices
+    kernel: Floats
+
+
+def nearest_axis(directions: Floats, axes: Floats) -> tuple[Indices, Floats]:
+    """For (T, N) vectors, the axis that each has the longest projection on, and that projection."""
+    which, projection = np.empty(directions.shape[1], np.intp), np.empty(directions.shape[1])
+    for part in (slice(first, first + CHUNK) for first in range(0, len(which), CHUNK)):
+        along = np.dot(directions[:, part].T, axes.T)
+        which[part] = np.abs(along).argmax(1)
+        projection[part] = np.take_along_axis(along, which[part, None], 1)[:, 0]
+    return which, projection
+
+
+def _unit_rows(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+
+
+def cluster_directions(directions: Floats, weight: Floats, count: int) -> Floats:
+    """Spherical k-means without signs. It starts from fixed axes, so the order of the rows plays no part."""
+    periods = len(directions)
+    if periods == 1:
+        return np.ones((1, 1))
+    if periods == 2:
+        angle = np.pi * (np.arange(count) + 1 / np.pi) / count
+        axes = np.stack([np.cos(angle), np.sin(angle)], axis=1)
+    else:
+        axes = _unit_rows(np.sin(np.arange(1.0, count * periods + 1) ** 2).reshape(count, periods))
+    directions = _unit_rows(directions.T).T
+    for _ in range(LLOYD_STEPS):
+        which, projection = nearest_axis(directions, axes)
+        pull = np.array([np.bincount(which, weight * projection * row, count) for row in directions]).T
+        axes = _unit_rows(np.where(pull.any(1, keepdims=True), pull, axes))
+    return axes[pull.any(1)]
+
+
+def _with_stayers(direction: Floats, model: Model, slope_sd: float, scale: float) -> Axis | None:
+    size = np.linalg.norm(np.einsum("t,ptn->pn", direction, model.x), axis=0)
+    n, moving = model.n, size > NEGLIGIBLE
+    if not moving.any():
+        return None
+    spread = SPREAD_PER_MEDIAN * median(size[moving], model.weight[moving])
+    if n * model.weight[size < NEAR_ZERO[model.p] * spread].sum() < MIN_STAYERS - 1e-6:
+        return None
+    # Wide where slopes add little to the stayers' spread, and shrinking with n either way.
+    harmless = min(0.36 / slope_sd * (2000 / n) ** 0.1, 1.2 * spread)
+    by_rule = min(4.8 * n ** (-1 / (2 + model.p)) * spread, 1 / slope_sd, 1.2 * spread)
+    enough = min(1.3 * float(quantiles(size, min(WANTED_STAYERS / n, 0.5), model.weight)), 0.5 * spread)
+    window = scale * max(harmless, by_rule, enough)
+    stayers = np.flatnonzero(size < window * (1 - 1e-9))
+    kernel = 1 - (size[stayers] / window) ** 2
+    return Axis(direction, window, stayers, kernel) if len(stayers) > 1 else None
+
+
+def usable_axes(wanted: Floats, model: Model, slope_sd: float, scale: float) -> list[Axis]:
+    """The wanted axes that have stayers. Where some lack them, single periods and their contrasts fill in."""
+
+    def usable(directions: Floats) -> list[Axis]:
+        found = (_with_stayers(direction, model, slope_sd, scale) for direction in _unit_rows(directions))
+        return [axis for axis in found if axis is not None]
+
+    axes, periods = usable(wanted), model.period_axes
+    if len(axes) < len(wanted) and len(periods) > 1:
+        spare = usable(np.vstack([periods, periods[1:] - periods[:-1]]))
+        axes += [new for new in spare if all(abs(new.direction @ old.direction) < 1 - 1e-6 for old in axes)]
+    if not axes:
+        name = " and ".join(model.names[: model.p])
+        raise IdentificationError(
+            f"There are no stayers: fewer than {MIN_STAYERS} units have a change in {name} near zero"
+            f"{', in any period or combination of periods' * (len(periods) > 1)}. Only such units show the error "
+            "apart from the slope, so the slope's distribution is not identified. This happens when x rises for "
+            "everyone, when a binary x switches for everyone, or in a tiny sample. Add units or waves in which "
+            "x stays put."
+        )
+    return axes

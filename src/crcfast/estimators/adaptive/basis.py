@@ -1,0 +1,54 @@
+"""The location and scale that make the slopes standard, from the moment regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...distributions.joint_sieve import JointDensities
+from ...distributions.sieve import Densities
+from ...helpers.arrays import Complexes, Floats
+from ..moments.model import Model, Moments, with_floor
+
+
+def variance_errors(model: Model, moments: Moments) -> Floats:
+    """Of the slopes' variances, for `model.n` equally weighted units."""
+    slopes = np.arange(model.p)
+    squares = moments.variance.influence[slopes, slopes] ** 2 / model.weight
+    return np.maximum(np.sqrt(squares.sum(1) / model.n), 1e-12)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A slope is center + root v in the model's units, and location + scale v in the user's."""
+
+    center: Floats
+    root: Floats
+    location: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, model: Model, moments: Moments, least_variance: Floats) -> "Basis":
+        p, floor = model.p, np.sqrt(np.outer(least_variance, least_variance))
+        total = with_floor((moments.covariance[:p, :p] + moments.explained) / floor, 1.0) * floor
+        center, root, unit = moments.center, np.linalg.cholesky(total), model.unit[:p]
+        return cls(center, root, model.removed[:p] + unit * center, unit[:, None] * root)
+
+    def combinations(self, directions: Floats) -> Floats:
+        """The combinations of the model's slopes that are these combinations of the standard ones."""
+        return directions @ np.linalg.inv(self.root)
+
+    def density(self, coefficients: Floats, width: float, reach: float) -> Densities | JointDensities:
+        if len(self.center) > 1:
+            return JointDensities(coefficients[None], self.location[None], width * self.scale[None])
+        return Densities(coefficients[None], self.location, width * self.scale[0], (-reach, reach))
+
+    def relative_sd(self, density: Densities | JointDensities) -> float:
+        if isinstance(density, Densities):
+            variances = density.mean_and_variance()[1]
+        else:
+            variances = np.diag(density.mean_and_covariance()[1][0])
+        return float(np.sqrt(np.mean(variances / (self.scale**2).sum(1))))
+
+    def in_user_units(self, u: Floats, cf: Complexes) -> tuple[Floats, Complexes]:
+        frequencies = u @ np.linalg.inv(self.scale)
+        return frequencies, cf * np.exp(1j * frequencies @ self.location)

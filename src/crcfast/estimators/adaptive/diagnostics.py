@@ -1,0 +1,78 @@
+"""What an adaptive fit can say about how far to trust it."""
+
+from typing import Any
+
+import numpy as np
+
+from ...data.panel import Panel
+from ...helpers.errors import IdentificationError
+from ...kernels.summaries import quantiles
+from ..checks.regressors import changes_histogram, is_one_sided
+from ..checks.variance import variance_test
+from ..estimate import Histogram
+from ..moments.estimates import equal_slopes_p
+from ..moments.model import Moments
+from .first_stage import FirstStage
+
+RESOLVED_ERROR = 0.1  # the first stage's standard error up to which a frequency is resolved
+SHAPE_FREQUENCY = 2.0  # in 1 / standard deviations; skewness and kurtosis show most there
+COVERED_ALIGNMENT = {1: 0.3, 2: 0.9}  # cosines with the nearest usable axis; by the number of slopes
+HOPELESS = 0.8
+
+
+def collect(stage: FirstStage, moments: Moments, panel: Panel, fitted_sd: float) -> dict[str, Any]:
+    """`fitted_sd` is the density's, relative to the basis's scale."""
+    model, weight = stage.model, stage.model.weight[stage.movers]
+    resolved = max(np.median((stage.usable * (stage.variance <= RESOLVED_ERROR**2)).sum(1)), 1) * stage.grid.step
+    resolution = np.pi / resolved * np.linalg.norm(stage.basis.scale, axis=1)
+    anchor_share = np.mean([np.bincount(c.anchor, c.share, len(stage.tables.axis_of)) for c in stage.cells], axis=0)
+    # In many dimensions even well-spread axes are far from most directions.
+    covered = COVERED_ALIGNMENT[model.p] * min(1.0, np.sqrt(3 / len(model.y)))
+    residual = moments.mean.residual * np.sqrt(model.trust)
+    controls = np.tensordot(stage.tables.control_root, model.random_controls, 1) if model.q else None
+    found = {
+        "effective_stayers": float(anchor_share @ stage.tables.effective_stayers),
+        "stayer_share": float(np.mean([model.weight[axis.stayers].sum() for axis in stage.axes])),
+        "exact_stayers": panel.n_units - len(stage.movers),
+        "n_axes": len(stage.axes),
+        "trimmed_share": 0.0,
+        "noise_share": stage.noise_share,
+        "uncovered_share": float(np.mean([np.average(c.alignment < covered, weights=weight) for c in stage.cells])),
+        "one_sided": is_one_sided(panel._x),
+        "resolution": float(resolution[0]) if model.p == 1 else tuple(map(float, resolution)),
+        "shape_resolved": bool(resolved * min(fitted_sd, 1) >= SHAPE_FREQUENCY - 1e-6),
+        "outliers": int((model.trust < 1).sum()),
+        "equal_slopes_p": equal_slopes_p(model, panel._cluster),
+        "variance_test_p": variance_test(residual, model.x, model.weight, panel._cluster, controls),
+    }
+    if model.q:
+        found["uncovered_controls_share"] = _uncovered_controls(stage)
+    return found
+
+
+def _uncovered_controls(stage: FirstStage) -> float:
+    """The share of movers whose random controls lie outside the range of their axis's stayers."""
+    model, cells = stage.model, stage.cells[0]
+    outside = np.zeros(len(stage.movers), bool)
+    for k, axis in enumerate(stage.axes):
+        for stayers, movers in zip(axis.direction @ model.random_controls, cells.controls, strict=True):
+            low, high = quantiles(stayers[axis.stayers], [0.002, 0.998], model.weight[axis.stayers])
+            outside |= (cells.axis == k) & (np.abs(movers - (low + high) / 2) > (high - low) * 0.505 + 1e-9)
+    # Stayers are among the movers too, and cover themselves.
+    true_movers = np.ones(len(model.weight), bool)
+    true_movers[stage.axes[0].stayers] = len(stage.axes) > 1
+    weight = (model.weight * true_movers)[stage.movers]
+    share = float(outside @ weight / max(weight.sum(), 1e-300))
+    if share > HOPELESS:
+        raise IdentificationError(
+            f"The stayers do not cover the movers: {share:.0%} of movers have changes in the random controls "
+            "that no stayer has, so their errors' distribution is not identified. Pass the covariate as controls=."
+        )
+    return share
+
+
+def changes(stage: FirstStage, panel: Panel, slope: int) -> Histogram:
+    """With several differences the window is that of a typical axis, in the units of one period's change."""
+    raw, x = panel._x[..., slope], stage.model.x[slope]
+    window = np.median([axis.window for axis in stage.axes]) * np.abs(raw).sum() / np.abs(x).sum()
+    return changes_histogram(raw, float(window))

@@ -1,0 +1,142 @@
+"""Step 4: the pooled ratio smooth(exp(i u z) conj(d)) / smooth(|d|^2), which never divides by noise."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...helpers.arrays import Complexes, Floats, Indices
+from ...kernels.empirical import group_sums, loaded_sums
+from ...kernels.grid import Grid
+from .cells import Cells
+from .error_cf import COARSE, STEP
+
+SHRINK = 1.0  # pseudo-units that pull a local ratio toward the pooled one
+MIN_INFORMATION = 10.0  # the sum of |d|^2 that a frequency needs
+BANDWIDTHS = (2.0, 1.0, 0.6, 0.35, 0.2)
+TAILS = 8.0  # degrees of freedom of the Student-t kernel
+MARGIN = 8.0  # by which a rougher smoother must predict better
+
+
+class Smoother(NamedTuple):
+    kind: str
+    bandwidth: float | None
+
+    def kernel(self, cells: Cells) -> Floats | None:
+        if self.kind == "pooled":
+            return None
+        position = cells.knot_path if self.kind == "path" else cells.knot_size
+        squares = sum((row[:, None] - row) ** 2 for row in position / max(self.bandwidth or 1.0, 1e-6))
+        # Polynomial tails let a knot with no information of its own borrow from the nearest that have some.
+        return (1 + squares / TAILS) ** (-(TAILS + len(position)) / 2)
+
+
+def candidate_smoothers(kind: str | None, bandwidth: float | None) -> list[Smoother]:
+    """From smooth to rough."""
+    if kind == "pooled":
+        return [Smoother(kind, None)]
+    local = [
+        Smoother(each, width)
+        for width in ([bandwidth] if bandwidth else BANDWIDTHS)
+        for each in ([kind] if kind else ["size", "path"])
+    ]
+    return local if kind or bandwidth else [Smoother("pooled", None), *local]
+
+
+def _smooth(kernel: Floats | None, values: np.ndarray) -> np.ndarray:
+    if kernel is None:
+        return np.broadcast_to(values.sum(0), values.shape)
+    return (kernel @ np.ascontiguousarray(values).view(float)).view(values.dtype)
+
+
+def _stretched(cf: Complexes, factor: Floats) -> Complexes:
+    """Each row at `factor` times its own frequencies, by cubic interpolation; zero past the grid."""
+    size = cf.shape[1]
+    values = np.concatenate([cf[:, :1].conj(), np.ones((len(cf), 1)), cf, np.zeros((len(cf), 4))], axis=1)
+    position = np.minimum(factor[:, None] * np.arange(1, size + 1), size + 2)
+    below = position.astype(np.intp)
+    f, (a, b, c, d) = position - below, (np.take_along_axis(values, below + k, 1) for k in range(4))
+    return (f + 1) * (f - 2) / 2 * (b * (f - 1) - c * f) + f * (f - 1) / 6 * (d * (f + 1) - a * (f - 2))
+
+
+class Ratio:
+    """The sums behind one estimate. The weights add up to the effective number of movers, and `offset`
+    is each mover's E[slope | X] less the basis's center."""
+
+    def __init__(
+        self, cells: Cells, grid: Grid, table: Complexes, z: Floats, offset: Floats, spread: Floats, weight: Floats
+    ) -> None:
+        self.cells, self.grid, self.offset, self.spread, self.weight = cells, grid, offset, spread, weight
+        self.z, self.frequencies = z / spread[cells.unit_knot], grid.frequencies / spread[cells.knot, None]
+        sums = group_sums(self.z, weight, cells.cell, len(cells.t), grid)
+        self.shift = group_sums(offset, weight / weight.sum(), cells.unit_knot, len(spread), grid)[:, 1:]
+        below, fraction = cells.places(self.frequencies, STEP, table.shape[1])
+        flat = np.concatenate([table, np.zeros((len(table), 2))], axis=1).ravel()
+        self.d = flat[below] + fraction * np.diff(flat)[below]
+        self.d.imag[cells.negative] *= -1
+        self.count = sums[:, :1].real
+        self.cross = cells.by_knot(sums[:, 1:] * self.d.conj())
+        self.power = cells.by_knot(self.count * (self.d.real**2 + self.d.imag**2))
+
+    @property
+    def usable(self) -> Floats:
+        return (self.power.sum(0) > MIN_INFORMATION).astype(float)
+
+    @cached_property
+    def _power_squared(self) -> Floats:
+        return self.cells.by_knot(self.count * (self.d.real**2 + self.d.imag**2) ** 2)
+
+    def local(self, kernel: Floats | None) -> tuple[Complexes, Floats]:
+        """The conditional CF at each knot, and its denominator."""
+        pooled = self.cross.sum(0) / (self.power.sum(0) + 1e-9)
+        information = _smooth(kernel, self.power) + SHRINK
+        return (_smooth(kernel, self.cross) + SHRINK * pooled) / information, information
+
+    def cf(self, kernel: Floats | None) -> Complexes:
+        ratio = self.local(kernel)[0]
+        if (self.spread != 1).any():
+            ratio = _stretched(ratio * self.usable, self.spread)
+        return (ratio * self.shift).sum(0)
+
+    def prediction_loss(self, kernel: Floats | None) -> float:
+        """Mallows's estimate of the loss on new units: it needs no folds, and so no random numbers."""
+        ratio, information = self.local(kernel)
+        strength = ratio.real**2 + ratio.imag**2
+        noise = self.power - np.minimum(strength, 1) * self._power_squared
+        leverage = (1 + SHRINK / (self.power.sum(0) + 1e-9)) / information
+        loss = strength * self.power - 2 * (ratio.conj() * self.cross).real + 2 * leverage * noise
+        return float(loss.sum(0) @ self.usable)
+
+    def influence(self, kernel: Floats | None, group: Indices, on_tables: list[Complexes]) -> Complexes:
+        """Each group of units' first-order effect on `cf`: as movers, through the mean, and as stayers.
+        It only sets weights, so it leaves out the stretching by the knots' spreads."""
+        cells, n_groups, n = self.cells, len(on_tables[0]), self.weight.sum()
+        ratio, information = self.local(kernel)
+        demand = self.shift / information
+        leverage = _smooth(kernel, demand) + SHRINK * demand.sum(0) / (self.power.sum(0) + 1e-9)
+        loading, ratio = leverage[cells.knot] * self.d.conj(), ratio[cells.knot]
+        expected = -loading * ratio * self.d - (ratio[cells.knot_starts] * self.shift).sum(0) / n
+        total = sum(
+            loaded_sums(z, self.weight, group[cells.movers], n_groups, factor, cells.cell, self.grid)
+            for z, factor in ((self.z, loading), (self.offset, ratio / n), (np.zeros(len(self.z)), expected))
+        )
+
+        # Gather how much each frequency relies on each coarse point of each table, for t > 0 and t < 0.
+        length, size = on_tables[0].shape[1], self.grid.size
+        below, fraction = cells.places(self.frequencies, COARSE * STEP, length)
+        reliance = np.zeros((len(on_tables) * (length + 2), 2, size), complex)
+        index, use = ((2 * below + cells.negative[:, None]) * size + np.arange(size), loading * ratio * self.count)
+        np.add.at(reliance.reshape(-1), index.ravel(), (use * (1 - fraction)).ravel())
+        np.add.at(reliance.reshape(-1), index.ravel() + 2 * size, (use * fraction).ravel())
+        for effect, weights in zip(on_tables, reliance.reshape(len(on_tables), length + 2, 2, size), strict=True):
+            total = total - effect @ weights[:length, 0] - effect.conj() @ weights[:length, 1]
+        return np.asarray(total)
+
+
+def choose_smoother(ratios: list[Ratio], candidates: list[Smoother]) -> Smoother:
+    best, least = candidates[0], np.inf
+    for smoother in candidates if len(candidates) > 1 else ():
+        loss = sum(ratio.prediction_loss(smoother.kernel(ratio.cells)) for ratio in ratios) / len(ratios)
+        if loss < least - MARGIN:
+            best, least = smoother, loss
+    return best

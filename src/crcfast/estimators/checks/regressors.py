@@ -1,0 +1,55 @@
+"""How x changes: whether there is anything to estimate from, and its histogram."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...data.panel import Panel
+from ...helpers import options
+from ...helpers.arrays import Floats
+from ...helpers.errors import DataError, IdentificationError
+from ...kernels.summaries import interpolated_quantiles
+from ..estimate import Histogram
+
+MAX_CHECKED_UNITS = 50_000
+BINS = 60
+
+
+def thinned(values: NDArray) -> NDArray:
+    """Every k-th entry, so that the checks of a huge panel cost little beside its fit."""
+    return values[:: -(-len(values) // MAX_CHECKED_UNITS)]
+
+
+def check_variation(panel: Panel) -> None:
+    if panel.n_units < options.MIN_UNITS:
+        raise DataError(
+            f"The panel has {panel.n_units} units, too few to estimate a distribution: it takes at least "
+            f"{options.MIN_UNITS} to run, and hundreds to learn much."
+        )
+    for name, changes in zip(panel._description.x, np.moveaxis(panel._x, 2, 0), strict=True):
+        high, low = changes.max(0), changes.min(0)
+        size = max(high.max(), -low.min())
+        if size < 1e-60:
+            raise IdentificationError(
+                f"{name} is constant over time for every unit: with no movers, the data say nothing about its slope."
+            )
+        if (high - low).max() <= 1e-10 * size:
+            raise IdentificationError(
+                f"The change in {name} is the same constant for every unit. There are no stayers to compare with, "
+                "so its slope cannot be told from the period effects and the error."
+            )
+
+
+def is_one_sided(x: Floats) -> bool:
+    """Whether some regressor only rises or only falls, with no unit that stays exactly put."""
+    return any(changes.min() > 0 or changes.max() < 0 for changes in np.moveaxis(x, 2, 0))
+
+
+def changes_histogram(x: Floats, window: float | None) -> Histogram:
+    x = x.ravel()
+    low, high = interpolated_quantiles(x, [0.005, 0.995])
+    low, high = min(low, 0.0), max(high, 0.0)
+    if low == high:
+        low, high = -np.abs(x).max() or -1.0, np.abs(x).max() or 1.0
+    inside = x[(x >= low) & (x <= high)]
+    place = np.minimum(((inside - low) * (BINS / (high - low))).astype(int), BINS - 1)
+    return Histogram(np.linspace(low, high, BINS + 1), np.bincount(place, minlength=BINS) / len(x), window)

@@ -1,0 +1,94 @@
+"""Regression estimates in the user's units, with standard errors from their influence functions."""
+
+import math
+
+import numpy as np
+
+from ...data.panel import Panel
+from ...helpers.arrays import Floats, Indices
+from ...kernels.summaries import sum_of_squares
+from .mean import MeanFit, scores
+from .model import Model, Moments, squares
+from .variance import outer_covariance
+
+Estimates = dict[str, tuple[float, float]]
+NOMINAL_UNITS = 2000  # fixed, so that the controls' coefficients need no tuning value
+
+
+def _with_error(value: float, influence: Floats, unit: float, cluster: Indices | None) -> tuple[float, float]:
+    return float(value), float(abs(unit) * np.sqrt(sum_of_squares(influence, cluster)))
+
+
+def _coefficient_influence(model: Model, features: Floats, mean: MeanFit) -> Floats:
+    weight = model.weight * model.trust
+    return mean.inverse_gram @ scores(mean, model.x, model.controls, features, model.precision, weight)
+
+
+def _control_rows(model: Model, mean: MeanFit, influence: Floats, cluster: Indices | None) -> Estimates:
+    rows = {}
+    for j in range(model.p, len(model.names)):
+        place, unit = len(model.y) + j - model.p, model.unit[j]
+        kind = "mean" if j >= len(model.names) - model.q else "coefficient"
+        value = model.removed[j] + unit * mean.coefficients[place]
+        rows[f"{kind}[{model.names[j]}]"] = _with_error(value, influence[place], unit, cluster)
+    return rows
+
+
+def control_effects(panel: Panel, weight: Floats) -> Estimates:
+    """The controls' common coefficients."""
+    present = np.flatnonzero(weight)
+    panel = panel._units(present)
+    model = Model(panel, weight[present], NOMINAL_UNITS)
+    features = model.features.of("linear and size")
+    mean = model.fit_mean(features, model.weight)
+    return _control_rows(model, mean, _coefficient_influence(model, features, mean), panel._cluster)
+
+
+def regression_estimates(model: Model, features: Floats, moments: Moments, cluster: Indices | None) -> Estimates:
+    """The slopes' means and variances, and the controls' coefficients. Variances are not cut at zero."""
+    influence, share = _coefficient_influence(model, features, moments.mean), moments.mover_share
+    by_slope = influence[len(model.y) + len(model.controls) :].reshape(model.p, len(features), -1)
+    average = features @ share
+    centered = features - average[:, None]
+    feature_covariance, rows = (centered * share) @ centered.T, {}
+    for j, (name, unit) in enumerate(zip(model.names, model.unit[: model.p], strict=False)):
+        suffix = f"[{name}]" if model.p > 1 else ""
+        gap = moments.mean.slope_mean[j] - moments.center[j]
+        value = model.removed[j] + unit * moments.center[j]
+        rows[f"moment_mean{suffix}"] = _with_error(value, average @ by_slope[j] + share * gap, unit, cluster)
+
+        explained = share @ gap**2
+        from_noise = (feature_covariance * (by_slope[j] @ by_slope[j].T)).sum()
+        value = unit**2 * (moments.variance.coefficients[j, j] + explained - from_noise)
+        effect = moments.variance.influence[j, j] + share * (gap**2 - explained)
+        effect += 2 * (centered @ (share * gap)) @ by_slope[j]
+        rows[f"moment_variance{suffix}"] = _with_error(value, effect, unit**2, cluster)
+
+    rows |= _control_rows(model, moments.mean, influence, cluster)
+    for k in range(-model.q, 0):
+        unit, fit = model.unit[k] ** 2, moments.variance
+        rows[f"variance[{model.names[k]}]"] = _with_error(
+            unit * fit.coefficients[k, k], fit.influence[k, k], unit, cluster
+        )
+    return rows
+
+
+def equal_slopes_p(model: Model, cluster: Indices | None) -> float:
+    """A score test that residuals around one common slope spread more where x moves more.
+
+    Under the null they are independent of x, so bounded versions of both serve, and heavy tails do not
+    distort the size. Random controls break that independence; the variance regression stands in there.
+    """
+    constant = model.features.of("constant")
+    if model.q:
+        fit, slopes = model.fit(constant, model.weight).variance, slice(model.p)
+        total, terms = np.trace(fit.coefficients[slopes, slopes]), np.trace(fit.influence[slopes, slopes])
+    else:
+        residual = model.fit_mean(constant, model.weight).residual
+        bounded = residual / np.sqrt(1 + squares(residual) / (6 * len(residual)))
+        x = model.x / np.sqrt(1 + squares(model.x) / 8)[:, None]
+        terms = np.sum([outer_covariance(column, bounded, model.weight) for column in x], axis=0)
+        total = terms.sum()
+        terms -= model.weight * total
+    z = total / np.sqrt(sum_of_squares(terms, cluster) + 1e-300)
+    return 0.5 * math.erfc(z / math.sqrt(2))

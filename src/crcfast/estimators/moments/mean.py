@@ -1,0 +1,146 @@
+"""Generalized least squares for period effects, controls and a smooth E[slope | X].
+
+Arrays here have units along the last axis: y is (T, N), and x is (p, T, N).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...helpers.arrays import Floats, Indices
+from ...kernels.summaries import quantiles
+
+MEAN_MODELS = {
+    "constant": (),
+    "linear": ("linear",),
+    "direction": ("direction",),
+    "size": ("size",),
+    "linear and size": ("linear", "size"),
+    "sizes by period": ("sizes",),
+    "linear and sizes by period": ("linear", "sizes"),
+    "quadratic": ("linear", "size", "quadratic"),
+    "full": ("linear", "direction", "size", "sizes", "quadratic"),
+}
+CLIPPED_UNITS = 10  # features stop growing for the largest moves, so that no unit extrapolates alone
+TURN = 0.03  # of the largest move: moves this small have no clear direction
+
+
+class Features:
+    """Functions of a unit's regressors, in blocks that the mean models combine."""
+
+    def __init__(self, x: Floats, weight: Floats, n: float) -> None:
+        periods = x.shape[1]
+        x = x.reshape(-1, x.shape[-1])
+        limits = np.array([quantiles(np.abs(row), 1 - min(CLIPPED_UNITS / n, 0.02), weight) for row in x])[:, None]
+        x = np.clip(x, -limits, limits) / np.where(limits > 0, limits, 1)
+        size = np.sqrt((x * x).reshape(-1, periods, x.shape[-1]).mean(1))
+        length = np.sqrt((size * size).mean(0))
+        blocks = {
+            "linear": x,
+            "direction": x / np.sqrt(length**2 + TURN**2),
+            "size": size,
+            "sizes": np.abs(x) if periods > 1 else size,
+            "quadratic": np.vstack([x * length, length**2]),
+        }
+        self.rows, count = {}, 1
+        for name, block in blocks.items():
+            self.rows[name] = np.arange(count, count + len(block))
+            count += len(block)
+        self.values = np.vstack([np.ones(x.shape[-1]), *blocks.values()])
+
+    def rows_of(self, model: str) -> Indices:
+        return np.concatenate([[0], *(self.rows[name] for name in MEAN_MODELS[model])])
+
+    def of(self, model: str) -> Floats:
+        return self.values[self.rows_of(model)]
+
+
+def _root(covariance: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
+class Precision:
+    """Each unit's (I + Z V Z')^-1, kept as I - sum of h h' and built by the Sherman-Morrison formula."""
+
+    def __init__(self, z: Floats, covariance: Floats) -> None:
+        self.factors: list[Floats] = []
+        for column in np.einsum("ab,atn->btn", _root(covariance), z):
+            solved = self.apply(column)
+            self.factors.append(solved / np.sqrt(1 + np.einsum("tn,tn->n", column, solved)))
+
+    def apply(self, values: Floats) -> Floats:
+        solved = values
+        for h in self.factors:
+            solved = solved - h * np.einsum("tn,...tn->...n", h, values)[..., None, :]
+        return solved
+
+    def total(self, weight: Floats, periods: int) -> Floats:
+        return weight.sum() * np.eye(periods) - sum((h * weight) @ h.T for h in self.factors)
+
+
+def pseudo_inverse(gram: Floats) -> Floats:
+    """Ignores combinations that the data do not determine, whatever the columns' units."""
+    scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
+    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
+    kept = vectors[:, values > 1e-9] * scale[:, None]
+    return (kept / values[values > 1e-9]) @ kept.T
+
+
+@dataclass
+class MeanFit:
+    """Coefficients are ordered: T period effects, the controls, then each slope's features."""
+
+    coefficients: Floats
+    inverse_gram: Floats
+    slope_mean: Floats  # (p, N)
+    residual: Floats
+
+
+class NormalEquations:
+    def __init__(
+        self, y: Floats, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats
+    ) -> None:
+        periods, columns = len(y), np.concatenate([controls, y[None]])
+        fixed, size = periods + len(columns), len(features)
+        solved_columns, solved_x = precision.apply(columns) * weight, precision.apply(x) * weight
+        upper = np.zeros((fixed + len(x) * size,) * 2)
+        upper[:periods, :periods] = precision.total(weight, periods)
+        upper[:periods, periods:fixed] = solved_columns.sum(-1).T
+        upper[periods:fixed, periods:fixed] = (
+            columns.reshape(len(columns), -1) @ solved_columns.reshape(len(columns), -1).T
+        )
+        blocks = [slice(first, first + size) for first in range(fixed, len(upper), size)]
+        for j, (block, solved) in enumerate(zip(blocks, solved_x, strict=True)):
+            upper[:periods, block] = solved @ features.T
+            upper[periods:fixed, block] = np.einsum("ctn,tn->cn", columns, solved) @ features.T
+            for other, column in zip(blocks, x[: j + 1], strict=False):
+                upper[other, block] = (features * np.einsum("tn,tn->n", column, solved)) @ features.T
+        self.products = np.triu(upper) + np.triu(upper, 1).T
+        self.outcome, self.slope_starts = fixed - 1, np.arange(fixed, len(upper), size)
+
+    def solve(self, feature_rows: Indices) -> tuple[Floats, Floats, float, int]:
+        """With these features alone: the coefficients, the inverse Gram matrix, the loss and the rank."""
+        used = np.append(np.arange(self.outcome), self.slope_starts[:, None] + feature_rows)
+        gram, right = self.products[used][:, used], self.products[used, self.outcome]
+        inverse = pseudo_inverse(gram)
+        coefficients = inverse @ right
+        loss = self.products[self.outcome, self.outcome] - coefficients @ right
+        return coefficients, inverse, float(loss), round((inverse * gram).sum())
+
+
+def fit_mean(y: Floats, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats) -> MeanFit:
+    equations = NormalEquations(y, x, controls, features, precision, weight)
+    coefficients, inverse, _, _ = equations.solve(np.arange(len(features)))
+    slope_mean = np.dot(coefficients[equations.outcome :].reshape(len(x), -1), features)
+    residual = y - coefficients[: len(y), None] - np.einsum("ptn,pn->tn", x, slope_mean)
+    if len(controls):
+        residual -= np.tensordot(coefficients[len(y) : equations.outcome], controls, 1)
+    return MeanFit(coefficients, inverse, slope_mean, residual)
+
+
+def scores(fit: MeanFit, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats) -> Floats:
+    """Each unit's term in the normal equations: (coefficients, N)."""
+    solved = precision.apply(fit.residual) * weight
+    by_slope = [features * np.einsum("tn,tn->n", column, solved) for column in x]
+    return np.vstack([solved, np.einsum("ctn,tn->cn", controls, solved), *by_slope])

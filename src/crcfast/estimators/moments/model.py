@@ -1,0 +1,211 @@
+"""The panel in units where errors are white and a typical move is 1, with its first two moments fitted."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.panel import Panel
+from ...helpers.arrays import Floats
+from ...helpers.errors import DataError, IdentificationError
+from ...kernels.summaries import median, quantiles
+from .mean import MEAN_MODELS, Features, MeanFit, NormalEquations, Precision, fit_mean, pseudo_inverse
+from .variance import VarianceFit, fit_variance
+
+ROBUST_STARTS = 3
+PASSES = 4
+OUTLYING = 7.0  # standard deviations, past which a unit's weight in the regressions falls
+LEAST_ERROR_SHARE = 0.05  # of the last pass's error variance
+LEAST_SLOPE_VARIANCE = 0.01  # in weights, so that no single large move decides a regression
+EVENNESS = 0.5  # how fast weight in the variance regression falls with the squared size of a move
+PENALTY = 5.0  # per coefficient of the mean
+UNITS_PER_COEFFICIENT = 10
+NEGLIGIBLE = 1e-10
+
+
+def _units_last(values: Floats) -> Floats:
+    return np.ascontiguousarray(values.T)
+
+
+def squares(values: Floats) -> Floats:
+    return np.einsum("...tn,...tn->...n", values, values)
+
+
+def _typical_size(column: Floats, weight: Floats) -> float:
+    size = np.sqrt(squares(column))
+    moving = size > 0
+    return median(size[moving], weight[moving]) if moving.any() else 1.0
+
+
+def with_floor(covariance: Floats, floor: float) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.maximum(values, floor)) @ vectors.T
+
+
+@dataclass
+class Moments:
+    """One fit of the mean and the variance, in the model's units."""
+
+    mean: MeanFit
+    variance: VarianceFit
+    covariance: Floats  # of slopes and random controls' coefficients around their conditional mean
+    mover_share: Floats
+
+    @property
+    def center(self) -> Floats:
+        return self.mean.slope_mean @ self.mover_share
+
+    @property
+    def explained(self) -> Floats:
+        """Var(E[slope | X])."""
+        gap = self.mean.slope_mean - self.center[:, None]
+        return (gap * self.mover_share) @ gap.T
+
+
+class Model:
+    """`unit[j]` turns a coefficient on column j of [x, controls, random controls] back into the user's units."""
+
+    def __init__(self, panel: Panel, weight: Floats, n: float) -> None:
+        self.n = n  # the effective number of units
+        self.names = (*panel._description.x, *panel._description.controls, *panel._description.random_controls)
+        self.p, self.q = panel._x.shape[2], panel._random_controls.shape[2]
+        self.weight = weight = weight / weight.sum()
+        columns = np.concatenate([_units_last(part) for part in (panel._x, panel._controls, panel._random_controls)])
+        sizes = np.array([_typical_size(column, weight) for column in columns])
+        self.columns, self.unit = columns / sizes[:, None, None], 1 / sizes
+        self.y = _units_last(panel.dy)
+        self.period_axes = np.eye(len(self.y))  # turns whitened y back into the user's
+        self.moves = self._full_rank_units()
+        self._check_collinearity()
+        self.features = Features(self.x, weight, n)
+        self.covariance: Floats = np.eye(self.p + self.q)
+        self.trust = np.ones(panel.n_units)
+
+        self._start()
+        enough = n > UNITS_PER_COEFFICIENT * self.p * len(self.features.of("linear and size"))
+        features = self.features.of("linear and size" if enough else "constant")
+        for _ in range(PASSES):
+            moments = self.fit(features, weight)
+            self.covariance = with_floor(moments.variance.coefficients, LEAST_SLOPE_VARIANCE)
+            root = np.linalg.cholesky(with_floor(moments.variance.error, LEAST_ERROR_SHARE))
+            self._whiten(root)
+            distance = self._distance(np.dot(np.linalg.inv(root), moments.mean.residual))
+            self.trust = 1 / np.maximum(1, distance / (OUTLYING + math.sqrt(len(root)) - 1) ** 2)
+
+    @property
+    def x(self) -> Floats:
+        return self.columns[: self.p]
+
+    @property
+    def controls(self) -> Floats:
+        return self.columns[self.p :]
+
+    @property
+    def random_controls(self) -> Floats:
+        return self.columns[len(self.columns) - self.q :]
+
+    def _full_rank_units(self) -> Floats:
+        lengths = squares(self.x)
+        moves = lengths.min(0) > NEGLIGIBLE**2
+        if self.p == 2:
+            moves &= np.einsum("tn,tn->n", *self.x) ** 2 < (1 - NEGLIGIBLE) * lengths.prod(0)
+        return moves.astype(float)
+
+    def _check_collinearity(self) -> None:
+        share = self.weight / (1 + squares(self.columns).sum(0))
+        centered = self.columns - (self.columns @ (share / share.sum()))[..., None]
+        gram = np.tensordot(centered * share, centered, ([1, 2], [1, 2]))
+        for j, name in enumerate(self.names):
+            unexplained = gram[j, j] - gram[j, :j] @ pseudo_inverse(gram[:j, :j]) @ gram[j, :j]
+            if unexplained <= 1e-9 * (squares(self.columns[j]) @ share):
+                others = "".join(f" and {other}" for other in self.names[:j])
+                raise IdentificationError(
+                    f"The changes in {name} are collinear with the period effects{others}, so its coefficient is "
+                    "not identified. Leave it out: only regressors that vary separately are supported."
+                )
+        if not self.moves @ self.weight:
+            raise IdentificationError(
+                "No unit's regressors move separately from each other: they are collinear within every unit, "
+                "so no unit shows both slopes."
+            )
+
+    def _whiten(self, root: Floats) -> None:
+        """Apply root^-1 to every unit's periods, keeping a typical move at its size."""
+        inverse = np.linalg.inv(root)
+        shrink = np.sqrt(len(root) / (inverse**2).sum())
+        self.y, self.columns = (np.dot(inverse, self.y), np.einsum("st,ktn->ksn", shrink * inverse, self.columns))
+        self.unit, self.covariance = self.unit * shrink, self.covariance / shrink**2
+        self.period_axes = self.period_axes @ root
+        self._set_precision()
+
+    def _set_precision(self) -> None:
+        self.z = np.concatenate([self.x, self.random_controls])
+        self.precision = Precision(self.z, self.covariance)
+        from_slopes = np.einsum("atn,ab,btn->n", self.z, self.covariance, self.z)
+        # The square alone is efficient if Var(slope | X) is constant, but then the largest movers speak
+        # for everyone. The last factor gives up some precision to spread the weight more evenly.
+        largeness = np.minimum(from_slopes, EVENNESS * squares(self.x).mean(0))
+        self.variance_weight = 1 / ((1 + from_slopes) ** 2 * (1 + largeness))
+
+    def _start(self) -> None:
+        """Take out a robust common slope, so that what follows sees neither outliers nor large offsets."""
+        self._set_precision()
+        largest = np.abs(self.y).max()
+        self.removed = np.zeros(len(self.columns))
+        for _ in range(ROBUST_STARTS):
+            fit = self.fit_mean(self.features.of("constant"), self.weight)
+            self.y = fit.residual
+            self.removed += np.roll(fit.coefficients[len(self.y) :], self.p) * self.unit
+            if np.abs(self.y).max() <= max(1e-14 * largest, 1e-60):
+                raise DataError(
+                    "y is an exact linear function of x, or never changes: every unit has the same slope and there "
+                    "is no error, so there is no distribution to estimate. Check the columns."
+                )
+            distance = self._distance(self.y)
+            limit = max(9 * float(quantiles(distance, 0.97, self.weight)), 1e-40 * distance.max())
+            self.trust = 1 / np.maximum(1, distance / limit)
+        scale = np.sqrt(distance @ (self.weight * self.trust) / len(self.y))
+        self.y, self.unit, self.period_axes = self.y / scale, self.unit * scale, self.period_axes * scale
+
+    def _distance(self, residual: Floats) -> Floats:
+        return np.einsum("tn,tn->n", residual, self.precision.apply(residual))
+
+    def fit_mean(self, features: Floats, weight: Floats) -> MeanFit:
+        return fit_mean(self.y, self.x, self.controls, features, self.precision, weight * self.trust)
+
+    def fit(self, features: Floats, weight: Floats) -> Moments:
+        mean = self.fit_mean(features, weight)
+        # Scaling an outlier's residual caps its square, where dropping it would lower the variance.
+        capped = mean.residual * np.sqrt(self.trust)
+        variance = fit_variance(capped, self.z, self.p, weight * self.variance_weight)
+        share = weight * self.moves
+        if not share.any():
+            raise IdentificationError("The sample has no movers, so it says nothing about the slope.")
+        return Moments(mean, variance, with_floor(variance.coefficients, 0), share / share.sum())
+
+    def common_coefficients(self) -> Floats:
+        """On x and the controls, in the user's units, if all units had the same ones."""
+        fit = self.fit_mean(self.features.of("constant"), self.weight)
+        return self.removed + np.roll(fit.coefficients[len(self.y) :], self.p) * self.unit
+
+    def period_effects(self, panel: Panel, fit: MeanFit) -> Floats:
+        """In the user's units."""
+        p, periods = self.p, len(self.y)
+        slopes = self.removed[:p, None] + self.unit[:p, None] * fit.slope_mean
+        others = self.removed[p:] + self.unit[p:] * fit.coefficients[periods : periods + len(self.controls)]
+        controls = np.concatenate([panel._controls, panel._random_controls], axis=2) @ others
+        left = panel.dy - np.einsum("ntp,pn->nt", panel._x, slopes) - controls
+        return self.weight @ (left - (self.period_axes @ fit.residual).T)
+
+    def choose_mean_model(self) -> str:
+        weight = self.weight * self.trust
+        equations = NormalEquations(self.y, self.x, self.controls, self.features.values, self.precision, weight)
+        best, least = "constant", np.inf
+        for model in MEAN_MODELS:
+            rows = self.features.rows_of(model)
+            if model == "constant" or UNITS_PER_COEFFICIENT * self.p * len(rows) <= self.n:
+                _, _, loss, rank = equations.solve(rows)
+                score = self.n * len(self.y) * np.log(max(loss, 1e-300)) + PENALTY * rank
+                if score < least - 1e-2:  # with one difference, some models coincide
+                    best, least = model, score
+        return best

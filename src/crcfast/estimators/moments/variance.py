@@ -1,0 +1,62 @@
+"""Regression of e e' on Z V Z': the covariances of the errors and of the random coefficients."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ...helpers.arrays import Floats
+from .mean import pseudo_inverse
+
+
+class _Centered:
+    """Per unit, the symmetric part of a b', less its weighted mean. The T x T matrices are never formed."""
+
+    def __init__(self, a: Floats, b: Floats, share: Floats) -> None:
+        self.a, self.b = a, b
+        mean = (a * share) @ b.T
+        self.mean = (mean + mean.T) / 2
+
+    def inner(self, other: "_Centered") -> Floats:
+        def dot(left: Floats, right: Floats) -> Floats:
+            return np.einsum("tn,tn->n", left, right)
+
+        own = dot(self.a, other.a) * dot(self.b, other.b)
+        if self.a is not self.b and other.a is not other.b:
+            own = (own + dot(self.a, other.b) * dot(self.b, other.a)) / 2
+        cross = dot(self.a, np.dot(other.mean, self.b)) + dot(other.a, np.dot(self.mean, other.b))
+        return own - cross + (self.mean * other.mean).sum()
+
+
+def outer_covariance(a: Floats, b: Floats, share: Floats) -> Floats:
+    """Each unit's term in the covariance between a a' and b b'."""
+    return share * _Centered(a, a, share).inner(_Centered(b, b, share))
+
+
+@dataclass
+class VarianceFit:
+    error: Floats  # (T, T)
+    coefficients: Floats  # (k, k), not forced to be positive semidefinite
+    influence: Floats  # (k, k, N)
+
+
+def fit_variance(residual: Floats, z: Floats, n_slopes: int, weight: Floats) -> VarianceFit:
+    """z holds the regressors and then the random controls, whose coefficients are independent of theirs."""
+    share, k = weight / weight.sum(), len(z)
+    pairs = [(a, b) for a, b in combinations_with_replacement(range(k), 2) if (a < n_slopes) == (b < n_slopes)]
+    columns = list(z)
+    terms = [_Centered(columns[a], columns[b], share) for a, b in pairs]
+    target = _Centered(residual, residual, share)
+    among = np.array([[one.inner(other) for other in terms] for one in terms])
+    with_target = np.array([term.inner(target) for term in terms])
+    inverse = pseudo_inverse(among @ share)
+    solution = inverse @ (with_target @ share)
+    effects = np.dot(inverse, (with_target - np.einsum("ijn,j->in", among, solution)) * share)
+
+    covariance, influence = np.zeros((k, k)), np.zeros((k, k, len(share)))
+    for (a, b), value, effect in zip(pairs, solution, effects, strict=True):
+        half = 1 if a == b else 0.5
+        covariance[a, b] = covariance[b, a] = half * value
+        influence[a, b] = influence[b, a] = half * effect
+    explained = sum(value * term.mean for value, term in zip(solution, terms, strict=True))
+    return VarianceFit(target.mean - explained, covariance, influence)

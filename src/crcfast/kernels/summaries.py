@@ -1,0 +1,57 @@
+"""Weighted summaries."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._ext import core
+from ..helpers.arrays import Floats, Indices
+from ..helpers.threads import thread_count
+
+IQR_OF_A_NORMAL = 1.34
+
+
+def effective_count(weight: Floats) -> float:
+    """Kish's effective sample size."""
+    return float(weight.sum() ** 2 / (weight @ weight))
+
+
+def quantiles(values: Floats, shares: ArrayLike, weight: Floats) -> Floats:
+    """The inverse of the weighted empirical CDF, averaged where it is flat. So a weight of 2 acts
+    exactly as a doubled row, and a change of sign is exact."""
+    order = core.argsort(np.ascontiguousarray(values), thread_count())
+    total = np.cumsum(weight[order])
+    places = np.searchsorted(total, np.multiply.outer([1 - 1e-10, 1 + 1e-10], shares) * total[-1])
+    return values[order[np.minimum(places, len(values) - 1)]].mean(0)
+
+
+def median(values: Floats, weight: Floats) -> float:
+    return float(quantiles(values, 0.5, weight))
+
+
+def interpolated_quantiles(values: Floats, shares: ArrayLike) -> Floats:
+    """`numpy.quantile`, whose own overhead would be a tenth of a small fit."""
+    ordered, place = np.sort(values), np.multiply(shares, len(values) - 1)
+    below = ordered[np.floor(place).astype(int)]
+    return below + (place % 1) * (ordered[np.ceil(place).astype(int)] - below)
+
+
+def spread(values: Floats, weight: Floats | None = None) -> float:
+    """min(SD, IQR / 1.34), or the SD alone where ties make the IQR zero."""
+    if len(values) < 2:
+        return 0.0
+    if weight is None or weight.min() == weight.max():
+        (low, high), sd = interpolated_quantiles(values, [0.25, 0.75]), values.std(ddof=1)
+    else:
+        low, high = quantiles(values, [0.25, 0.75], weight)
+        sd = np.sqrt(np.average((values - np.average(values, weights=weight)) ** 2, weights=weight))
+    robust = (high - low) / IQR_OF_A_NORMAL
+    return float(min(sd, robust) if robust > 1e-9 * (abs(low) + abs(high)) else sd)
+
+
+def sum_of_squares(influence: Floats, cluster: Indices | None) -> Floats:
+    """The variance of each row's sum over units, where units of one cluster may be correlated."""
+    if cluster is None:
+        return np.einsum("...n,...n->...", influence, influence)
+    totals = np.apply_along_axis(lambda row: np.bincount(cluster, row), -1, influence)
+    n_clusters = np.count_nonzero(np.bincount(cluster))
+    return (totals**2).sum(-1) * n_clusters / max(n_clusters - 1, 1)

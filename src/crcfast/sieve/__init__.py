@@ -1,1 +1,0 @@
-"""The second stage: from a characteristic function to a density in a Hermite basis."""
