@@ -4,40 +4,27 @@ The names in `__all__` are the public interface; every other module is internal.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .helpers.errors import CrcError, CrcWarning, DataError, IdentificationError, InfeasibleError
 
-if TYPE_CHECKING:
-    from . import kernels, simulate
-    from .analyses.comparison import compare
-    from .analyses.error_law import error_distribution
-    from .analyses.montecarlo import study
-    from .analyses.placebo import placebo
-    from .analyses.sensitivity import sensitivity
-    from .data.panel import Panel
-    from .estimators.adaptive.tuning import Adaptive
-    from .estimators.paper.tuning import CrossValidation, Paper
-    from .fitting import fit
-    from .io.files import read
-    from .kernels.config import show_config
-    from .report.tables import table
-    from .results.joint import JointResult
-    from .results.result import Result
-    from .results.storage import load
-
 __all__ = [
     "Adaptive",
+    "Comparison",
     "CrcError",
     "CrcWarning",
     "CrossValidation",
     "DataError",
+    "ErrorDistribution",
     "IdentificationError",
     "InfeasibleError",
     "JointResult",
     "Panel",
     "Paper",
+    "Placebo",
     "Result",
+    "Sensitivity",
+    "Study",
     "compare",
     "error_distribution",
     "fit",
@@ -55,32 +42,57 @@ __all__ = [
 # Modules load on first use, which keeps the import cheap for packages that depend on this one.
 _HOMES = {
     "Adaptive": "estimators.adaptive.tuning",
+    "Comparison": "analyses.comparison",
     "CrossValidation": "estimators.paper.tuning",
+    "ErrorDistribution": "analyses.error_law",
     "JointResult": "results.joint",
     "Panel": "data.panel",
     "Paper": "estimators.paper.tuning",
+    "Placebo": "analyses.placebo",
     "Result": "results.result",
+    "Sensitivity": "analyses.sensitivity",
+    "Study": "analyses.montecarlo",
     "compare": "analyses.comparison",
     "error_distribution": "analyses.error_law",
     "fit": "fitting",
-    "load": "results.storage",
+    "load": "results.loading",
     "placebo": "analyses.placebo",
     "read": "io.files",
     "sensitivity": "analyses.sensitivity",
     "show_config": "kernels.config",
     "study": "analyses.montecarlo",
-    "table": "report.tables",
+    "table": "results.tables",
 }
 
+if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept any name
+    from . import kernels, simulate
+    from .analyses.comparison import Comparison, compare
+    from .analyses.error_law import ErrorDistribution, error_distribution
+    from .analyses.montecarlo import Study, study
+    from .analyses.placebo import Placebo, placebo
+    from .analyses.sensitivity import Sensitivity, sensitivity
+    from .data.panel import Panel
+    from .estimators.adaptive.tuning import Adaptive
+    from .estimators.paper.tuning import CrossValidation, Paper
+    from .fitting import fit
+    from .io.files import read
+    from .kernels.config import show_config
+    from .results.joint import JointResult
+    from .results.loading import load
+    from .results.result import Result
+    from .results.tables import table
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    if name in __all__:
-        return import_module(f".{name}", __name__)
-    if name == "__version__":
-        return import_module("importlib.metadata").version(__name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __version__: str
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        if name in __all__:
+            return import_module(f".{name}", __name__)
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -8,7 +8,6 @@ has the calorie panel's ratio of signal to noise.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,7 +29,7 @@ _NODES = 1000
 class Design:
     """`sample(rng, n, periods)` returns (dy, dx) or a `Panel`; `pdf(b)` is the slope's true density."""
 
-    sample: Callable[[np.random.Generator, int, int], Any]
+    sample: Callable[[np.random.Generator, int, int], tuple[ArrayLike, ArrayLike] | Panel]
     pdf: Callable[[Floats], Floats]
     name: str = "custom"
 
@@ -107,14 +106,33 @@ DESIGNS = {
 }
 
 
-def _as_design(design: str | Design) -> Design:
+def as_design(design: str | Design) -> Design:
     return design if isinstance(design, Design) else DESIGNS[options.one_of("design", design, DESIGNS)]
 
 
-def draw(design: str | Design = "a", n: int = 2000, *, periods: int = 1, rng: Any = 0) -> Panel:
-    """A panel of n units and `periods` differences."""
+def draw(design: str | Design = "a", n: int = 2000, *, periods: int = 1, rng: options.Seed = 0) -> Panel:
+    """A simulated panel.
+
+    Parameters
+    ----------
+    design
+        A key of `DESIGNS`, or a `Design`.
+    n, periods
+        The number of units, and of differences.
+    rng
+        A seed or a NumPy Generator.
+
+    Returns
+    -------
+    Panel
+
+    Examples
+    --------
+    >>> crcfast.simulate.draw("a", 500, periods=2).dy.shape
+    (500, 2)
+    """
     n, periods = options.whole("n", n, 1, 10**9), options.whole("periods", periods, 1, options.MAX_WAVES - 1)
-    sample = _as_design(design).sample(options.generator(rng), n, periods)
+    sample = as_design(design).sample(options.generator(rng), n, periods)
     if isinstance(sample, Panel):
         return sample
     if not isinstance(sample, tuple) or len(sample) != 2:
@@ -124,12 +142,12 @@ def draw(design: str | Design = "a", n: int = 2000, *, periods: int = 1, rng: An
 
 def density(design: str | Design, b: ArrayLike) -> Floats:
     """The design's true density at b."""
-    return _as_design(design).pdf(np.asarray(b, float))
+    return as_design(design).pdf(np.asarray(b, float))
 
 
 def paper_settings(design: str | Design) -> Paper:
     """The tuning of the paper's simulations, for two waves. Designs it does not have get that of "a"."""
-    name, cv = _as_design(design).name, CrossValidation(repeats=1)
+    name, cv = as_design(design).name, CrossValidation(repeats=1)
     if name in ("c", "d"):
         return Paper(stayer_scale=5, neighbors=(5, 10, 15, 20, 30), sieve_dim=range(7, 20, 2), weight="t3", cv=cv)
     return Paper(stayer_scale=4, sieve_dim=range(3, 20 if name == "b" else 16, 2), cv=cv)

@@ -1,10 +1,11 @@
 """The distribution of the differenced error D (the paper's corollary 1)."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..data.panel import Panel
 from ..estimators.adaptive.axes import usable_axes
@@ -17,9 +18,11 @@ from ..helpers.arrays import Complexes, Floats
 from ..helpers.errors import CrcError, IdentificationError
 from ..helpers.threads import using_threads
 from ..kernels.summaries import effective_count
-from ..report.plots import draw_contours, finish, new_axes
-from ..results.joint import at_points
-from ..results.result import elementwise
+from ..report.plots import axes_or_new, draw_contours, finish
+from ..results.points import at_points, elementwise
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 N_AXES = 24
 N_RAYS = 96
@@ -37,7 +40,7 @@ class ErrorDistribution:
         self._v = STEP * np.arange(tables.shape[1] + 1)
         self._tables = np.pad(np.vstack([tables, tables[:1].conj()]), ((0, 0), (0, 1)))
 
-    def _apply(self, function: Any, values: ArrayLike) -> Any:
+    def _apply(self, function: Callable[[Floats], NDArray], values: ArrayLike) -> NDArray:
         if len(self._location) == 2:
             return at_points(function, values)
         return elementwise(lambda flat: function(flat[:, None]), values, "The argument")
@@ -54,8 +57,8 @@ class ErrorDistribution:
         values = map_coordinates(self._tables, places, order=1, mode="nearest")
         return np.where(flipped, values.conj(), values)
 
-    def cf(self, v: ArrayLike) -> Any:
-        """Zero from where the estimate meets its noise floor."""
+    def cf(self, v: ArrayLike) -> Complexes:
+        """The characteristic function. It is zero from where the estimate meets its noise floor."""
         return self._apply(lambda v: self._standard_cf(v @ self._root) * np.exp(1j * v @ self._location), v)
 
     @cached_property
@@ -83,7 +86,8 @@ class ErrorDistribution:
         level = max(float(((heights.cumsum() - 1 / cell) / np.arange(1, len(heights) + 1)).max()), 0.0)
         return level, float(np.maximum(heights - level, 0).sum() * cell)
 
-    def pdf(self, d: ArrayLike) -> Any:
+    def pdf(self, d: ArrayLike) -> Floats:
+        """The density."""
         (level, mass), inverse = self._water_line, np.linalg.inv(self._root).T
 
         def density(points: Floats) -> Floats:
@@ -92,8 +96,9 @@ class ErrorDistribution:
 
         return self._apply(density, d)
 
-    def plot(self, *, ax: Any = None) -> Any:
-        ax, sd = new_axes() if ax is None else ax, np.linalg.norm(self._root, axis=1)
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The density, or for two differences its contours."""
+        ax, sd = axes_or_new(ax), np.linalg.norm(self._root, axis=1)
         if len(sd) == 2:
             draw_contours(ax, self.pdf, self._location, sd)
             return finish(ax, "error in the first difference", "error in the second difference")
@@ -103,14 +108,33 @@ class ErrorDistribution:
 
 
 def error_distribution(panel: Panel, *, n_threads: int | None = None) -> ErrorDistribution:
-    """The characteristic function and density of the error, for two or three waves."""
+    """The distribution of D in the differenced model `Y = X β + D`, as the stayers show it.
+
+    Parameters
+    ----------
+    panel
+        With one slope, two or three waves, and no random controls.
+    n_threads
+        As in `fit`.
+
+    Returns
+    -------
+    ErrorDistribution
+
+    Examples
+    --------
+    >>> errors = crcfast.error_distribution(crcfast.simulate.draw("linear", 20_000))
+    >>> print(errors.pdf(0.3).round(1))
+    0.8
+    """
     check_panel(panel, one_slope_for="error_distribution")
-    if panel.n_differences > 2 or panel._random_controls.shape[2]:
+    block = panel.block
+    if panel.n_differences > 2 or block.random_controls.shape[2]:
         raise CrcError("error_distribution supports two or three waves and no random controls. Pick waves with waves=.")
-    check_variation(panel)
+    check_variation(block)
     with using_threads(n_threads):
-        weight = panel._shares()
-        model = Model(panel, weight, effective_count(weight))
+        weight = block.shares()
+        model = Model(block, weight, effective_count(weight))
         moments = model.fit(model.features.of(model.choose_mean_model()), weight)
         angle = np.pi * np.arange(N_AXES if panel.n_differences == 2 else 1) / N_AXES
         wanted = np.stack([np.cos(angle), np.sin(angle)], axis=1)[:, : panel.n_differences]
@@ -122,4 +146,4 @@ def error_distribution(panel: Panel, *, n_threads: int | None = None) -> ErrorDi
                 "identified. Pick two waves with waves= for one period's error."
             )
         tables = ErrorTables(axes, model, moments).values(moments, weight)
-    return ErrorDistribution(tables, model.period_effects(panel, moments.mean), model.period_axes)
+    return ErrorDistribution(tables, model.period_effects(block, moments.mean), model.period_axes)

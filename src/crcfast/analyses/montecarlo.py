@@ -1,34 +1,46 @@
 """Monte Carlo studies: the paper's, or one of the user's own design."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import simulate
-from ..fitting import Method, check_panel, checked_method, fit_quietly
+from ..estimators.protocol import Method
+from ..estimators.remarks import TEST_LEVEL
+from ..fitting import Task
 from ..helpers import options
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
-from ..helpers.extras import require
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
-from ..inference.resampling import seeds
 from ..report.formats import as_text
-from ..report.plots import finish, literal, new_axes
+from ..report.plots import finish, grid_of_axes, literal
 from ..report.summary import wrapped
+from ..report.tables import from_records
 from ..results.result import Result
 from ..simulate import Design
+from .listing import Entry, Listing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_REPLICATIONS = 10_000
-TEST_LEVEL = 0.05
 
 
-class Study:
-    """What `study` returns. `results[design, method]` lists the fits, and `failures` why any gave none."""
+class Study(Listing):
+    """What `study` returns.
+
+    Attributes
+    ----------
+    results
+        The fits, by (design, method).
+    failures
+        Likewise, why a replication gave none.
+    """
 
     def __init__(self, designs: dict[str, Design], outcomes: dict[tuple[str, str], list[Result | str]]) -> None:
         self._designs = designs
@@ -44,13 +56,13 @@ class Study:
         ]
         return np.linspace(np.min(ranges), np.max(ranges), 801)
 
-    def _record(self, design: str, method: str) -> dict[str, Any]:
+    def _entry(self, design: str, method: str) -> Entry:
         fits, b = self.results[design, method], self._range(design, 1e-5)
         truth = simulate.density(self._designs[design], b)
         errors = [np.trapezoid((fit.pdf(b) - truth) ** 2, b) for fit in fits]
-        found = [fit._estimate.diagnostics for fit in fits]
+        found = [fit.record.estimate.diagnostics for fit in fits]
 
-        def average(name: str, transform: Any = float) -> float:
+        def average(name: str, transform: Callable[[float], float] = float) -> float:
             return float(np.mean([transform(each[name]) for each in found])) if name in found[0] else math.nan
 
         return {
@@ -64,27 +76,29 @@ class Study:
             "failures": len(self.failures[design, method]),
         }
 
-    def _records(self) -> list[dict[str, Any]]:
-        return [self._record(*key) for key, fits in self.results.items() if fits]
+    def entries(self) -> list[Entry]:
+        """For the command, and not public."""
+        return [self._entry(*key) for key, fits in self.results.items() if fits]
 
-    def tidy(self) -> Any:
+    def tidy(self) -> "pd.DataFrame":
         """One row per design and method. `power` is how often "all slopes are equal" is rejected at 5%."""
-        return require("pandas", "tidy()").DataFrame(self._records())
+        return self._frame()
 
     def summary(self) -> str:
-        records, lines = self._records(), []
+        """The table, what the fits chose, and any failures."""
+        lines = []
         for (design, method), fits in self.results.items():
-            if fits and fits[0]._method == "paper":
-                lines.append(f"{design}, {method}: {_selections([fit.tuning for fit in fits])}")
+            if fits and (choices := fits[0].record.estimator.choices([fit.tuning for fit in fits])):
+                lines.append(f"{design}, {method}: {choices}")
             if reasons := self.failures[design, method]:
                 lines.append(f"{design}, {method}: {len(reasons)} replications gave no fit. The first: {reasons[0]}")
-        return f"{as_text([list(records[0]), *(list(each.values()) for each in records)])}\n\n{wrapped(lines)}".strip()
+        return f"{as_text(from_records(self.entries()))}\n\n{wrapped(lines)}".strip()
 
-    def plot(self, *, axes: Any = None) -> Any:
+    def plot(self, *, axes: NDArray[Any] | None = None) -> NDArray[Any]:
         """A row per design and a column per method: truth, mean, median and interquartile band."""
         shape = len(self._designs), len(self.results) // len(self._designs)
         if axes is None:
-            axes = new_axes(*shape, (4.4 * shape[1], 2.7 * shape[0]), sharex="row", sharey="row", squeeze=False)
+            axes = grid_of_axes(*shape, (4.4 * shape[1], 2.7 * shape[0]), sharex="row", sharey="row")
         if np.size(axes) != len(self.results):
             raise CrcError(f"axes must hold {shape[0]} × {shape[1]} axes, one per design and method.")
         for place, (ax, ((design, method), fits)) in enumerate(zip(np.ravel(axes), self.results.items(), strict=True)):
@@ -103,26 +117,15 @@ class Study:
         return axes
 
 
-def _selections(tunings: list[Any]) -> str:
-    def commonest(name: str) -> str:
-        counts = Counter(getattr(tuning, name) for tuning in tunings).most_common(3)
-        return ", ".join(f"{value} ({count} times)" for value, count in counts)
-
-    if tunings[0].neighbors is not None:
-        return f"S = {commonest('sieve_dim')}; k = {commonest('neighbors')}"
-    low, middle, high = np.quantile([tuning.bandwidth for tuning in tunings], [0.25, 0.5, 0.75])
-    return f"S = {commonest('sieve_dim')}; median h = {middle:.2f}, quartiles {low:.2f} and {high:.2f}"
-
-
 def _replicate(
-    plans: list[tuple[Design, list[Any]]], n: int, periods: int, seed: tuple[int, int]
+    plans: list[tuple[Design, list[Method]]], n: int, periods: int, seed: tuple[int, int]
 ) -> list[Result | str]:
     outcomes: list[Result | str] = []
     for design, methods in plans:
         panel = simulate.draw(design, n, periods=periods, rng=seed)
         for method in methods:
             try:
-                outcomes.append(fit_quietly(panel, method, seed))
+                outcomes.append(Task.of(panel, method).quiet_result(seed))
             except CrcError as error:
                 outcomes.append(str(error))
     return outcomes
@@ -134,18 +137,40 @@ def study(
     n: int = 2000,
     replications: int = 100,
     periods: int = 1,
-    methods: Sequence[str] | Mapping[str, Method] | None = None,
-    rng: Any = 0,
+    methods: Sequence[str] | Mapping[str, str | Method] | None = None,
+    rng: options.Seed = 0,
     n_threads: int | None = None,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
 ) -> Study:
     """Fit each method to simulated panels of each design.
 
-    `methods` lists "paper" and "adaptive", or names any methods in a dict. With one difference,
-    "paper" has the settings of the paper's simulations; the default is both then, and "adaptive" otherwise.
+    Parameters
+    ----------
+    designs
+        Keys of `simulate.DESIGNS`, or `simulate.Design`s of your own.
+    n, periods
+        The units and the differences in each panel.
+    replications
+        Panels of each design.
+    methods
+        Their names, or a dict of any methods by label. With one difference, "paper" has the settings of
+        the paper's simulations; the default is "paper" and "adaptive" then, and "adaptive" otherwise.
+    rng, n_threads, n_jobs, progress
+        As in `fit`.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> crcfast.study("linear", n=500, periods=2, replications=3).tidy().power.tolist()
+    [1.0]
     """
-    listed = [simulate._as_design(each) for each in ([designs] if isinstance(designs, str | Design) else designs)]
+    all_seeds = options.seeds(options.generator(rng), options.whole("replications", replications, 1, MAX_REPLICATIONS))
+    workers = Workers(n_jobs, progress)
+    listed = [simulate.as_design(each) for each in ([designs] if isinstance(designs, str | Design) else designs)]
     by_name = {design.name: design for design in listed}
     if methods is None:
         methods = ("paper", "adaptive") if periods == 1 else ("adaptive",)
@@ -156,11 +181,10 @@ def study(
     for design in listed:
         defaults = {"paper": simulate.paper_settings(design)} if periods == 1 else {}
         tunings = [defaults.get(method, method) if isinstance(method, str) else method for method in named.values()]
-        check_panel(trial := simulate.draw(design, n, periods=periods), one_slope_for="study")
-        plans.append((design, [checked_method(trial, tuning) for tuning in tunings]))
-    all_seeds = seeds(options.generator(rng), options.whole("replications", replications, 1, MAX_REPLICATIONS))
+        trial = simulate.draw(design, n, periods=periods)
+        plans.append((design, [Task.of(trial, tuning, "study").checked().tuning for tuning in tunings]))
     with using_threads(n_threads):
-        rows = Workers(n_jobs, progress).map(partial(_replicate, plans, n, periods), all_seeds, "replications")
+        rows = workers.map(partial(_replicate, plans, n, periods), all_seeds, "replications")
     keys = [(design, method) for design in by_name for method in named]
     outcome = Study(by_name, {key: list(fits) for key, fits in zip(keys, zip(*rows, strict=True), strict=True)})
     for name in by_name:

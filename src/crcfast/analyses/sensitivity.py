@@ -1,72 +1,88 @@
 """How far the answer moves with the stayer window and the bandwidth."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..data.panel import Panel
-from ..estimators.paper.tuning import Paper
-from ..fitting import Method, check_panel, checked_method, fit_quietly
+from ..estimators.protocol import Method, Multiples
+from ..fitting import Task
 from ..helpers import options
 from ..helpers.errors import CrcError
-from ..helpers.extras import require
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..report.formats import as_text
-from ..report.plots import finish, new_axes, slope_label
+from ..report.plots import axes_or_new, finish
 from ..report.summary import wrapped
+from ..report.tables import from_records
 from ..results.result import Result
+from .listing import Entry, Listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 SHOWN = ("mean", "variance", "median", "share_negative")
 Setting = tuple[float, float]  # multiples of the stayer window and of the bandwidth
 
 
-class Sensitivity:
-    """What `sensitivity` returns: the chosen fit in `result`, and the others in `results` by their
-    (stayer, bandwidth) multiples. `failures` says why a setting gave no fit."""
+class Sensitivity(Listing):
+    """What `sensitivity` returns.
+
+    Attributes
+    ----------
+    result
+        The fit with the chosen tuning.
+    results
+        The other fits, by their (stayer, bandwidth) multiples.
+    failures
+        Why a setting gave no fit.
+    """
 
     def __init__(self, result: Result, outcomes: dict[Setting, Result | str]) -> None:
         self.result = result
         self.results = {setting: each for setting, each in outcomes.items() if not isinstance(each, str)}
         self.failures = {setting: each for setting, each in outcomes.items() if isinstance(each, str)}
 
-    def _records(self) -> list[dict[str, float]]:
-        b = self.result._curve_points()
+    def entries(self) -> list[Entry]:
+        """For the command, and not public."""
+        b = self.result.record.curve_points()
         return [
             {
                 "stayer_scale": stayers,
                 "bandwidth_scale": bandwidth,
-                **{name: result._quantities[name].estimate for name in SHOWN},
+                **{name: result.record.quantities[name].estimate for name in SHOWN},
                 "cdf_distance": float(np.abs(result.cdf(b) - self.result.cdf(b)).max()),
             }
             for (stayers, bandwidth), result in self.results.items()
         ]
 
-    def tidy(self) -> Any:
+    def tidy(self) -> "pd.DataFrame":
         """One row per setting. `cdf_distance` is the largest gap to the chosen fit's CDF."""
-        return require("pandas", "tidy()").DataFrame(self._records())
+        return self._frame()
 
     def summary(self) -> str:
-        records, lines = self._records(), []
+        """The table, and the range of the mean and of the variance."""
+        records, lines = self.entries(), []
         for name in SHOWN[:2] if records else ():
-            values = [record[name] for record in records]
-            chosen = self.result._quantities[name].estimate
+            values = [float(record[name]) for record in records]
+            chosen = self.result.record.quantities[name].estimate
             lines.append(
                 f"The {name} runs from {min(values):.3g} to {max(values):.3g}; the chosen fit has {chosen:.3g}."
             )
-        if records and all(result.tuning.sieve_dim == 1 for result in self.results.values()):
+        if records and all(result.record.estimator.is_normal(result.tuning) for result in self.results.values()):
             lines.append("Every setting picks a normal curve, which the moment regression mostly sets.")
         lines += [f"No fit at stayers × {a:g}, bandwidth × {b:g}: {why}" for (a, b), why in self.failures.items()]
-        table = as_text([list(records[0]), *(list(record.values()) for record in records)]) if records else ""
+        table = as_text(from_records(records)) if records else ""
         return f"{table}\n\n{wrapped(lines)}".strip()
 
-    def plot(self, *, ax: Any = None) -> Any:
-        ax, b = new_axes() if ax is None else ax, self.result._curve_points()
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Each setting's density, and the chosen one."""
+        ax, b = axes_or_new(ax), self.result.record.curve_points()
         windows, widths = (sorted({setting[k] for setting in self.results}) for k in range(2))
         for (window, width), result in self.results.items():
             color, dashes = f"C{windows.index(window)}", (":", "-", "--", "-.")[widths.index(width) % 4]
@@ -74,31 +90,12 @@ class Sensitivity:
                 b, result.pdf(b), color=color, ls=dashes, lw=1, label=f"stayers × {window:g}, bandwidth × {width:g}"
             )
         ax.plot(b, self.result.pdf(b), color="black", lw=2, label="chosen")
-        return finish(ax, slope_label(self.result), "density")
+        return finish(ax, self.result.record.sample.slope_label(), "density")
 
 
-def _varied(method: Any, chosen: Any, setting: Setting) -> Any:
-    stayers, bandwidth = setting
-    if isinstance(chosen, Paper):
-        scales = {
-            "stayer_threshold": stayers,
-            "stayer_bandwidth": stayers,
-            "direction_bandwidth": stayers,
-            "bandwidth": bandwidth,
-        }
-        changes = {name: value * scale for name, scale in scales.items() if (value := getattr(chosen, name))}
-        count: Any = chosen.neighbors
-        return replace(chosen, **changes, neighbors=count and math.ceil(count * bandwidth))
-    # A pooled fit has no bandwidth to scale: narrower ones start from one spread of x.
-    pooled = chosen.smoother == "pooled"
-    smoother = "path" if pooled and bandwidth < 1 else chosen.smoother
-    width = 2 * bandwidth if pooled else chosen.bandwidth * bandwidth
-    return replace(method, stayer_scale=chosen.stayer_scale * stayers, smoother=smoother, bandwidth=width)
-
-
-def _try(panel: Panel, method: Any) -> Result | str:
+def _try(task: Task, tuning: Method) -> Result | str:
     try:
-        return fit_quietly(panel, method, 0)
+        return replace(task, tuning=tuning).quiet_result(0)
     except CrcError as error:
         return str(error)
 
@@ -106,25 +103,41 @@ def _try(panel: Panel, method: Any) -> Result | str:
 def sensitivity(
     panel: Panel,
     *,
-    method: Method = "adaptive",
+    method: str | Method = "adaptive",
     stayer_scales: Sequence[float] = (0.5, 1, 2),
     bandwidth_scales: Sequence[float] = (0.5, 1, 2),
-    rng: Any = 0,
+    rng: options.Seed = 0,
     n_threads: int | None = None,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
 ) -> Sensitivity:
-    """Refit at these multiples of the chosen stayer window and bandwidth."""
-    check_panel(panel, one_slope_for="sensitivity")
-    method, workers, check = (
-        checked_method(panel, method),
-        Workers(n_jobs, progress),
-        options.candidates(options.positive),
-    )
+    """Refit at multiples of the chosen stayer window and bandwidth.
+
+    Parameters
+    ----------
+    panel
+        With one slope.
+    stayer_scales, bandwidth_scales
+        The multiples. Every pair of them is fitted.
+    method, rng, n_threads, n_jobs, progress
+        As in `fit`.
+
+    Returns
+    -------
+    Sensitivity
+
+    Examples
+    --------
+    >>> outcome = crcfast.sensitivity(crcfast.simulate.draw("b"), bandwidth_scales=[1])
+    >>> outcome.tidy().stayer_scale.tolist()
+    [0.5, 1.0, 2.0]
+    """
+    task, workers = Task.of(panel, method, "sensitivity").checked(), Workers(n_jobs, progress)
+    check = options.candidates(options.positive)
     scales = check("stayer_scales", stayer_scales), check("bandwidth_scales", bandwidth_scales)
     settings = list(product(options.as_tuple(scales[0], [1.0]), options.as_tuple(scales[1], [1.0])))
     with using_threads(n_threads):
-        result = fit_quietly(panel, method, rng, workers)
-        methods = [_varied(method, result.tuning, setting) for setting in settings]
-        outcomes = workers.map(partial(_try, panel), methods, "sensitivity")
+        result = task.quiet_result(rng, workers)
+        methods = [task.estimator.varied(task.tuning, result.tuning, Multiples(*setting)) for setting in settings]
+        outcomes = workers.map(partial(_try, task), methods, "sensitivity")
     return Sensitivity(result, dict(zip(settings, outcomes, strict=True)))

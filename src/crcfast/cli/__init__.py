@@ -4,16 +4,16 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from ..helpers.errors import CrcError, CrcWarning
 
 
-def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
     print(f"crcfast: warning: {message}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
     from .parser import parse
 
     for stream in (sys.stdout, sys.stderr):

@@ -5,46 +5,53 @@ import runpy
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from numpy.typing import NDArray
 
 from .. import fitting, simulate
 from ..analyses import comparison, montecarlo
+from ..analyses.placebo import Placebo
 from ..analyses.placebo import placebo as run_placebo
+from ..analyses.sensitivity import Sensitivity
 from ..analyses.sensitivity import sensitivity as run_sensitivity
 from ..helpers.errors import CrcError
-from ..report.notes import notes
-from ..report.plots import finish, save_figure, slope_label
-from ..report.tables import table
-from ..results.base import COLUMNS, Row
+from ..inference.quantities import COLUMNS
+from ..report.plots import finish, save_figure
+from ..report.tables import Column
+from ..results.base import Fitted
 from ..results.result import Result
 from ..results.storage import plain
+from ..results.tables import table
 from .inputs import check_before_work, method_from, panel_from, running, split
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def _named(rows: dict[str, Row]) -> dict[str, dict[str, float]]:
-    return {name: dict(zip(COLUMNS, row, strict=True)) for name, row in rows.items()}
+
+def _named(column: Column) -> dict[str, dict[str, float]]:
+    return {name: dict(zip(COLUMNS, row, strict=True)) for name, row in column.rows.items()}
 
 
-def _described(result: Any, level: float) -> dict[str, Any]:
+def _described(result: Fitted, level: float) -> dict[str, object]:
+    record = result.record
     return {
-        "method": result._method,
-        "sample": result._sample,
+        "method": record.method,
+        "sample": record.sample,
         "level": level,
-        "estimates": _named(result._rows(level)),
+        "estimates": _named(record.column(level)),
         "tuning": result.tuning,
         "diagnostics": result.diagnostics,
-        "notes": [note.text for note in notes(result)],
+        "notes": [note.text for note in record.notes()],
     }
 
 
-def _print(arguments: Namespace, summary: str, content: Any) -> None:
+def _print(arguments: Namespace, summary: str, content: object) -> None:
     print(json.dumps(plain(content), indent=2) if arguments.json else summary)
 
 
-def write_plot(ax: Any, path: str | Path) -> None:
-    save_figure(np.ravel(ax)[0].figure, path)
+def write_plot(axes: "Axes | NDArray[Any]", path: str | Path) -> None:
+    save_figure(axes, path)
     print(f"Wrote {path}", file=sys.stderr)
 
 
@@ -63,13 +70,13 @@ def fit(arguments: Namespace) -> None:
     if arguments.table:
         table(result, path=arguments.table, level=level)
     if arguments.plot:
-        style = (
+        style: dict[str, Any] = (
             {"level": level, "uniform": arguments.uniform, "placebo": invented} if isinstance(result, Result) else {}
         )
         write_plot(result.plot(**style), arguments.plot)
     summary, content = result.summary(level), _described(result, level)
     if invented:
-        summary, content = f"{summary}\n\n{invented.summary()}", {**content, "placebo": invented._records()}
+        summary, content = f"{summary}\n\n{invented.summary()}", {**content, "placebo": invented.entries()}
     _print(arguments, summary, content)
 
 
@@ -87,15 +94,17 @@ def compare(arguments: Namespace) -> None:
         write_plot(outcome.plot(level=level, uniform=arguments.uniform), arguments.plot)
     content = {
         "results": {label: _described(result, level) for label, result in outcome.results.items()},
-        "differences": {contrast: _named(rows) for contrast, rows in outcome._differences(level).items()},
+        "differences": {
+            column.title: _named(column) for column in outcome.table_columns(level)[len(outcome.results) :]
+        },
     }
     _print(arguments, outcome.summary(level), content)
 
 
-def _report(arguments: Namespace, outcome: Any) -> None:
+def _report(arguments: Namespace, outcome: Placebo | Sensitivity | montecarlo.Study) -> None:
     if arguments.plot:
         write_plot(outcome.plot(), arguments.plot)
-    _print(arguments, outcome.summary(), outcome._records())
+    _print(arguments, outcome.summary(), outcome.entries())
 
 
 def placebo(arguments: Namespace) -> None:
@@ -136,8 +145,8 @@ def demo(arguments: Namespace) -> None:
     check_before_work(arguments)
     panel = simulate.draw("d", 5000, periods=2, rng=arguments.seed)
     result = fitting.fit(panel, n_boot=arguments.bootstrap, **running(arguments))
-    ax, b = result.plot(), result._curve_points()
+    ax, b = result.plot(), result.record.curve_points()
     ax.lines[0].set_label("estimate")
     ax.plot(b, simulate.density("d", b), "--", color="black", label="truth")
-    write_plot(finish(ax, slope_label(result), "density"), arguments.plot)
+    write_plot(finish(ax, result.record.sample.slope_label(), "density"), arguments.plot)
     print(result.summary())

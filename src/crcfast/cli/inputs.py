@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from ..data.panel import Panel
-from ..estimators.paper.tuning import CrossValidation
-from ..fitting import METHODS, checked_draws
+from ..estimators.protocol import Method
+from ..estimators.registry import ESTIMATORS
+from ..fitting import checked_draws
 from ..helpers import options
 from ..helpers.atomic import check_writable
 from ..helpers.errors import CrcError
@@ -17,14 +17,9 @@ from ..io.files import read
 from ..report.plots import figure_format
 from ..report.tables import format_of
 
-_CV_FIELDS = [field.name for field in fields(CrossValidation)]
-_FIELDS = {
-    name: [field.name for field in fields(method) if field.name not in ("cv", "precision")]
-    for name, method in METHODS.items()
-}
-_FIELDS["paper"] += _CV_FIELDS
+_FLAGS = {name: estimator.flags() for name, estimator in ESTIMATORS.items()}
 TUNING_FLAGS = {
-    name: [method for method in _FIELDS if name in _FIELDS[method]] for names in _FIELDS.values() for name in names
+    name: [method for method in _FLAGS if name in _FLAGS[method]] for names in _FLAGS.values() for name in names
 }
 
 
@@ -36,7 +31,7 @@ def split(text: str | None) -> list[str]:
     return [] if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     if "," in text:
         return [_value(part) for part in split(text)]
     for kind in (int, float):
@@ -45,14 +40,12 @@ def _value(text: str) -> Any:
     return text
 
 
-def method_from(arguments: Namespace) -> Any:
+def method_from(arguments: Namespace) -> Method:
     given = {name: _value(text) for name in TUNING_FLAGS if (text := getattr(arguments, name)) is not None}
     for name in given:
         if arguments.method not in TUNING_FLAGS[name]:
             raise CrcError(f"{flag(name)} belongs to --method {TUNING_FLAGS[name][0]}. Add that, or leave it out.")
-    if cv := {name: given.pop(name) for name in _CV_FIELDS if name in given}:
-        given["cv"] = CrossValidation(**cv)
-    return METHODS[arguments.method](**given)
+    return ESTIMATORS[arguments.method].from_flags(given)
 
 
 def panel_from(arguments: Namespace) -> Panel:

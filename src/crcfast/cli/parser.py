@@ -2,13 +2,16 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from ..estimators.registry import ESTIMATORS
 from ..helpers.errors import CrcError
 from . import commands, replicate
 from .inputs import TUNING_FLAGS, flag
+
+Add = Callable[..., argparse.Action]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,7 +39,7 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     add("--sheet", help="the workbook's sheet")
     add("--header-line", type=int, help="the header's line, counting from 1")
     add = parser.add_argument_group("method", "A list such as 3,5,7 gives candidates to choose from.").add_argument
-    add("--method", choices=["adaptive", "paper"], default="adaptive", help="default: adaptive")
+    add("--method", choices=list(ESTIMATORS), default="adaptive", help="default: adaptive")
     for name, methods in TUNING_FLAGS.items():
         if name == "strict":
             add(flag(name), action="store_const", const="true", help="paper: stop on feasibility condition (c)")
@@ -44,7 +47,7 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
             add(flag(name), metavar="VALUE", help=" and ".join(methods))
 
 
-def _run_options(parser: argparse.ArgumentParser, *, bootstrap: int | None = None, jobs: int | None = None) -> Any:
+def _run_options(parser: argparse.ArgumentParser, *, bootstrap: int | None = None, jobs: int | None = None) -> Add:
     add = parser.add_argument_group("running and output").add_argument
     if bootstrap is not None:
         add("--bootstrap", type=int, default=bootstrap, metavar="N", help="draws; 0 for none (default: %(default)s)")
@@ -54,7 +57,7 @@ def _run_options(parser: argparse.ArgumentParser, *, bootstrap: int | None = Non
     return add
 
 
-def _outputs(add: Any, *, intervals: bool = False, plot: str | None = None) -> None:
+def _outputs(add: Add, *, intervals: bool = False, plot: str | None = None) -> None:
     add("--plot", metavar="FILE", default=plot, help="write a figure: .png, .pdf, .svg, .eps or .jpg")
     add("--json", action="store_true", help="print JSON instead of the summary")
     if intervals:
@@ -69,7 +72,7 @@ def _build() -> _Parser:
     parser.add_argument("--version", action="version", version=f"crcfast {version('crcfast')}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(run: Any) -> argparse.ArgumentParser:
+    def command(run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
         sub = choices.add_parser(run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
         sub.set_defaults(run=run)
         return sub
@@ -98,7 +101,7 @@ def _build() -> _Parser:
     sub.add_argument("--n", type=int, default=2000, help="units (default: 2000)")
     sub.add_argument("--periods", type=int, default=1, help="differences (default: 1)")
     sub.add_argument("--replications", type=int, default=100, help="default: 100")
-    sub.add_argument("--method", choices=["adaptive", "paper"], help="default: both, for one difference")
+    sub.add_argument("--method", choices=list(ESTIMATORS), help="default: adaptive, and paper too for one difference")
     _outputs(_run_options(sub, jobs=-1), plot="study.png")
 
     _run_options(command(commands.demo), bootstrap=199)(

@@ -4,9 +4,10 @@ import math
 import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..data.panel import Panel
 from ..data.table import Table
@@ -18,12 +19,14 @@ from ..helpers.errors import CrcError, CrcWarning
 from ..helpers.extras import require
 from ..io.files import read
 from ..report.formats import Cell, as_text
-from ..report.notes import notes
-from ..report.plots import finish, new_axes
+from ..report.plots import finish, grid_of_axes
 from ..report.summary import wrapped
 from ..results.result import Result
 from .commands import write_plot
 from .inputs import check_before_work, running
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Y, X = ["Y0", "Y1", "Y2"], ["X0", "X1", "X2"]
 SAMPLES = {None: "all", 1: "RPS = 1", 0: "RPS = 0"}
@@ -31,7 +34,7 @@ PERIODS = {REGULAR: "2000-2002", FIRST: "2000-2001", SECOND: "2001-2002"}
 Fits = dict[Published, Result]
 
 
-def panel_of(data: Any, row: Published) -> Panel:
+def panel_of(data: "pd.DataFrame", row: Published) -> Panel:
     sample = data if row.rps is None else data[Table(data).numbers("RPS") == row.rps]
     return Panel.from_wide(sample, y=Y, x=X, waves=row.waves)
 
@@ -52,9 +55,9 @@ def _tables(fits: Fits) -> str:
     for row, result in fits.items():
         name, chosen, found, rows = (
             f"{SAMPLES[row.rps]}, {PERIODS[row.waves]}",
-            result.tuning,
+            result.record.estimate.tuning,
             result.diagnostics,
-            result._rows(0.9),
+            result.record.column(0.9).rows,
         )
         widths = chosen.bandwidth, row.bandwidth, chosen.direction_bandwidth, row.direction_bandwidth
         shares = (f"{100 * found['stayer_share']:.1f}", f"{row.stayers}") if row.stayers else ("", "")
@@ -65,7 +68,7 @@ def _tables(fits: Fits) -> str:
         moments.append(
             [name, *(f"{value:.3f}" + f" ({error:.3f})" * (not math.isnan(error)) for value, error in pairs)]
         )
-        closing += [f"{name}: {note.text}" for note in notes(result) if "bootstrap" in note.text]
+        closing += [f"{name}: {note.text}" for note in result.record.notes() if "bootstrap" in note.text]
         if row.support:
             support.append(
                 [
@@ -83,8 +86,8 @@ def _tables(fits: Fits) -> str:
     return "\n\n".join([*tables, wrapped(closing, "* ")])
 
 
-def _histograms(panel: Panel) -> Any:
-    axes = new_axes(2, 2, (9, 6))
+def _histograms(panel: Panel) -> NDArray[Any]:
+    axes = grid_of_axes(2, 2, (9, 6))
     for row, changes, name in zip(axes, (panel.dx, panel.dy), ("log expenditure", "log calories"), strict=True):
         for ax, values, waves in zip(row, changes.T, (FIRST, SECOND), strict=True):
             ax.hist(values, bins=50, color="0.6")
@@ -92,9 +95,9 @@ def _histograms(panel: Panel) -> Any:
     return axes
 
 
-def _densities(fits: Fits, panels: dict[str, dict[str, tuple[int | None, tuple[int, ...]]]]) -> Any:
+def _densities(fits: Fits, panels: dict[str, dict[str, tuple[int | None, tuple[int, ...]]]]) -> NDArray[Any]:
     by_key = {(row.rps, row.waves): result for row, result in fits.items()}
-    axes = new_axes(1, len(panels), (4.4 * len(panels), 3.6), sharey=True)
+    axes = grid_of_axes(1, len(panels), (4.4 * len(panels), 3.6), sharey=True)[0]
     for ax, (title, curves) in zip(axes, panels.items(), strict=True):
         for label, key in curves.items():
             by_key[key].plot(ax=ax, label=label)
@@ -117,7 +120,7 @@ def replicate(arguments: Namespace) -> None:
         for row in ROWS:
             panel = panel_of(data, row)
             method = Paper(support=SUPPORT) if arguments.cv else published_tuning(panel, row)
-            fits[row] = fit(panel, method=method, n_boot=arguments.bootstrap, **running(arguments))
+            fits[row] = cast(Result, fit(panel, method=method, n_boot=arguments.bootstrap, **running(arguments)))
     print(_tables(fits))
     irregular: Any = {SAMPLES[rps]: {PERIODS[waves]: (rps, waves) for waves in (FIRST, SECOND)} for rps in (0, 1, None)}
     regular: Any = {"all": {"all": (None, REGULAR)}, "by treatment": {SAMPLES[rps]: (rps, REGULAR) for rps in (1, 0)}}

@@ -1,15 +1,15 @@
 """Ids, times, clusters and groups as integer codes that do not depend on the order of the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..helpers.arrays import Indices
-
-MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>", "nat"})
+from ..helpers.labels import is_missing
 
 
 class Keys(NamedTuple):
@@ -21,24 +21,7 @@ class Keys(NamedTuple):
         return self._replace(codes=self.codes[rows])
 
 
-def is_missing(value: Any) -> bool:
-    if isinstance(value, str):
-        return value.strip().lower() in MISSING_WORDS
-    return value is None or (not isinstance(value, int) and str(value).lower() in MISSING_WORDS)
-
-
-def show(label: Any) -> str:
-    """A label as people write it: 2001 for 2001.0, and a date without its midnight."""
-    if isinstance(label, tuple):
-        return ", ".join(map(show, label))
-    if isinstance(label, float | np.floating) and float(label).is_integer():
-        return str(int(label))
-    if isinstance(label, np.datetime64):
-        return str(np.datetime_as_string(label, unit="auto"))
-    return str(label).removesuffix(" 00:00:00")
-
-
-def encode(values: Any, categories: Sequence[Any] | None = None) -> Keys:
+def encode(values: ArrayLike, categories: Sequence[Hashable] | None = None) -> Keys:
     array = np.asarray(values, object if isinstance(values, list | tuple) else None)
     if array.dtype.kind in "biufMm" and categories is None:
         missing = array != array
@@ -70,7 +53,7 @@ class _JointLabels:
     parts: Sequence[Keys]
     rows: Indices
 
-    def __getitem__(self, code: Any) -> Any:
+    def __getitem__(self, code: int) -> tuple[Hashable, ...]:
         return tuple(part.labels[part.codes[self.rows[code]]] for part in self.parts)
 
 

@@ -1,85 +1,213 @@
-"""The differenced panel that every estimator reads."""
+"""`Panel`: the user's data, as every estimator takes it."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..helpers import options
-from ..helpers.arrays import Floats, Indices, as_finite, frozen
+from ..helpers.arrays import Floats, frozen
 from ..helpers.errors import DataError
-from .keys import Keys, encode
+from .differences import read_differences
+from .layouts import Names, Roles
+from .long import read_long
+from .selection import Selection, select
+from .views import Block, Levels
+from .wide import read_wide
 
-Names = Hashable | Sequence[Hashable]
-
-
-@dataclass(frozen=True)
-class Description:
-    """What a result says about its sample. It holds no unit-level data."""
-
-    y: str
-    x: tuple[str, ...]
-    waves: tuple[str, ...]
-    controls: tuple[str, ...] = ()
-    random_controls: tuple[str, ...] = ()
-    dropped: dict[str, int] = field(default_factory=dict)
-    waves_chosen: bool = False  # picked from more waves, to keep the most data
-    n_units: int = 0
-    n_clusters: int | None = None
-    weighted: bool = False
+WideNames = Sequence[Hashable] | Sequence[Sequence[Hashable]] | Mapping[str, Sequence[Hashable]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
-    """A balanced panel in first differences. Build it with `from_long`, `from_wide` or `from_differences`.
+    """Units observed in several waves, for the model `y_it = a_i + x_it β_i + u_it`.
 
-    `dy` has shape (N, T), and `dx` has shape (N, T) for one slope or (N, T, p) for several.
+    Build it with `from_long`, `from_wide` or `from_differences`. It keeps every observed cell. Its
+    attributes describe the *balanced block*: the units that are complete in a run of consecutive waves,
+    in first differences.
+
+    Examples
+    --------
+    >>> table = {"id": [1, 1, 2, 2, 3], "year": [1, 2, 1, 2, 1], "y": [3, 5, 2, 1, 4], "x": [0, 1, 1, 1, 0]}
+    >>> panel = crcfast.Panel.from_long(table, y="y", x="x", id="id", time="year")
+    >>> panel.dy.tolist(), panel.dropped
+    ([[2.0], [-1.0]], {'no row for a wave': 1})
     """
 
-    dy: Floats
-    _x: Floats  # (N, T, p)
-    _controls: Floats
-    _random_controls: Floats
-    weights: Floats | None
-    _cluster: Indices | None
-    _group: Keys | None
-    _description: Description
+    given: Levels | Block  # every unit, as it came
+    balanced: Selection
+    usable: Selection
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if isinstance(value, np.ndarray):
-                object.__setattr__(self, name, frozen(value))
+        if not len(self.usable.rows):
+            raise self._no_block()
+        self._check(self.balanced)
+
+    def _check(self, selection: Selection) -> None:
+        if (count := len(self.given.about.waves[selection.run])) > options.MAX_WAVES:
+            raise DataError(
+                f"The panel has {count} waves; the limit is {options.MAX_WAVES}. Units go in rows and waves in "
+                "columns. Pick fewer with waves=."
+            )
+        weights = self.given.units.weights
+        if weights is not None and (smallest := weights[selection.rows].min(initial=0)) < 0:
+            raise DataError(
+                f"Weights must be nonnegative, but the smallest is {smallest:g}. Correct them or leave out weights=."
+            )
+
+    def _no_block(self) -> DataError:
+        reasons = ", ".join(f"{reason}: {count:,}" for reason, count in self.dropped.items())
+        return DataError(
+            f"No unit has complete data in consecutive waves ({reasons}). Check the columns, or pick waves "
+            "that units share with waves= (--waves)."
+        )
+
+    @cached_property
+    def block(self) -> Block:
+        """For estimators, and not public: the balanced block."""
+        if not self.n_units:
+            raise self._no_block()
+        kept = self.given.subset(self.balanced.rows, self.balanced.dropped)
+        return kept.differenced(self.balanced.run) if isinstance(kept, Levels) else kept
+
+    @cached_property
+    def levels(self) -> Levels:
+        """For estimators, and not public: every unit with two observations or more."""
+        self._check(self.usable)
+        kept = self.given.subset(self.usable.rows, self.usable.dropped)
+        return kept if isinstance(kept, Levels) else kept.in_levels()
+
+    @property
+    def dy(self) -> Floats:
+        """The changes in y, of shape (N, T)."""
+        return self.block.y
 
     @property
     def dx(self) -> Floats:
-        return self._x[..., 0] if self._x.shape[2] == 1 else self._x
+        """The changes in x, of shape (N, T) for one slope and (N, T, p) for several."""
+        return self.block.x[..., 0] if self.block.n_slopes == 1 else self.block.x
+
+    @property
+    def weights(self) -> Floats | None:
+        """The N sampling weights, if there are any."""
+        weights = self.block.units.weights
+        return None if weights is None else frozen(weights)
 
     @property
     def n_units(self) -> int:
-        return len(self.dy)
+        """N, which is zero if no unit is complete in consecutive waves."""
+        return len(self.balanced.rows)
 
     @property
     def n_differences(self) -> int:
-        return self.dy.shape[1]
+        """T, one less than the number of waves."""
+        return len(self.waves) - 1
 
     @property
     def waves(self) -> tuple[str, ...]:
-        """The labels of the waves in use."""
-        return self._description.waves
+        """The labels of the block's waves."""
+        return self.given.about.waves[self.balanced.run]
 
     @property
     def dropped(self) -> dict[str, int]:
-        """The number of units left out, by reason."""
-        return dict(self._description.dropped)
+        """The number of units that the block leaves out, by reason."""
+        return dict(self.balanced.dropped)
 
     def __repr__(self) -> str:
-        about = self._description
+        about = self.given.about
         return (
             f"<Panel of {about.y} on {', '.join(about.x)}: {self.n_units:,} units, waves "
-            f"{', '.join(about.waves)}; {sum(about.dropped.values()):,} units dropped>"
+            f"{', '.join(self.waves)}; {sum(self.dropped.values()):,} units dropped>"
         )
+
+    @classmethod
+    def from_long(
+        cls,
+        data: object,
+        *,
+        y: Hashable,
+        x: Names,
+        id: Names | None = None,
+        time: Hashable | None = None,
+        waves: Sequence[Hashable] | None = None,
+        controls: Names | None = None,
+        random_controls: Names | None = None,
+        weights: Hashable | None = None,
+        cluster: Names | None = None,
+        group: Names | None = None,
+    ) -> Self:
+        """From a table of levels with one row for each unit and wave, in any order.
+
+        Parameters
+        ----------
+        data
+            A pandas, polars or pyarrow table, or a dict of arrays.
+        y, x
+            The outcome's column, and the regressor's. A list for `x` gives several slopes.
+        id, time
+            The columns of the unit and of the wave. They default to a pandas frame's two index levels.
+        waves
+            The values of `time` to use. By default all, and the balanced block takes the run of
+            consecutive ones that keeps the most differences.
+        controls, random_controls
+            Covariates with one coefficient for all units, and with independent random slopes.
+        weights, cluster, group
+            Sampling weights, clusters for standard errors, and groups for `compare`.
+
+        Returns
+        -------
+        Panel
+
+        Examples
+        --------
+        >>> table = {"firm": ["a", "a", "b", "b"], "year": [2001, 2002] * 2, "y": [1, 3, 2, 2], "x": [0, 1, 5, 4]}
+        >>> crcfast.Panel.from_long(table, y="y", x="x", id="firm", time="year")
+        <Panel of y on x: 2 units, waves 2001, 2002; 0 units dropped>
+        """
+        roles = Roles(y, x, controls, random_controls, weights, cluster, group)
+        return cls(*read_long(data, roles, id, time, waves))
+
+    @classmethod
+    def from_wide(
+        cls,
+        data: object,
+        *,
+        y: Sequence[Hashable],
+        x: WideNames,
+        waves: Sequence[Hashable] | None = None,
+        controls: WideNames | None = None,
+        random_controls: WideNames | None = None,
+        weights: Hashable | None = None,
+        cluster: Names | None = None,
+        group: Names | None = None,
+    ) -> Self:
+        """From a table of levels with one row for each unit.
+
+        Parameters
+        ----------
+        data
+            As in `from_long`.
+        y, x, controls, random_controls
+            One column for each wave, in time order. For several variables in one role, give a list of
+            such lists, or a dict of them by name.
+        waves
+            The waves to use, as positions from 0 or as names from `y`.
+        weights, cluster, group
+            As in `from_long`.
+
+        Returns
+        -------
+        Panel
+
+        Examples
+        --------
+        >>> table = {"y1": [1, 2], "y2": [3, 2], "x1": [0, 5], "x2": [1, 4]}
+        >>> crcfast.Panel.from_wide(table, y=["y1", "y2"], x=["x1", "x2"]).dx.tolist()
+        [[1.0], [-1.0]]
+        """
+        return cls(*read_wide(data, Roles(y, x, controls, random_controls, weights, cluster, group), waves))
 
     @classmethod
     def from_differences(
@@ -93,170 +221,26 @@ class Panel:
         cluster: ArrayLike | None = None,
         group: ArrayLike | None = None,
     ) -> Self:
-        """From changes between waves.
+        """From changes between waves. The arrays are copied, and the units numbered from 0.
 
-        `dy` is (N,) or (N, T). `dx` and both kinds of controls have that shape, or one more axis for
-        several variables. `weights`, `cluster` and `group` have one entry per unit. The arrays are copied.
+        Parameters
+        ----------
+        dy
+            Of shape (N,) or (N, T).
+        dx, controls, random_controls
+            Of that shape, or with one more axis for several variables.
+        weights, cluster, group
+            One entry for each unit.
+
+        Returns
+        -------
+        Panel
+
+        Examples
+        --------
+        >>> crcfast.Panel.from_differences([2.0, 0.0, 1.0], [1.0, -1.0, 0.0]).n_units
+        3
         """
-        y = as_finite(dy, "dy")
-        if y.ndim not in (1, 2) or y.size == 0:
-            raise DataError(f"dy must have shape (N,) or (N, T) and not be empty, but has shape {y.shape}.")
-        x = _stacked(dx, "dx", y.shape, "dx")
-        fixed, random = (
-            np.empty((*x.shape[:2], 0)) if values is None else _stacked(values, name, y.shape, "control")
-            for values, name in ((controls, "controls"), (random_controls, "random_controls"))
-        )
-        description = Description(
-            y="y",
-            x=_numbered("x", x.shape[2]),
-            waves=tuple(map(str, range(x.shape[1] + 1))),
-            controls=_numbered("control", fixed.shape[2]),
-            random_controls=_numbered("random_control", random.shape[2]),
-        )
-        return cls._build(
-            np.array(y.reshape(x.shape[:2])),
-            x,
-            fixed,
-            random,
-            None if weights is None else as_finite(_per_unit(weights, "weights", len(y)), "weights"),
-            _labels(cluster, "cluster", len(y)),
-            _labels(group, "group", len(y)),
-            description,
-        )
-
-    @classmethod
-    def from_long(
-        cls,
-        data: Any,
-        *,
-        y: Hashable,
-        x: Names,
-        id: Names | None = None,
-        time: Hashable | None = None,
-        waves: Sequence[Any] | None = None,
-        controls: Names | None = None,
-        random_controls: Names | None = None,
-        weights: Hashable | None = None,
-        cluster: Names | None = None,
-        group: Names | None = None,
-    ) -> Self:
-        """From a table of levels with one row per unit and wave, in any order.
-
-        `data` is a pandas, polars or pyarrow table, or a dict of arrays. `id` and `time` default to a
-        pandas frame's two index levels. `waves` lists the values of `time` to use; by default, the run
-        of consecutive waves that keeps the most differences. Units that lack a value there are dropped,
-        and counted in `dropped`.
-        """
-        from .layouts import Roles, read_long
-
-        roles = Roles(y, x, controls, random_controls, weights, cluster, group)
-        return cls._build(*read_long(data, roles, id, time, waves))
-
-    @classmethod
-    def from_wide(
-        cls,
-        data: Any,
-        *,
-        y: Sequence[Hashable],
-        x: Sequence[Any],
-        waves: Sequence[Any] | None = None,
-        controls: Any = None,
-        random_controls: Any = None,
-        weights: Hashable | None = None,
-        cluster: Names | None = None,
-        group: Names | None = None,
-    ) -> Self:
-        """From a table of levels with one row per unit.
-
-        `y` and `x` list one column per wave, in time order. For several regressors or controls, give a
-        list of such lists, or a dict of them by name. `waves` holds positions from 0, or names from `y`.
-        """
-        from .layouts import Roles, read_wide
-
-        return cls._build(*read_wide(data, Roles(y, x, controls, random_controls, weights, cluster, group), waves))
-
-    @classmethod
-    def _build(
-        cls,
-        y: Floats,
-        x: Floats,
-        controls: Floats,
-        random_controls: Floats,
-        weights: Floats | None,
-        cluster: Keys | None,
-        group: Keys | None,
-        description: Description,
-    ) -> Self:
-        if y.shape[1] >= options.MAX_WAVES:
-            raise DataError(
-                f"The panel has {y.shape[1] + 1} waves; the limit is {options.MAX_WAVES}. Units go in rows and "
-                "differences in columns. Pick fewer with waves=."
-            )
-        if weights is not None and (weights.min() < 0 or not weights.any()):
-            raise DataError(
-                f"Weights must be nonnegative and not all zero, but the smallest is {weights.min():g}. "
-                "Correct them or leave out weights=."
-            )
-        codes = None if cluster is None else cluster.codes
-        weights = None if weights is None else np.array(weights)
-        panel = cls(y, x, controls, random_controls, weights, codes, group, description)
-        if weights is not None and not weights.all():
-            return panel._units(np.flatnonzero(weights), "zero weight")
-        return panel
-
-    def _units(self, rows: Indices, reason: str | None = None) -> Self:
-        """These units alone. With a reason, the others count as dropped."""
-        dropped = {**self._description.dropped, reason: self.n_units - len(rows)} if reason else {}
-        arrays: Any = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        group = None if self._group is None else self._group.at(rows)
-        return replace(self, **arrays, _group=group, _description=replace(self._description, dropped=dropped))
-
-    def _period(self, t: int) -> Self:
-        arrays: Any = {
-            name: np.ascontiguousarray(getattr(self, name)[:, t : t + 1])
-            for name in ("dy", "_x", "_controls", "_random_controls")
-        }
-        waves = self.waves[t : t + 2]
-        return replace(self, **arrays, _description=replace(self._description, waves=waves, waves_chosen=False))
-
-    def _describe(self) -> Description:
-        n_clusters = None if self._cluster is None else int(np.count_nonzero(np.bincount(self._cluster)))
-        weighted = self.weights is not None
-        return replace(self._description, n_units=self.n_units, n_clusters=n_clusters, weighted=weighted)
-
-    def _shares(self) -> Floats:
-        """Weights that sum to one."""
-        return np.full(self.n_units, 1 / self.n_units) if self.weights is None else self.weights / self.weights.sum()
-
-
-def _numbered(stem: str, count: int) -> tuple[str, ...]:
-    return (stem,) if count == 1 else tuple(f"{stem}{k + 1}" for k in range(count))
-
-
-def _stacked(values: ArrayLike, name: str, shape: tuple[int, ...], kind: str) -> Floats:
-    array = as_finite(values, name)
-    n, periods = shape[0], shape[1] if len(shape) == 2 else 1
-    columns_are_controls = kind == "control" and periods == 1 and array.ndim == 2 and len(array) == n
-    if columns_are_controls or (array.shape == (n,) and periods == 1):
-        array = array.reshape(n, 1, -1)
-    if array.shape[:2] != (n, periods) or array.ndim > 3 or (kind == "dx" and array.size == 0):
-        raise DataError(
-            f"{name} has shape {array.shape}, but dy has shape {shape}. Give it the shape of dy, or "
-            f"({n}, {periods}, k) for k variables."
-        )
-    return np.array(array.reshape(n, periods, -1))
-
-
-def _per_unit(values: ArrayLike, name: str, n: int) -> ArrayLike:
-    if np.shape(values) != (n,):
-        raise DataError(f"{name} has shape {np.shape(values)}. Give one value per unit: shape ({n},).")
-    return values
-
-
-def _labels(values: ArrayLike | None, name: str, n: int) -> Keys | None:
-    if values is None:
-        return None
-    keys = encode(_per_unit(values, name, n))
-    if keys.codes.min() < 0:
-        raise DataError(f"{name} is missing at index {keys.codes.argmin()}. Fill it in or drop that unit.")
-    return keys
+        block = read_differences(dy, dx, controls, random_controls, weights, cluster, group)
+        selection = select(block.units, [], slice(None))
+        return cls(block, selection, selection)

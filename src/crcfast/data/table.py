@@ -1,51 +1,34 @@
 """Named columns of any table, as NumPy arrays. No other column is touched."""
 
-import difflib
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..helpers.arrays import LARGEST_VALUE, Floats
 from ..helpers.errors import DataError
-from .keys import Keys, combine, encode, is_missing
+from ..helpers.labels import is_missing, match_name
+from ..io.attributes import FIRST_LINE
+from .keys import Keys, combine, encode
 
-FIRST_LINE = "crcfast_first_line"  # in a frame's attrs: the file's line of the row with index 0
-
-
-def match_name(name: Hashable, available: Sequence[Hashable], noun: str = "column") -> Hashable:
-    """The column meant by `name`, allowing for stray spaces and letter case."""
-    matches = [column for column in available if column == name]
-    folded = str(name).strip().casefold()
-    matches = matches or [column for column in available if str(column).strip().casefold() == folded]
-    if len(matches) > 1:
-        raise DataError(f"{len(matches)} {noun}s could be {name!r}: {matches}. Rename all but one of them.")
-    if not matches:
-        by_folded = {str(column).casefold(): column for column in available}
-        close = difflib.get_close_matches(folded, by_folded, n=1, cutoff=0.5)
-        hint = f"Did you mean {by_folded[close[0]]!r}? " if close else ""
-        listed = ", ".join(str(column)[:40] for column in available[:20])
-        raise DataError(
-            f"There is no {noun} {name!r}. {hint}The {noun}s are: {listed}{', ...' * (len(available) > 20)}."
-        )
-    return matches[0]
+Column: TypeAlias = Any  # a series of any library, an array or a list
 
 
 class Table:
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: object) -> None:
         if isinstance(data, np.ndarray) and data.dtype.names:
             data = {name: data[name] for name in data.dtype.names}
-        self.data = data
+        self.data = cast(Any, data)
         self.is_pandas = nw.dependencies.is_pandas_dataframe(data)
-        self.index_names = list(data.index.names) if self.is_pandas else []
+        self.index_names = list(self.data.index.names) if self.is_pandas else []
         self.n_rows: int | None = None
-        if isinstance(data, Mapping) or self.is_pandas:
-            self.names = list(data.keys())
+        if isinstance(self.data, Mapping) or self.is_pandas:
+            self.names = list(self.data.keys())
             self.names += [name for name in self.index_names if name is not None and name not in self.names]
         else:
             try:
-                self.data = nw.from_native(data)
+                self.data = nw.from_native(self.data)
             except TypeError:
                 raise DataError(
                     f"The data must be a pandas, polars or pyarrow table or a dict of arrays, not "
@@ -53,7 +36,7 @@ class Table:
                 ) from None
             self.names = self.data.collect_schema().names()
 
-    def _column(self, name: Hashable) -> Any:
+    def _column(self, name: Hashable) -> Column:
         name = match_name(name, self.names)
         if self.is_pandas:
             column = self.data[name] if name in self.data.columns else self.data.index.get_level_values(name)
@@ -97,7 +80,7 @@ class Table:
             )
         return values
 
-    def _number(self, value: Any, name: Hashable, row: int) -> float:
+    def _number(self, value: Column, name: Hashable, row: int) -> float:
         try:
             return float(value)
         except (TypeError, ValueError):
@@ -115,7 +98,7 @@ class Table:
         return self._keys(self.data.index.get_level_values(level))
 
     @staticmethod
-    def _keys(column: Any) -> Keys:
+    def _keys(column: Column) -> Keys:
         if isinstance(column, nw.Series):
             if nw.dependencies.is_pandas_series(column.to_native()):
                 return Table._keys(column.to_native())

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..helpers import options
-from ..helpers.arrays import Indices, Mask
+from ..helpers.arrays import Indices
 from ..helpers.errors import DataError
-from .keys import Keys, show
+from ..helpers.labels import show
+from .keys import Keys
 
 _MONTHS = {
     name.lower(): number
@@ -61,7 +62,7 @@ def _sort_keys(time: Keys) -> list[Any] | None:
     return labels
 
 
-def _position(wave: Any, labels: list[str]) -> int:
+def _position(wave: object, labels: list[str]) -> int:
     text = show(wave).strip().casefold()
     matches = [place for place, label in enumerate(labels) if label.casefold() == text]
     # A year, or a day, also names the one date or time that starts with it.
@@ -98,15 +99,3 @@ def order_waves(time: Keys, waves: Sequence[Any] | None) -> tuple[Indices, list[
         )
     place = {key: wave for wave, key in enumerate(sorted(label_of))}
     return np.array([place.get(key, -1) for key in keys])[time.codes], [label_of[key] for key in place]
-
-
-def fullest_run(complete: Mask) -> slice:
-    """The consecutive waves that keep the most differences; of equals, the longest and then the first."""
-    streak = np.zeros(len(complete), np.intp)
-    best = (-1, 0, 0)
-    for last in range(complete.shape[1]):
-        streak = (streak + 1) * complete[:, last]
-        at_least = np.bincount(streak, minlength=last + 2)[::-1].cumsum()[::-1]
-        for length in range(2, last + 2):
-            best = max(best, (int(at_least[length]) * (length - 1), length, -last))
-    return slice(-best[2] - best[1] + 1, -best[2] + 1)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from ..helpers.arrays import Floats
 from .hermite import extent, hermite, hermite_transform, products
-from .sieve import Densities, padded
+from .sieve import Sieves, padded
 
 SPACING = 0.1
 CHUNK = 64
@@ -23,9 +23,10 @@ def _grid(dim: int) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class JointDensities:
+class JointSieves:
     """Row k is proportional to max(0, coefficients[k]' q(v)), where b = center[k] + width[k] v."""
 
+    kind: ClassVar[str] = "joint hermite"
     coefficients: Floats
     center: Floats  # (rows, 2)
     width: Floats  # (rows, 2, 2)
@@ -68,11 +69,11 @@ class JointDensities:
         covariance = self.width @ (moments[:, 1:, 1:] - first * first.mT) @ self.width.mT
         return self.center + (self.width @ first)[..., 0], (covariance + covariance.mT) / 2
 
-    def marginal(self, slope: int) -> Densities:
+    def marginal(self, slope: int) -> Sieves:
         """A slice of the Fourier transform through the origin is again a Hermite expansion."""
         width = np.linalg.norm(self.width[:, slope], axis=1)
         u = np.linspace(-1, 1, 4 * self.dim + 1) * np.sqrt(2 * self.dim + 1)
         points = u[:, None] * (self.width[:, slope] / width[:, None])[:, None]
         cf = np.einsum("kls,ks->lk", products(hermite_transform(points, self.dim)), self.coefficients)
         coefficients = np.linalg.lstsq(hermite_transform(u, self.dim), cf)[0].real.T
-        return Densities(coefficients, self.center[:, slope], width, (-extent(self.dim), extent(self.dim)))
+        return Sieves(coefficients, self.center[:, slope], width, (-extent(self.dim), extent(self.dim)))

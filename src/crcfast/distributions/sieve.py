@@ -1,9 +1,9 @@
 """Hermite expansions as densities: cut at zero, renormalized, and integrated on a fine grid."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -34,10 +34,11 @@ def padded(rows: Sequence[Floats]) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Densities:
+class Sieves:
     """Row k is proportional to max(0, coefficients[k]' q(v)) at v = (b - center[k]) / width[k], for v
     within `limits`. An estimate is one row; its bootstrap draws are many."""
 
+    kind: ClassVar[str] = "hermite"
     coefficients: Floats
     center: Floats
     width: Floats
@@ -50,9 +51,6 @@ class Densities:
 
     def __len__(self) -> int:
         return len(self.center)
-
-    def rows(self, which: slice | Sequence[int]) -> Self:
-        return replace(self, coefficients=self.coefficients[which], center=self.center[which], width=self.width[which])
 
     @property
     def _integration(self) -> tuple[Floats, Floats, Floats]:

@@ -1,19 +1,46 @@
-"""What an estimator hands on to the bootstrap and to the result."""
+"""What an estimator hands on to the bootstrap and to the result. None of it is unit-level data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..distributions.protocol import Stack
 from ..helpers.arrays import Complexes, Floats
 from ..helpers.extras import require
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Tuning = TypeVar("Tuning")
+Diagnostics = TypeVar("Diagnostics")
+Regression = dict[str, tuple[float, float]]  # estimates, each with a standard error that needs no bootstrap
+
+
+class Note(NamedTuple):
+    """A plain line under a summary. One that `warns` is also raised as a warning."""
+
+    text: str
+    warns: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
     """The score of every pair of tuning values that was tried; lower is better.
 
-    Rows go with the `candidates` for `parameter`, and columns with `sieve_dims`.
+    Attributes
+    ----------
+    parameter, candidates
+        The tuning value that goes with the rows, and the values that it took.
+    sieve_dims
+        Those of the columns.
+    score, std_error
+        One entry for each pair.
+    selected
+        The row and the column that won.
+    feasibility
+        The quantities in the paper's feasibility conditions.
     """
 
     parameter: str
@@ -24,7 +51,7 @@ class Scores:
     selected: tuple[int, int]
     feasibility: dict[str, float] = field(default_factory=dict)
 
-    def tidy(self) -> Any:
+    def tidy(self) -> "pd.DataFrame":
         """A pandas frame with one row per pair."""
         row, column = np.indices(self.score.shape).reshape(2, -1)
         return require("pandas", "tidy()").DataFrame(
@@ -48,24 +75,34 @@ class Histogram:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    density: Any  # one row of Densities, or of JointDensities for two slopes
-    tuning: Any
+class Spectrum:
+    """An estimate of the slope's characteristic function."""
+
     frequencies: Floats
-    first_stage: Complexes
-    cv: Scores | None
-    diagnostics: dict[str, Any]
+    values: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Generic[Tuning, Diagnostics]):
+    density: Stack  # of one row
+    tuning: Tuning
+    diagnostics: Diagnostics
     changes: Histogram
-    regression: dict[str, tuple[float, float]]  # estimates with a standard error that needs no bootstrap
-    marginals: tuple["Estimate", ...] = ()
+    regression: Regression
+    first_stage: Spectrum | None = None
+    cv: Scores | None = None
+    marginals: tuple["Estimate[Tuning, Diagnostics]", ...] = ()
 
 
-class Estimator(Protocol):
-    """A fitted estimator, which can repeat itself on resampled units."""
+AnyEstimate = Estimate[Any, Any]
 
-    estimate: Estimate
-    dropped: dict[str, int]
-    releases_gil: bool
 
-    def refit(self, multiplicity: Floats) -> Any:
-        """The density when unit i is drawn multiplicity[i] times. Raises CrcError on a degenerate draw."""
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """One bootstrap draw, or many."""
+
+    density: Stack
+
+    @classmethod
+    def stack(cls, parts: Sequence["Draws"]) -> "Draws":
+        return cls(parts[0].density.stack([part.density for part in parts]))

@@ -20,13 +20,17 @@ class InfeasibleError(CrcError):
     """The tuning values cannot work on these data."""
 
 
+class NotApplicableError(CrcError, AttributeError):
+    """The result's estimator has no such thing."""
+
+
 class CrcWarning(UserWarning):
     """The answer stands, but something about it needs the user's attention."""
 
 
 def warn(message: str) -> None:
     """Warn at the line of the user's code that called into the package."""
-    level, frame = 2, sys._getframe(1)
+    level, frame = 2, sys._getframe(1)  # noqa: SLF001
     while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("crcfast."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, CrcWarning, stacklevel=level)

@@ -1,7 +1,7 @@
 """Optional packages, imported when first used."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 from .errors import CrcError
 
@@ -10,7 +10,7 @@ class MissingExtraError(CrcError, ImportError):
     """A package of the `all` extra is not installed."""
 
 
-def require(module: str, purpose: str) -> Any:
+def require(module: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import options
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 _requested: ContextVar[int | None] = ContextVar("crcfast_threads", default=None)
 _forked = False
@@ -40,7 +43,7 @@ _serial_blas = _SerialBlas()
 
 
 @cache
-def _blas_libraries() -> Any:
+def _blas_libraries() -> "ThreadpoolController":
     import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
     from threadpoolctl import ThreadpoolController
 

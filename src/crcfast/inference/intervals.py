@@ -11,7 +11,7 @@ SMALLEST_ERROR = 0.05  # of the largest along a curve; far tails would otherwise
 
 
 def pointwise(estimate: Floats, draws: Floats, level: float, reflect: bool) -> tuple[Floats, Floats]:
-    """Percentile intervals, or with `reflect` the basic (reverse-percentile) ones."""
+    """Percentile intervals, stretched to hold the estimate, or with `reflect` the basic (reverse-percentile) ones."""
     tail = (1 - options.fraction("level", level)) / 2
     low, high = np.quantile(draws, [tail, 1 - tail], axis=0)
     if reflect:

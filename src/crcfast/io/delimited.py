@@ -7,15 +7,19 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data.table import FIRST_LINE
 from ..helpers.errors import DataError, warn
 from ..helpers.extras import require
+from .attributes import FIRST_LINE
 from .headers import SAMPLE_ROWS, column_names, find_header, select
 from .numerals import parse_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
 
 SEPARATORS = ("\t", ";", "|", ",")  # a tie goes to the earlier, because commas also occur inside numbers
 SAMPLE_CHARACTERS = 4_000_000
@@ -76,7 +80,7 @@ def _cells(body: str, sep: str, n_columns: int, first_line: int) -> list[Any]:
     arrow, arrow_csv = (require("pyarrow", "Reading a text file"), require("pyarrow.csv", "Reading a text file"))
     names, ragged = list(map(str, range(n_columns))), []
 
-    def on_ragged(row: Any) -> str:
+    def on_ragged(row: "pa.csv.InvalidRow") -> str:
         ragged.append(row)
         return "error" if row.text.replace(sep, "").strip() else "skip"
 
@@ -112,7 +116,7 @@ def read_delimited(
     decimal: str | None,
     encoding: str | None,
     header_line: int | None,
-) -> Any:
+) -> "pd.DataFrame":
     pandas, compute = require("pandas", "crcfast.read"), require("pyarrow.compute", "Reading a text file")
     text = decode(content, encoding)
     declared = re.match(r'"?sep=(.)"?\n', text)

@@ -7,7 +7,7 @@ import lzma
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..helpers import options
 from ..helpers.atomic import PathLike
@@ -16,6 +16,9 @@ from ..helpers.extras import require
 from .delimited import read_delimited
 from .headers import select
 from .spreadsheet import read_spreadsheet
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DECOMPRESSORS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 _OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
@@ -35,13 +38,13 @@ def _unpacked(content: bytes, name: str) -> tuple[bytes, str]:
     return content, name
 
 
-def _read_stata(content: bytes, columns: Sequence[str] | None) -> Any:
+def _read_stata(content: bytes, columns: Sequence[str] | None) -> "pd.DataFrame":
     # A labelled number stays a number: it may be the regressor.
     with require("pandas", "crcfast.read").read_stata(io.BytesIO(content), iterator=True) as reader:
         return reader.read(columns=select(list(reader.variable_labels()), columns), convert_categoricals=False)
 
 
-def _read_parquet(content: bytes, columns: Sequence[str] | None) -> Any:
+def _read_parquet(content: bytes, columns: Sequence[str] | None) -> "pd.DataFrame":
     require("pandas", "crcfast.read")
     file = require("pyarrow.parquet", "Reading Parquet").ParquetFile(io.BytesIO(content))
     return file.read(select(file.schema_arrow.names, columns)).to_pandas()
@@ -56,12 +59,33 @@ def read(
     encoding: str | None = None,
     sheet: str | None = None,
     header_line: int | None = None,
-) -> Any:
+) -> "pd.DataFrame":
     """Read CSV or TSV text, Stata, Parquet or Excel, compressed or not, into a pandas frame.
 
-    The encoding, separator, decimal mark, sheet and header are detected. Where a file leaves one in
-    doubt, the error names the option that settles it. `columns` limits what is converted, and
-    `header_line` counts from 1.
+    The layout is detected. Where a file leaves something in doubt, the error names the option that settles it.
+
+    Parameters
+    ----------
+    path
+        The file.
+    columns
+        Read only these.
+    sep, decimal, encoding
+        Of a text file: the separator (or "tab"), the decimal mark, and the encoding.
+    sheet
+        Of a workbook.
+    header_line
+        The line with the columns' names, counting from 1.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Examples
+    --------
+    >>> _ = pathlib.Path("sales.csv").write_text("Sales by shop\\n\\nshop;sales\\na;1.234,5\\nb;80,25\\n")
+    >>> crcfast.read("sales.csv").sales.tolist()
+    [1234.5, 80.25]
     """
     columns = [columns] if isinstance(columns, str) else columns
     sep = "\t" if sep in ("tab", r"\t") else sep

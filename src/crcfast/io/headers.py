@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from ..data.table import match_name
 from ..helpers.errors import DataError
+from ..helpers.labels import match_name
 
 SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[+\-]?[\d.,]*\d[\d.,]*([eE][+\-]?\d+)?")

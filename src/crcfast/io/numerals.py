@@ -1,11 +1,16 @@
 """Columns of text as numbers, with either decimal mark and any usual thousands separator."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..data.keys import MISSING_WORDS
+from ..helpers.arrays import Mask
+from ..helpers.labels import MISSING_WORDS
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 from ..helpers.errors import DataError
 from ..helpers.extras import require
 
@@ -23,14 +28,14 @@ def _pattern(mark: str) -> str:
 class TextColumn:
     """An Arrow array of strings, and which of its cells are numbers under each decimal mark."""
 
-    def __init__(self, cells: Any) -> None:
+    def __init__(self, cells: "pa.Array") -> None:
         self.arrow, self.compute = (require("pyarrow", "Reading a file"), require("pyarrow.compute", "Reading a file"))
         self.cells = self.compute.utf8_trim_whitespace(cells)
         words = self.arrow.array([*MISSING_WORDS, *_STATA_MISSING])
         self.missing = np.asarray(self.compute.is_in(self.compute.ascii_lower(self.cells), words))
         self.fits = {mark: self._matches(_pattern(mark)) for mark in _OTHER_MARK}
 
-    def _matches(self, pattern: str) -> Any:
+    def _matches(self, pattern: str) -> Mask:
         return np.asarray(self.compute.match_substring_regex(self.cells, pattern))
 
     @property
@@ -59,10 +64,10 @@ class TextColumn:
             "decimal mark or a thousands separator. Say which with decimal='.' or decimal=',' (--decimal)."
         )
 
-    def text(self) -> Any:
+    def text(self) -> NDArray:
         return np.where(self.missing, np.array(None), np.asarray(self.cells))
 
-    def values(self, mark: str) -> Any:
+    def values(self, mark: str) -> NDArray:
         """Numbers, among which any other text stays as it is for `Panel` to report."""
         compute, fits = self.compute, self.fits[mark]
         if self._matches(r"^(0\d+|-?\d{16,})$").any() and (self._matches(r"^-?\d+$") | ~fits).all():

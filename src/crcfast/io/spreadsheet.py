@@ -2,23 +2,25 @@
 
 import io
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data.keys import show
-from ..data.table import match_name
 from ..helpers.errors import DataError
 from ..helpers.extras import require
+from ..helpers.labels import match_name, show
 from .headers import SAMPLE_ROWS, column_names, find_header, holds, select
 from .numerals import parse_columns
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def _top_rows(sheet: Any, count: int) -> list[list[str]]:
+
+def _top_rows(sheet: "pd.DataFrame", count: int) -> list[list[str]]:
     return [[show(cell) for cell in row] for row in sheet.head(count).to_numpy()]
 
 
-def _only_sheet(sheets: dict[str, Any], columns: Sequence[str] | None) -> Any:
+def _only_sheet(sheets: dict[str, Any], columns: Sequence[str] | None) -> "pd.DataFrame":
     filled = [name for name, sheet in sheets.items() if sheet.size]
     named = [
         name for name in filled if columns and any(holds(row, columns) for row in _top_rows(sheets[name], SAMPLE_ROWS))
@@ -32,7 +34,7 @@ def _only_sheet(sheets: dict[str, Any], columns: Sequence[str] | None) -> Any:
 
 def read_spreadsheet(
     content: bytes, columns: Sequence[str] | None, decimal: str | None, sheet: str | None, header_line: int | None
-) -> Any:
+) -> "pd.DataFrame":
     pandas, arrow = require("pandas", "crcfast.read"), require("pyarrow", "Reading a workbook")
     engine = "openpyxl" if content.startswith(b"PK") else "xlrd"
     require(engine, "Reading a workbook")

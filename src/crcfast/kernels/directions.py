@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -20,10 +19,10 @@ INTERPOLATION_ERROR = 2e-12  # a bound for one source; the sum's error is far sm
 _LOG_NODES_FACTORIAL = np.log(np.arange(1, MAX_NODES + 1)).sum()
 
 
-def checked_bandwidth(name: str, value: Any) -> float:
-    if options.positive(name, value) < 1e-6:
+def checked_bandwidth(name: str, value: object) -> float:
+    if (width := options.positive(name, value)) < 1e-6:
         raise CrcError(f"{name} must be at least 1e-6 radians, not {value!r}: rounding would decide the weights.")
-    return float(value)
+    return width
 
 
 def sector_width(bandwidth: float) -> float:

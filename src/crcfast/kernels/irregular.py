@@ -9,14 +9,14 @@ from ..helpers.arrays import Floats
 from ..helpers.errors import IdentificationError
 from ..helpers.threads import thread_count
 from .grid import Grid
-from .plan import Plan, Ratios, RatioSum, Smoothing
+from .plan import FirstStagePlan, Ratios, RatioSum, Smoothing
 from .rays import RaySums, Sources, Targets
 from .runs import WAVE_WIDTHS, Runs, find_runs
 from .smoothing import LineSmoother
 from .summaries import effective_count
 
 
-class IrregularPlan(Plan):
+class IrregularPlan(FirstStagePlan):
     """One difference: stayers have |x| < threshold, and every other unit is a mover."""
 
     def __init__(self, y: Floats, x: Floats, threshold: float, stayer_bandwidth: float) -> None:

@@ -52,7 +52,7 @@ class RatioSum:
             self.ratios.instability = max(self.ratios.instability, float(largest.max()))
 
 
-class Plan(ABC):
+class FirstStagePlan(ABC):
     @abstractmethod
     def evaluate(self, weight: Floats | None, smoothings: Sequence[Smoothing], grid: Grid, trim: float) -> Ratios:
         """One denominator serves all the smoothings. For neighbors, a unit counts as `weight` rows."""

@@ -50,7 +50,7 @@ class Targets(NamedTuple):
         return Targets(*(part[which] if len(part) else part for part in self))
 
 
-class Table:
+class RayTable:
     """The sum over the sources at every v = u radius up to a limit, as a nonuniform FFT of type 3.
 
     With a directional kernel it has one line per node direction, and is read between them.
@@ -91,7 +91,7 @@ class Table:
 
 class Band(NamedTuple):
     largest_radius: float
-    table: Table | None
+    table: RayTable | None
     direct: Sources
 
 
@@ -135,7 +135,7 @@ class RaySums:
                     break
                 largest, near = radii[served - 1], distance <= distances[spread - 1]
                 inside = sources if spread == len(distances) else sources.select(near)
-                table = Table(inside, center, largest * grid.highest, nodes or Targets(UNREAD), scale)
+                table = RayTable(inside, center, largest * grid.highest, nodes or Targets(UNREAD), scale)
                 self.bands.append(Band(largest, table, sources.select(np.flatnonzero(~near))))
                 radii = radii[radii > largest]
         self.bands.append(Band(np.inf, None, sources))

@@ -12,7 +12,7 @@ from ..helpers.threads import thread_count
 from .directions import DirectionalSums, three_turns
 from .grid import Grid
 from .phases import PhaseBasis
-from .plan import Plan, Ratios, RatioSum, Smoothing
+from .plan import FirstStagePlan, Ratios, RatioSum, Smoothing
 from .plane import LATTICE_FROM, Plane, PlaneSmoother
 from .rays import Sources, Targets
 from .runs import loose_units
@@ -22,7 +22,7 @@ COVERING_REACH = 3.0  # bandwidths
 Numerator = Callable[[Indices], Complexes]  # the rows of these units
 
 
-class RegularPlan(Plan):
+class RegularPlan(FirstStagePlan):
     """Two differences, with no unit at X = 0."""
 
     def __init__(self, y: Floats, x: Floats, direction_bandwidth: float) -> None:

@@ -10,6 +10,11 @@ from ..helpers.threads import thread_count
 IQR_OF_A_NORMAL = 1.34
 
 
+def argsort(values: Floats) -> Indices:
+    """Stable, and on all threads."""
+    return core.argsort(np.ascontiguousarray(values), thread_count())
+
+
 def effective_count(weight: Floats) -> float:
     """Kish's effective sample size."""
     return float(weight.sum() ** 2 / (weight @ weight))
@@ -18,7 +23,7 @@ def effective_count(weight: Floats) -> float:
 def quantiles(values: Floats, shares: ArrayLike, weight: Floats) -> Floats:
     """The inverse of the weighted empirical CDF, averaged where it is flat. So a weight of 2 acts
     exactly as a doubled row, and a change of sign is exact."""
-    order = core.argsort(np.ascontiguousarray(values), thread_count())
+    order = argsort(values)
     total = np.cumsum(weight[order])
     places = np.searchsorted(total, np.multiply.outer([1 - 1e-10, 1 + 1e-10], shares) * total[-1])
     return values[order[np.minimum(places, len(values) - 1)]].mean(0)

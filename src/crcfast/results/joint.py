@@ -1,92 +1,69 @@
 """The estimated joint distribution of two slopes."""
 
-from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.table import match_name
-from ..distributions.joint_sieve import JointDensities
-from ..helpers.arrays import Floats, as_floats
-from ..helpers.errors import CrcError
+from ..distributions.joint_sieve import JointSieves
+from ..helpers.arrays import Floats
+from ..helpers.labels import match_name
 from ..inference.intervals import pointwise
-from .base import Fitted, Quantity
+from ..report.plots import axes_or_new, draw_contours, finish
+from .base import Fitted
+from .points import at_points
 from .result import Result
 
-
-def at_points(function: Any, points: ArrayLike) -> Any:
-    """Apply a function of (M, 2) points to points of shape (..., 2)."""
-    array = as_floats(points, "points")
-    if array.shape[-1:] != (2,) or np.isnan(array).any():
-        raise CrcError(f"points must have shape (..., 2) and no NaN, but have shape {array.shape}.")
-    out = function(array.reshape(-1, 2))
-    return out.reshape((*out.shape[:-1], *array.shape[:-1]))[()]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class JointResult(Fitted):
     """What `fit` returns for two slopes."""
 
     @property
-    def _density(self) -> JointDensities:
-        return self._estimate.density
+    def _density(self) -> JointSieves:
+        return cast(JointSieves, self.record.estimate.density)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The regressors, in the order of every axis here."""
-        return self._sample.x
+        return self.record.sample.x
 
-    def pdf(self, points: ArrayLike) -> Any:
+    def pdf(self, points: ArrayLike) -> Floats:
+        """The density at points of shape (..., 2)."""
         return at_points(lambda flat: self._density.pdf(flat)[0], points)
 
-    def band(self, points: ArrayLike, level: float = 0.9) -> tuple[Any, Any]:
+    def band(self, points: ArrayLike, level: float = 0.9) -> tuple[Floats, Floats]:
         """Pointwise (lower, upper) for the density."""
 
         def bounds(flat: Floats) -> Floats:
-            return np.array(pointwise(self._density.pdf(flat)[0], self._required_draws().pdf(flat), level, False))
+            draws = self.record.required_draws().pdf(flat)
+            return np.array(pointwise(self._density.pdf(flat)[0], draws, level, self.record.estimator.reflects))
 
         lower, upper = at_points(bounds, points)
         return lower, upper
 
     def mean(self) -> Floats:
+        """The two mean slopes."""
         return self._density.mean_and_covariance()[0][0]
 
     def cov(self) -> Floats:
+        """The slopes' 2 × 2 covariance matrix."""
         return self._density.mean_and_covariance()[1][0]
 
     def corr(self) -> float:
         """The correlation between the two slopes."""
-        return self._quantities["correlation"].estimate
+        return self.record.quantities["correlation"].estimate
 
     def marginal(self, name: str | int) -> Result:
         """One slope's distribution, by the regressor's name or position."""
         by_position = isinstance(name, int | np.integer) and name in (0, 1)
         slope = int(name) if by_position else self.names.index(str(match_name(name, self.names, "regressor")))
-        draws = None if self._draws is None else self._draws.marginal(slope)
-        sample = replace(self._sample, x=(self.names[slope],))
-        return Result(self._estimate.marginals[slope], sample, draws, self._n_boot)
+        return Result(self.record.marginal(slope))
 
-    def _association(self, densities: JointDensities) -> dict[str, Floats]:
-        covariance = densities.mean_and_covariance()[1]
-        scale = np.sqrt(covariance[:, 0, 0]) * np.sqrt(covariance[:, 1, 1])
-        return {"covariance": covariance[:, 0, 1], "correlation": covariance[:, 0, 1] / scale}
-
-    @cached_property
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {
-            f"{label}[{name}]": quantity
-            for slope, name in enumerate(self.names)
-            for label, quantity in self.marginal(slope)._quantities.items()
-            if not label.startswith("q")
-        }
-        draws = {} if self._draws is None else self._association(self._draws)
-        for label, values in self._association(self._density).items():
-            quantities[label] = Quantity(float(values[0]), draws.get(label))
-        return quantities
-
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw contours of the density on `ax` or a new figure, and return the axes."""
-        from ..report.plots import plot_joint
-
-        return plot_joint(self, ax)
+        ax, sample = axes_or_new(ax, (5.4, 5)), self.record.sample
+        draw_contours(ax, self.pdf, self.mean(), np.sqrt(np.diag(self.cov())))
+        return finish(ax, sample.slope_label(0), sample.slope_label(1))

@@ -9,16 +9,25 @@ from ...helpers.errors import IdentificationError
 from ...kernels.summaries import median, quantiles
 from ..moments.model import NEGLIGIBLE, Model
 
-LLOYD_STEPS = 8
-CHUNK = 65536
+LLOYD_STEPS = 8  # any well-spread axes serve, so the clustering need not converge
+CHUNK = 65536  # units at a time, so that no array of units × axes is held
 SPREAD_PER_MEDIAN = 1.483  # of |x|, for a normal x
 NEAR_ZERO = {1: 0.2, 2: 0.3}  # spreads; by the number of slopes
 MIN_STAYERS = 8  # units that near zero, for an axis to be usable
-WANTED_STAYERS = 30
+WANTED_STAYERS = 30  # the window widens to hold about this many
+REFERENCE_UNITS = 2000  # the sample size at which the rules that scale with n were calibrated
+HARMLESS_LEAK = 0.36  # of the error's sd: what a slope adds at the window's edge, and the CF's correction can undo
+LEAK_RATE = 0.1  # the leak's remaining bias is of fourth order in the window, so that can shrink this slowly
+RULE_CONSTANT = 4.8  # the paper's c_τ of 4 to 5, in its rule c_τ n^(-1/3) spread
+WIDEST = 1.2  # spreads; a wider window would make most units stayers
+TAPER_ALLOWANCE = 1.3  # the kernel gives little weight near the edge, so reach this far past the last wanted stayer
+WIDEST_FOR_COUNT = 0.5  # spreads; past this, a unit is no stayer however few there are
 
 
 @dataclass(frozen=True)
 class Axis:
+    """A direction s, and its stayers: the units with |s'X| < window, weighted by 1 - (|s'X| / window)²."""
+
     direction: Floats
     window: float
     stayers: Indices
@@ -40,7 +49,10 @@ def _unit_rows(vectors: Floats) -> Floats:
 
 
 def cluster_directions(directions: Floats, weight: Floats, count: int) -> Floats:
-    """Spherical k-means without signs. It starts from fixed axes, so the order of the rows plays no part."""
+    """Spherical k-means without signs: each axis a moves to Σ w (a'v) v over the unit vectors v nearest to it.
+
+    It starts from fixed axes at irrational angles, so neither the rows' order nor ties in round data play a part.
+    """
     periods = len(directions)
     if periods == 1:
         return np.ones((1, 1))
@@ -58,6 +70,11 @@ def cluster_directions(directions: Floats, weight: Floats, count: int) -> Floats
 
 
 def _with_stayers(direction: Floats, model: Model, slope_sd: float, scale: float) -> Axis | None:
+    """With sd the slope's and spread that of |s'X|, the window is the widest of three:
+
+    harmless = HARMLESS_LEAK / sd, shrinking slowly with n;  by_rule = c n^(-1/(2+p)) spread;
+    enough = what holds WANTED_STAYERS.
+    """
     size = np.linalg.norm(np.einsum("t,ptn->pn", direction, model.x), axis=0)
     n, moving = model.n, size > NEGLIGIBLE
     if not moving.any():
@@ -65,10 +82,10 @@ def _with_stayers(direction: Floats, model: Model, slope_sd: float, scale: float
     spread = SPREAD_PER_MEDIAN * median(size[moving], model.weight[moving])
     if n * model.weight[size < NEAR_ZERO[model.p] * spread].sum() < MIN_STAYERS - 1e-6:
         return None
-    # Wide where slopes add little to the stayers' spread, and shrinking with n either way.
-    harmless = min(0.36 / slope_sd * (2000 / n) ** 0.1, 1.2 * spread)
-    by_rule = min(4.8 * n ** (-1 / (2 + model.p)) * spread, 1 / slope_sd, 1.2 * spread)
-    enough = min(1.3 * float(quantiles(size, min(WANTED_STAYERS / n, 0.5), model.weight)), 0.5 * spread)
+    harmless = min(HARMLESS_LEAK / slope_sd * (REFERENCE_UNITS / n) ** LEAK_RATE, WIDEST * spread)
+    by_rule = min(RULE_CONSTANT * n ** (-1 / (2 + model.p)) * spread, 1 / slope_sd, WIDEST * spread)
+    last_wanted = float(quantiles(size, min(WANTED_STAYERS / n, 0.5), model.weight))
+    enough = min(TAPER_ALLOWANCE * last_wanted, WIDEST_FOR_COUNT * spread)
     window = scale * max(harmless, by_rule, enough)
     stayers = np.flatnonzero(size < window * (1 - 1e-9))
     kernel = 1 - (size[stayers] / window) ** 2

@@ -14,8 +14,9 @@ from ..moments.model import Model
 from .axes import SPREAD_PER_MEDIAN, nearest_axis
 from .error_cf import ErrorTables
 
-CELL_WIDTH = 0.1  # in log |t|
-LOG_RANGE = 12.0
+CELL_WIDTH = 0.1  # in log |t|; within a cell, the error's scale then varies by ±5%
+LOG_RANGE = 12.0  # beyond it, a mover's own estimate is all noise or has none
+CELLS_PER_KNOT = (2, 4)  # with one axis and with several, whose knots would otherwise be too many to smooth
 OFFSET = 1 / np.pi  # keeps cell edges off round values of t
 
 
@@ -33,6 +34,9 @@ def _compact(code: Indices) -> tuple[Indices, Indices]:
 
 
 class Cells:
+    """z = loading'Y, where loading = s / s'X on the nearest axis s, or for two slopes `left_inverse`.
+    Then t = |loading| sd(error)."""
+
     def __init__(self, model: Model, tables: ErrorTables, movers: Indices, combination: Floats) -> None:
         self.combination, self.movers = combination, movers
         x = model.x.take(movers, 2)
@@ -51,7 +55,7 @@ class Cells:
         sd, mix = tables.mix(self.controls)
         anchor, log_t = (tables.nearest_anchor(axis, mix), np.log(np.abs(length) * sd).clip(-LOG_RANGE, LOG_RANGE))
 
-        per_knot = 2 if len(tables.directions) == 1 else 4
+        per_knot = CELLS_PER_KNOT[len(tables.directions) > 1]
         n_bins = per_knot * (int(2 * LOG_RANGE / CELL_WIDTH) // per_knot + 2)
         side = (2 * axis + (length < 0)) * n_bins + ((log_t + LOG_RANGE) / CELL_WIDTH + OFFSET).astype(np.intp)
         sides, side = _compact(side)
@@ -77,6 +81,7 @@ class Cells:
         return position * (np.sqrt(len(position)) / (SPREAD_PER_MEDIAN * max(typical, 1e-10)))
 
     def own_estimates(self, residual: Floats) -> Floats:
+        """z, for each mover."""
         return np.einsum("tn,tn->n", self.loading, residual.take(self.movers, 1))
 
     def by_knot(self, values: NDArray) -> NDArray:

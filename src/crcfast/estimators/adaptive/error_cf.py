@@ -2,7 +2,11 @@
 
 With random controls the error on an axis is s'U + w'δ. It is divided by its standard deviation, and
 the stayers are smoothed on its mix of the two parts, at a lattice of nodes. An axis and a node make
-an anchor.
+an anchor. There, with kernel weights k that sum to one,
+
+    d(v) = Σ k exp(i v e) × exp(v² leak / 2),   leak = Σ k (s'X)' Var(slope) (s'X)
+
+over the stayers' residuals e. The second factor takes out what their small moves add.
 """
 
 from itertools import product
@@ -21,7 +25,10 @@ from .axes import WANTED_STAYERS, Axis
 STEP = 0.04  # in 1 / standard deviations of the error
 SIZES = (151, 603)  # the longer table is for errors whose CF outlives the shorter
 COARSE = 4  # steps, on the grid that influence is carried on
-STAYERS_PER_NODE = 100
+STAYERS_PER_NODE = 100  # gives each node's CF a standard error near 0.1
+MOST_RINGS = {0: 7, 1: 5, 2: 3}  # of nodes around zero, by the number of random controls; each anchor costs a table
+NODE_REACH = 1.3  # spacings; neighboring nodes' kernels overlap, so that every stayer counts somewhere
+LARGEST_CORRECTION = 10  # in logs; it only keeps the exponential finite
 
 
 class _Anchor(NamedTuple):
@@ -39,7 +46,7 @@ class ErrorTables:
         values, vectors = np.linalg.eigh(moments.covariance[model.p :, model.p :])
         self.control_root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         fewest = min(n * model.weight[axis.stayers].sum() for axis in axes)
-        rings = int(np.clip(0.5 * (fewest / STAYERS_PER_NODE) ** (1 / (model.q + 1)) + 0.5, 1, 7 - 2 * model.q))
+        rings = int(np.clip(0.5 * (fewest / STAYERS_PER_NODE) ** (1 / (model.q + 1)) + 0.5, 1, MOST_RINGS[model.q]))
         self.spacing = 1 / (rings + 0.5)
         self.nodes = self.spacing * np.array(list(product(range(-rings, rings + 1), repeat=model.q)), float)
 
@@ -71,7 +78,7 @@ class ErrorTables:
     def _anchors_of(self, k: int, axis: Axis) -> list[_Anchor]:
         """One for each node that has enough of the axis's stayers near it."""
         sd, mix = self.mix(np.einsum("t,qtn->qn", axis.direction, self.model.random_controls[..., axis.stayers]))
-        distance = np.linalg.norm(mix - self.nodes[:, :, None], axis=1) / (1.3 * self.spacing)
+        distance = np.linalg.norm(mix - self.nodes[:, :, None], axis=1) / (NODE_REACH * self.spacing)
         kernels = axis.kernel * np.maximum(1 - distance**2, 0)
         counts = self.model.n * kernels @ self.model.weight[axis.stayers]
         return [
@@ -112,11 +119,10 @@ class ErrorTables:
         return group_sums(errors, self._shares(weight), self.anchor, len(self.axis_of), self.grid)
 
     def _correction(self, moments: Moments, weight: Floats) -> Floats:
-        """Stayers still move a little, so their slopes leak into their spread. This takes that out."""
         slopes = moments.covariance[: self.model.p, : self.model.p]
         leak = self._by_anchor(self._shares(weight) * np.einsum("an,ab,bn->n", self.moves, slopes, self.moves))
         v = STEP * np.arange(self.grid.size + 1)
-        return self.alive * np.exp(np.minimum(0.5 * leak[:, None] * v**2, 10))
+        return self.alive * np.exp(np.minimum(0.5 * leak[:, None] * v**2, LARGEST_CORRECTION))
 
     def values(self, moments: Moments, weight: Floats) -> Complexes:
         """(anchors, v) with v = 0, STEP, ..., and zero from where the estimate first meets its noise floor."""

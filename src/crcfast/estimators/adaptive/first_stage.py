@@ -16,11 +16,13 @@ from .pooling import Ratio, candidate_smoothers, choose_smoother
 from .spreads import choose_spread_model, knot_spreads, spread_features
 from .tuning import Adaptive
 
-N_FREQUENCIES = {1: 48, 2: 23}  # by the number of slopes
-AXES_PER_DIFFERENCE = {1: 4, 2: 6}
-N_ANGLES = 12
-MAX_FREQUENCIES = (6.0, 12.0, 24.0)
-INFLUENCE_GROUPS = 256
+N_FREQUENCIES = {1: 48, 2: 23}  # by the number of slopes; with zero, they fill the kernels' rows of four
+AXES_PER_DIFFERENCE = {1: 4, 2: 6}  # more would lose less of each move, but cost a table each
+N_ANGLES = 12  # combinations of two slopes: enough to determine the largest joint sieve
+GRID_TOPS = (6.0, 12.0, 24.0)  # in 1 / standard deviations; a normal CF is 1e-8 at the first
+INFLUENCE_GROUPS = 256  # standard errors from this many groups are good to about 4%
+NEGLIGIBLE_CF = 0.02  # a CF this small at the top of the grid leaves nothing to find beyond it
+CLEAR_SIGNAL = 6  # times its variance, which the squared CF there must also exceed
 
 
 class FirstStage:
@@ -40,7 +42,7 @@ class FirstStage:
 
         group, size = self._groups(moments), N_FREQUENCIES[model.p]
         on_tables = self.tables.influence(moments, group, INFLUENCE_GROUPS)
-        for limit in [method.max_frequency] if method.max_frequency else MAX_FREQUENCIES:
+        for limit in [method.max_frequency] if method.max_frequency else GRID_TOPS:
             self.max_frequency, self.grid = limit, Grid(0.0, limit / size, size)
             ratios = self._ratios(self.cells, self.grid, moments, basis, model.weight)
             self.smoother = choose_smoother(ratios, candidate_smoothers(method.smoother, method.bandwidth))
@@ -55,8 +57,12 @@ class FirstStage:
         self.noise_share = float(np.mean([ratio.cells.share @ (ratio.d == 0) for ratio in ratios]))
 
     def _informs_at_the_top(self) -> bool:
+        """Whether the last quarter of the grid has mean |cf|² > NEGLIGIBLE_CF² + CLEAR_SIGNAL × variance."""
         top = slice(-self.grid.size // 4, None)
-        return bool(np.mean(np.abs(self.usable * self.cf)[:, top] ** 2) > 0.02**2 + 6 * self.variance[:, top].mean())
+        return bool(
+            np.mean(np.abs(self.usable * self.cf)[:, top] ** 2)
+            > NEGLIGIBLE_CF**2 + CLEAR_SIGNAL * self.variance[:, top].mean()
+        )
 
     def _wanted_axes(self) -> Floats:
         x, weight = self.model.x.take(self.movers, 2), self.model.weight[self.movers]

@@ -1,4 +1,12 @@
-"""Step 4: the pooled ratio smooth(exp(i u z) conj(d)) / smooth(|d|^2), which never divides by noise."""
+"""Step 4: the pooled ratio, which never divides by noise.
+
+A mover's own estimate z is its centered slope plus an independent error whose CF is d, so
+E[exp(i u z) | X] = c(u | X) d. Least squares of exp(i u z) on d, weighted by a kernel K around a knot, gives
+
+    c(u | knot) = Σ K exp(i u z) conj(d) / Σ K |d|²
+
+The slope's CF is the mean over movers of c(u spread | knot) exp(i u E[slope | X]).
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -13,9 +21,9 @@ from .error_cf import COARSE, STEP
 
 SHRINK = 1.0  # pseudo-units that pull a local ratio toward the pooled one
 MIN_INFORMATION = 10.0  # the sum of |d|^2 that a frequency needs
-BANDWIDTHS = (2.0, 1.0, 0.6, 0.35, 0.2)
+BANDWIDTHS = (2.0, 1.0, 0.6, 0.35, 0.2)  # in spreads of x: from nearly pooled to a few knots
 TAILS = 8.0  # degrees of freedom of the Student-t kernel
-MARGIN = 8.0  # by which a rougher smoother must predict better
+MARGIN = 8.0  # by which a rougher smoother must predict better; among eleven, one is often a little ahead by chance
 
 
 class Smoother(NamedTuple):
@@ -23,6 +31,7 @@ class Smoother(NamedTuple):
     bandwidth: float | None
 
     def kernel(self, cells: Cells) -> Floats | None:
+        """K = (1 + distance² / (TAILS bandwidth²))^(-(TAILS + dimension) / 2) between knots; None if pooled."""
         if self.kind == "pooled":
             return None
         position = cells.knot_path if self.kind == "path" else cells.knot_size
@@ -87,7 +96,7 @@ class Ratio:
         return self.cells.by_knot(self.count * (self.d.real**2 + self.d.imag**2) ** 2)
 
     def local(self, kernel: Floats | None) -> tuple[Complexes, Floats]:
-        """The conditional CF at each knot, and its denominator."""
+        """(K cross + SHRINK pooled) / (K power + SHRINK) at each knot, and that denominator."""
         pooled = self.cross.sum(0) / (self.power.sum(0) + 1e-9)
         information = _smooth(kernel, self.power) + SHRINK
         return (_smooth(kernel, self.cross) + SHRINK * pooled) / information, information
@@ -99,7 +108,12 @@ class Ratio:
         return (ratio * self.shift).sum(0)
 
     def prediction_loss(self, kernel: Floats | None) -> float:
-        """Mallows's estimate of the loss on new units: it needs no folds, and so no random numbers."""
+        """Mallows's estimate of Σ |exp(i u z) - c d|² on new units, less its constant:
+
+            |c|² power - 2 Re(conj(c) cross) + 2 leverage Var(cross),   Var(cross) = Σ |d|² (1 - |c d|²)
+
+        It needs no folds, and so no random numbers.
+        """
         ratio, information = self.local(kernel)
         strength = ratio.real**2 + ratio.imag**2
         noise = self.power - np.minimum(strength, 1) * self._power_squared

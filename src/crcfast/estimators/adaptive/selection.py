@@ -1,6 +1,12 @@
 """Step 5 of the adaptive estimator: nonnegative sieves, weighted by precision and chosen by a penalty.
 
 Everything here is in standardized slopes, whose regression estimates of mean and variance are 0 and 1.
+A sieve with Fourier transform f scores
+
+    Σ_u (precision + prior) |f(u) - target(u)|² + Σ_terms (PENALTY × its noise + TERM_PENALTY)
+
+where the target is the precision-weighted mean of the first stage and the normal's CF. A term's noise is
+the variance of its fitted coordinate, so with PENALTY = 2 this estimates the loss on new data.
 """
 
 from functools import lru_cache
@@ -17,10 +23,12 @@ from ..sieves import NestedSieves, stacked
 PENALTY = 2.0  # per effective parameter, as in Mallows's criterion
 TERM_PENALTY = 1.5  # per term, however little the data say about it
 DEPARTURE = 4.0  # terms' worth of penalty for leaving the normal, since one of many sieves fits by chance
-PRIOR_GROWTH = 4.0  # in logs, across the grid
+PRIOR_GROWTH = 4.0  # in logs, across the grid: a smooth density's CF leaves the normal's ever less
+PRIOR_SPAN = 6  # the shortest grid that this growth is spread over
+REACH_BEYOND = 3  # times the top of the grid, which the narrowest basis does not pass
 BEYOND = 24  # frequencies past the grid, in each direction
 MOMENT_WEIGHT = 8.0  # neighboring frequencies repeat their evidence about this often
-TINY_FREQUENCY = 1e-2
+TINY_FREQUENCY = 1e-2  # where a CF is 1 + i u mean - u² variance / 2, and so shows both
 TIE = 1e-6  # rounding must not decide between scores this close
 ROUGH, FINE = 0, 1
 SPACINGS = {1: (0.15, 0.02), 2: (0.5, 0.2)}  # of the points where the density is held nonnegative
@@ -63,9 +71,9 @@ class SieveChoice:
         # Where the data are silent, the target falls back to a normal curve, ever more firmly. That goes
         # on past the grid, where a narrow basis could otherwise put any ripples it likes.
         top, size = radii[-1], len(radii)
-        radii = np.concatenate([radii, top * np.linspace(1, 3, BEYOND + 1)[1:]])
+        radii = np.concatenate([radii, top * np.linspace(1, REACH_BEYOND, BEYOND + 1)[1:]])
         area = np.diff(radii, prepend=0) / radii[0] * (2 * radii / top) ** (self.n_slopes - 1)
-        prior = np.exp(PRIOR_GROWTH * radii / max(top, 6))
+        prior = np.exp(PRIOR_GROWTH * radii / max(top, PRIOR_SPAN))
         total = np.pad(precision, ((0, 0), (0, BEYOND))) + prior
         self.trust = precision / total[:, :size]
         # One more point in each direction holds the mean and the variance near the regression's.

@@ -10,11 +10,12 @@ from ...helpers.arrays import Floats
 from .cells import Cells
 
 SPREAD_MODELS = ("constant", "linear", "size", "sizes by period", "linear and size")
-PENALTY = 10.0  # per coefficient
+PENALTY = 10.0  # per coefficient; strict, because a spread that is not there distorts the shape
 RIDGE = 10.0  # pseudo-units that hold a coefficient at zero where the data say little
-SCORING_STEPS = 20
+SCORING_STEPS = 20  # a cap; a fit usually takes about five
+TOLERANCE = 1e-2  # in logs of variances, and in scores: far below their standard errors
 FEATURE_LIMIT = 2.5  # spreads of x, past which the slope's spread is held flat
-LARGEST_RATIO = 2.5  # of a knot's spread to the typical one
+LARGEST_RATIO = 2.5  # of a knot's spread to the typical one; the sieve's grid cannot be stretched further
 
 
 def spread_features(cells: Cells, model: str) -> Floats:
@@ -43,7 +44,7 @@ def _fit(cells: Cells, features: Floats, z: Floats, weight: Floats) -> tuple[Flo
         information = (slopes * count) @ slopes.T + np.diag(ridge)
         step = np.linalg.solve(information, slopes @ (count * (observed / expected - 1)) - ridge * theta)
         theta += step / max(1, np.abs(step).max())
-        if np.abs(step).max() < 1e-2:
+        if np.abs(step).max() < TOLERANCE:
             break
     return theta[2:] @ features / 2, expected, float(2 * count @ (observed / expected + np.log(expected)))
 
@@ -56,8 +57,9 @@ def knot_spreads(cells: Cells, features: Floats, z: Floats, weight: Floats) -> F
 
 
 def choose_spread_model(cells: Cells, z: Floats, weight: Floats) -> str:
+    """The least deviance / dispersion + PENALTY × coefficients; of ties, the first."""
     candidates = [spread_features(cells, model) for model in SPREAD_MODELS]
     fits = [_fit(cells, features, z, weight) for features in candidates]
     dispersion = max(np.average((z * z / fits[0][1][cells.unit_knot] - 1) ** 2, weights=weight), 1.0)
     scores = np.array([fit[2] / dispersion + PENALTY * len(each) for fit, each in zip(fits, candidates, strict=True)])
-    return SPREAD_MODELS[int(np.argmax(scores <= scores.min() + 1e-2))]
+    return SPREAD_MODELS[int(np.argmax(scores <= scores.min() + TOLERANCE))]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data.panel import Panel
+from ...data.views import Block
 from ...helpers import options
 from ...helpers.arrays import Floats
 from ...helpers.errors import DataError, IdentificationError
@@ -19,13 +19,13 @@ def thinned(values: NDArray) -> NDArray:
     return values[:: -(-len(values) // MAX_CHECKED_UNITS)]
 
 
-def check_variation(panel: Panel) -> None:
-    if panel.n_units < options.MIN_UNITS:
+def check_variation(block: Block) -> None:
+    if block.n_units < options.MIN_UNITS:
         raise DataError(
-            f"The panel has {panel.n_units} units, too few to estimate a distribution: it takes at least "
+            f"The panel has {block.n_units} units, too few to estimate a distribution: it takes at least "
             f"{options.MIN_UNITS} to run, and hundreds to learn much."
         )
-    for name, changes in zip(panel._description.x, np.moveaxis(panel._x, 2, 0), strict=True):
+    for name, changes in zip(block.about.x, np.moveaxis(block.x, 2, 0), strict=True):
         high, low = changes.max(0), changes.min(0)
         size = max(high.max(), -low.min())
         if size < 1e-60:

@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
-from ...data.panel import Panel
+from ...data.views import Block
 from ...helpers.arrays import Floats, Indices
-from ...kernels.summaries import sum_of_squares
+from ...kernels.summaries import effective_count, sum_of_squares
+from ..estimate import Regression
+from ..protocol import CommonSlope
 from .mean import MeanFit, scores
 from .model import Model, Moments, squares
 from .variance import outer_covariance
 
-Estimates = dict[str, tuple[float, float]]
 NOMINAL_UNITS = 2000  # fixed, so that the controls' coefficients need no tuning value
+RESIDUAL_BOUND = 6  # on a squared residual in the test, as a multiple of the typical one; normal ones barely feel it
+MOVE_BOUND = 8  # likewise for a squared move
 
 
 def _with_error(value: float, influence: Floats, unit: float, cluster: Indices | None) -> tuple[float, float]:
@@ -24,7 +27,7 @@ def _coefficient_influence(model: Model, features: Floats, mean: MeanFit) -> Flo
     return mean.inverse_gram @ scores(mean, model.x, model.controls, features, model.precision, weight)
 
 
-def _control_rows(model: Model, mean: MeanFit, influence: Floats, cluster: Indices | None) -> Estimates:
+def _control_rows(model: Model, mean: MeanFit, influence: Floats, cluster: Indices | None) -> Regression:
     rows = {}
     for j in range(model.p, len(model.names)):
         place, unit = len(model.y) + j - model.p, model.unit[j]
@@ -34,18 +37,29 @@ def _control_rows(model: Model, mean: MeanFit, influence: Floats, cluster: Indic
     return rows
 
 
-def control_effects(panel: Panel, weight: Floats) -> Estimates:
+def control_effects(block: Block, weight: Floats) -> Regression:
     """The controls' common coefficients."""
     present = np.flatnonzero(weight)
-    panel = panel._units(present)
-    model = Model(panel, weight[present], NOMINAL_UNITS)
+    block = block.subset(present)
+    model = Model(block, weight[present], NOMINAL_UNITS)
     features = model.features.of("linear and size")
     mean = model.fit_mean(features, model.weight)
-    return _control_rows(model, mean, _coefficient_influence(model, features, mean), panel._cluster)
+    return _control_rows(model, mean, _coefficient_influence(model, features, mean), block.cluster)
 
 
-def regression_estimates(model: Model, features: Floats, moments: Moments, cluster: Indices | None) -> Estimates:
-    """The slopes' means and variances, and the controls' coefficients. Variances are not cut at zero."""
+def common_slope(block: Block) -> CommonSlope:
+    coefficients = Model(block, block.shares(), effective_count(block.shares())).common_coefficients()
+    columns = np.concatenate([block.x, block.controls, block.random_controls], axis=2)
+    return CommonSlope(float(coefficients[0]), columns @ coefficients)
+
+
+def regression_estimates(model: Model, features: Floats, moments: Moments, cluster: Indices | None) -> Regression:
+    """The slopes' means and variances, and the controls' coefficients. Over the movers,
+
+        mean = E[m(X)],   variance = V + Var(m(X)) - what the noise in m's coefficients adds to that
+
+    where m is the fitted E[slope | X]. Variances are not cut at zero.
+    """
     influence, share = _coefficient_influence(model, features, moments.mean), moments.mover_share
     by_slope = influence[len(model.y) + len(model.controls) :].reshape(model.p, len(features), -1)
     average = features @ share
@@ -74,7 +88,8 @@ def regression_estimates(model: Model, features: Floats, moments: Moments, clust
 
 
 def equal_slopes_p(model: Model, cluster: Indices | None) -> float:
-    """A score test that residuals around one common slope spread more where x moves more.
+    """A score test that residuals around one common slope spread more where x moves more:
+    z = Σ w <x x' - mean, e e' - mean>, over its standard error.
 
     Under the null they are independent of x, so bounded versions of both serve, and heavy tails do not
     distort the size. Random controls break that independence; the variance regression stands in there.
@@ -85,8 +100,8 @@ def equal_slopes_p(model: Model, cluster: Indices | None) -> float:
         total, terms = np.trace(fit.coefficients[slopes, slopes]), np.trace(fit.influence[slopes, slopes])
     else:
         residual = model.fit_mean(constant, model.weight).residual
-        bounded = residual / np.sqrt(1 + squares(residual) / (6 * len(residual)))
-        x = model.x / np.sqrt(1 + squares(model.x) / 8)[:, None]
+        bounded = residual / np.sqrt(1 + squares(residual) / (RESIDUAL_BOUND * len(residual)))
+        x = model.x / np.sqrt(1 + squares(model.x) / MOVE_BOUND)[:, None]
         terms = np.sum([outer_covariance(column, bounded, model.weight) for column in x], axis=0)
         total = terms.sum()
         terms -= model.weight * total

@@ -1,5 +1,9 @@
 """Generalized least squares for period effects, controls and a smooth E[slope | X].
 
+With design D = [I, controls, x × features] and each unit's precision Q = (I + Z V Z')^-1,
+
+    coefficients = (Σ w D'Q D)^-1 Σ w D'Q y
+
 Arrays here have units along the last axis: y is (T, N), and x is (p, T, N).
 """
 
@@ -22,6 +26,8 @@ MEAN_MODELS = {
     "full": ("linear", "direction", "size", "sizes", "quadratic"),
 }
 CLIPPED_UNITS = 10  # features stop growing for the largest moves, so that no unit extrapolates alone
+MOST_CLIPPED = 0.02  # of the units, in small samples
+RANK_TOLERANCE = 1e-9  # on the eigenvalues of a Gram matrix with a unit diagonal
 TURN = 0.03  # of the largest move: moves this small have no clear direction
 
 
@@ -31,7 +37,9 @@ class Features:
     def __init__(self, x: Floats, weight: Floats, n: float) -> None:
         periods = x.shape[1]
         x = x.reshape(-1, x.shape[-1])
-        limits = np.array([quantiles(np.abs(row), 1 - min(CLIPPED_UNITS / n, 0.02), weight) for row in x])[:, None]
+        limits = np.array([quantiles(np.abs(row), 1 - min(CLIPPED_UNITS / n, MOST_CLIPPED), weight) for row in x])[
+            :, None
+        ]
         x = np.clip(x, -limits, limits) / np.where(limits > 0, limits, 1)
         size = np.sqrt((x * x).reshape(-1, periods, x.shape[-1]).mean(1))
         length = np.sqrt((size * size).mean(0))
@@ -61,7 +69,8 @@ def _root(covariance: Floats) -> Floats:
 
 
 class Precision:
-    """Each unit's (I + Z V Z')^-1, kept as I - sum of h h' and built by the Sherman-Morrison formula."""
+    """Each unit's (I + Z V Z')^-1, kept as I - Σ h h'. By the Sherman-Morrison formula, adding a column c
+    of Z V^(1/2) adds h = Q c / sqrt(1 + c'Q c)."""
 
     def __init__(self, z: Floats, covariance: Floats) -> None:
         self.factors: list[Floats] = []
@@ -83,8 +92,8 @@ def pseudo_inverse(gram: Floats) -> Floats:
     """Ignores combinations that the data do not determine, whatever the columns' units."""
     scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
     values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
-    kept = vectors[:, values > 1e-9] * scale[:, None]
-    return (kept / values[values > 1e-9]) @ kept.T
+    kept = vectors[:, values > RANK_TOLERANCE] * scale[:, None]
+    return (kept / values[values > RANK_TOLERANCE]) @ kept.T
 
 
 @dataclass
@@ -98,6 +107,8 @@ class MeanFit:
 
 
 class NormalEquations:
+    """Σ w [D, y]'Q [D, y], from which any subset of the features can be solved."""
+
     def __init__(
         self, y: Floats, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats
     ) -> None:
@@ -140,7 +151,7 @@ def fit_mean(y: Floats, x: Floats, controls: Floats, features: Floats, precision
 
 
 def scores(fit: MeanFit, x: Floats, controls: Floats, features: Floats, precision: Precision, weight: Floats) -> Floats:
-    """Each unit's term in the normal equations: (coefficients, N)."""
+    """Each unit's term w D'Q residual in the normal equations: (coefficients, N)."""
     solved = precision.apply(fit.residual) * weight
     by_slope = [features * np.einsum("tn,tn->n", column, solved) for column in x]
     return np.vstack([solved, np.einsum("ctn,tn->cn", controls, solved), *by_slope])

@@ -5,22 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.panel import Panel
+from ...data.views import Block
 from ...helpers.arrays import Floats
 from ...helpers.errors import DataError, IdentificationError
 from ...kernels.summaries import median, quantiles
 from .mean import MEAN_MODELS, Features, MeanFit, NormalEquations, Precision, fit_mean, pseudo_inverse
 from .variance import VarianceFit, fit_variance
 
-ROBUST_STARTS = 3
-PASSES = 4
+ROBUST_STARTS = 3  # each cuts a gross outlier's pull by orders of magnitude
+START_QUANTILE = 0.97  # of the squared residuals; up to 3% of the units may be gross outliers
+START_OUTLYING = 3  # times the residual at that quantile, past which the start downweights a unit
+PASSES = 4  # of whitening and reweighting; a fifth changes little
 OUTLYING = 7.0  # standard deviations, past which a unit's weight in the regressions falls
-LEAST_ERROR_SHARE = 0.05  # of the last pass's error variance
+LEAST_ERROR_SHARE = 0.05  # of the last pass's error variance, so that one noisy pass cannot collapse it
 LEAST_SLOPE_VARIANCE = 0.01  # in weights, so that no single large move decides a regression
 EVENNESS = 0.5  # how fast weight in the variance regression falls with the squared size of a move
-PENALTY = 5.0  # per coefficient of the mean
-UNITS_PER_COEFFICIENT = 10
-NEGLIGIBLE = 1e-10
+PENALTY = 5.0  # per coefficient of the mean; stricter than Akaike's 2, since a spurious one widens the density
+UNITS_PER_COEFFICIENT = 10  # the fewest with which a mean model is tried
+SCORE_TIE = 1e-2  # with one difference some models coincide, and rounding must not choose among them
+NEGLIGIBLE = 1e-10  # of a typical move: rounding, not movement
+COLLINEAR = 1e-9  # the share of a column's variation that others leave unexplained
 
 
 def _units_last(values: Floats) -> Floats:
@@ -65,25 +69,26 @@ class Moments:
 class Model:
     """`unit[j]` turns a coefficient on column j of [x, controls, random controls] back into the user's units."""
 
-    def __init__(self, panel: Panel, weight: Floats, n: float) -> None:
+    def __init__(self, block: Block, weight: Floats, n: float) -> None:
         self.n = n  # the effective number of units
-        self.names = (*panel._description.x, *panel._description.controls, *panel._description.random_controls)
-        self.p, self.q = panel._x.shape[2], panel._random_controls.shape[2]
+        self.names = (*block.about.x, *block.about.controls, *block.about.random_controls)
+        self.p, self.q = block.x.shape[2], block.random_controls.shape[2]
         self.weight = weight = weight / weight.sum()
-        columns = np.concatenate([_units_last(part) for part in (panel._x, panel._controls, panel._random_controls)])
+        columns = np.concatenate([_units_last(part) for part in (block.x, block.controls, block.random_controls)])
         sizes = np.array([_typical_size(column, weight) for column in columns])
         self.columns, self.unit = columns / sizes[:, None, None], 1 / sizes
-        self.y = _units_last(panel.dy)
+        self.y = _units_last(block.y)
         self.period_axes = np.eye(len(self.y))  # turns whitened y back into the user's
         self.moves = self._full_rank_units()
         self._check_collinearity()
         self.features = Features(self.x, weight, n)
         self.covariance: Floats = np.eye(self.p + self.q)
-        self.trust = np.ones(panel.n_units)
+        self.trust = np.ones(block.n_units)
 
         self._start()
         enough = n > UNITS_PER_COEFFICIENT * self.p * len(self.features.of("linear and size"))
         features = self.features.of("linear and size" if enough else "constant")
+        # Each pass whitens by the errors' covariance, and sets trust = min(1, limit² / e'Q e).
         for _ in range(PASSES):
             moments = self.fit(features, weight)
             self.covariance = with_floor(moments.variance.coefficients, LEAST_SLOPE_VARIANCE)
@@ -117,7 +122,7 @@ class Model:
         gram = np.tensordot(centered * share, centered, ([1, 2], [1, 2]))
         for j, name in enumerate(self.names):
             unexplained = gram[j, j] - gram[j, :j] @ pseudo_inverse(gram[:j, :j]) @ gram[j, :j]
-            if unexplained <= 1e-9 * (squares(self.columns[j]) @ share):
+            if unexplained <= COLLINEAR * (squares(self.columns[j]) @ share):
                 others = "".join(f" and {other}" for other in self.names[:j])
                 raise IdentificationError(
                     f"The changes in {name} are collinear with the period effects{others}, so its coefficient is "
@@ -139,6 +144,7 @@ class Model:
         self._set_precision()
 
     def _set_precision(self) -> None:
+        """With v = trace(Z V Z'), e e' has a variance near (1 + v)², whose inverse weights its regression."""
         self.z = np.concatenate([self.x, self.random_controls])
         self.precision = Precision(self.z, self.covariance)
         from_slopes = np.einsum("atn,ab,btn->n", self.z, self.covariance, self.z)
@@ -162,12 +168,15 @@ class Model:
                     "is no error, so there is no distribution to estimate. Check the columns."
                 )
             distance = self._distance(self.y)
-            limit = max(9 * float(quantiles(distance, 0.97, self.weight)), 1e-40 * distance.max())
+            limit = max(
+                START_OUTLYING**2 * float(quantiles(distance, START_QUANTILE, self.weight)), 1e-40 * distance.max()
+            )
             self.trust = 1 / np.maximum(1, distance / limit)
         scale = np.sqrt(distance @ (self.weight * self.trust) / len(self.y))
         self.y, self.unit, self.period_axes = self.y / scale, self.unit * scale, self.period_axes * scale
 
     def _distance(self, residual: Floats) -> Floats:
+        """e'Q e, for each unit."""
         return np.einsum("tn,tn->n", residual, self.precision.apply(residual))
 
     def fit_mean(self, features: Floats, weight: Floats) -> MeanFit:
@@ -188,16 +197,17 @@ class Model:
         fit = self.fit_mean(self.features.of("constant"), self.weight)
         return self.removed + np.roll(fit.coefficients[len(self.y) :], self.p) * self.unit
 
-    def period_effects(self, panel: Panel, fit: MeanFit) -> Floats:
+    def period_effects(self, block: Block, fit: MeanFit) -> Floats:
         """In the user's units."""
         p, periods = self.p, len(self.y)
         slopes = self.removed[:p, None] + self.unit[:p, None] * fit.slope_mean
         others = self.removed[p:] + self.unit[p:] * fit.coefficients[periods : periods + len(self.controls)]
-        controls = np.concatenate([panel._controls, panel._random_controls], axis=2) @ others
-        left = panel.dy - np.einsum("ntp,pn->nt", panel._x, slopes) - controls
+        controls = np.concatenate([block.controls, block.random_controls], axis=2) @ others
+        left = block.y - np.einsum("ntp,pn->nt", block.x, slopes) - controls
         return self.weight @ (left - (self.period_axes @ fit.residual).T)
 
     def choose_mean_model(self) -> str:
+        """The least n T log(loss) + PENALTY × rank."""
         weight = self.weight * self.trust
         equations = NormalEquations(self.y, self.x, self.controls, self.features.values, self.precision, weight)
         best, least = "constant", np.inf
@@ -206,6 +216,6 @@ class Model:
             if model == "constant" or UNITS_PER_COEFFICIENT * self.p * len(rows) <= self.n:
                 _, _, loss, rank = equations.solve(rows)
                 score = self.n * len(self.y) * np.log(max(loss, 1e-300)) + PENALTY * rank
-                if score < least - 1e-2:  # with one difference, some models coincide
+                if score < least - SCORE_TIE:
                     best, least = model, score
         return best

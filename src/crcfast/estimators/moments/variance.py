@@ -1,4 +1,8 @@
-"""Regression of e e' on Z V Z': the covariances of the errors and of the random coefficients."""
+"""The covariances of the errors and of the random coefficients.
+
+A unit's residual has E[e e' | Z] = Σ + Z V Z'. So V comes from weighted least squares of e e' on the
+products of Z's columns, with a free intercept Σ, in the inner product <A, B> = trace(A B).
+"""
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -18,6 +22,8 @@ class _Centered:
         self.mean = (mean + mean.T) / 2
 
     def inner(self, other: "_Centered") -> Floats:
+        """Per unit, <a b' - M, c d' - N> = (a'c b'd + a'd b'c) / 2 - a'N b - c'M d + <M, N>."""
+
         def dot(left: Floats, right: Floats) -> Floats:
             return np.einsum("tn,tn->n", left, right)
 

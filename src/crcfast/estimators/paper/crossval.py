@@ -7,10 +7,10 @@ import numpy as np
 
 from ...helpers.arrays import Complexes, Floats, Indices
 from ...helpers.errors import IdentificationError, InfeasibleError
+from ...helpers.options import seeds
 from ...helpers.workers import Workers
-from ...inference.resampling import seeds
 from ...kernels.irregular import IrregularPlan
-from ...kernels.plan import Plan, Smoothing
+from ...kernels.plan import FirstStagePlan, Smoothing
 from ..estimate import Scores
 from ..sieves import NestedSieves
 from .stages import Frequencies
@@ -32,7 +32,7 @@ class Repeat(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    plan: Plan
+    plan: FirstStagePlan
     weight: Floats
     order: Indices
     frequencies: Frequencies

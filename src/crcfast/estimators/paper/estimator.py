@@ -1,225 +1,133 @@
-"""Fits `Paper`: fills in its tuning, runs both stages, and repeats them on bootstrap draws."""
+"""`Paper` as the registry sees it."""
 
-from dataclasses import replace
-from typing import Any
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any, cast
 
 import numpy as np
 
 from ...data.panel import Panel
-from ...distributions.hermite import extent
-from ...distributions.sieve import Densities
-from ...helpers import options
-from ...helpers.arrays import Floats, Indices
-from ...helpers.errors import CrcError, IdentificationError, InfeasibleError
+from ...data.sample import Sample
+from ...data.views import Block
+from ...distributions.protocol import Densities
+from ...helpers.errors import CrcError
 from ...helpers.workers import Workers
-from ...inference.resampling import canonical_order
-from ...kernels.grid import Grid
-from ...kernels.irregular import IrregularPlan
-from ...kernels.plan import Ratios, Smoothing
-from ...kernels.regular import RegularPlan
-from ...kernels.summaries import spread
-from ..checks.regressors import changes_histogram, is_one_sided, thinned
-from ..checks.slope_scale import rough_location_and_sd
-from ..checks.variance import variance_test
-from ..estimate import Estimate, Scores
-from ..moments.estimates import control_effects
-from . import rules
-from .crossval import Search
-from .stages import Frequencies
+from ..checks.regressors import check_variation
+from ..estimate import Draws, Estimate, Note
+from ..moments.estimates import common_slope
+from ..protocol import CommonSlope, Estimator, Fit, Multiples
+from ..remarks import tuning_line
+from ..stayers import stayer_lines, stayer_notes
+from .fit import PaperDiagnostics, fit_paper
 from .tuning import CrossValidation, Paper
 
+PaperEstimate = Estimate[Paper, PaperDiagnostics]
 IRREGULAR_ONLY = ("stayer_scale", "stayer_threshold", "stayer_bandwidth", "neighbors")
-LARGEST_COUNT = 10  # whole weights up to this are repeated rows when neighbors are counted
-SHORT_WORK = 2500  # units; with more, one draw keeps all threads busy by itself
+WINDOWS = ("stayer_threshold", "stayer_bandwidth", "direction_bandwidth")
+SHOWN_TUNING = ("stayer_threshold", "direction_bandwidth", "bandwidth", "neighbors", "sieve_dim", "max_frequency")
+CV_FIELDS = [field.name for field in fields(CrossValidation)]
+BASIS_SPREADS = (0.55, 2.0)  # of slopes that the fixed basis can follow with a small sieve
+BASIS_LOCATION = 2.0
+MUCH_TRIMMING = 0.1
+MUCH_NOISE = 0.4  # the paper's own designs have up to a third
+ENOUGH_DRAWS = 50  # with fewer, one draw often dominates by chance
 
 
-def check_design(panel: Panel, method: Paper) -> None:
-    if panel._x.shape[2] > 1 or panel._random_controls.shape[2] or panel.n_differences > 2:
-        raise CrcError(
-            "The paper's estimator supports one slope, two or three waves and no random controls. Use the "
-            "default method 'adaptive', or pick waves with waves=."
-        )
-    for name in IRREGULAR_ONLY if panel.n_differences == 2 else ("direction_bandwidth",):
-        if getattr(method, name) is not None:
-            raise CrcError(f"{name} does not apply to a panel of {panel.n_differences + 1} waves. Leave it out.")
+class PaperEstimator(Estimator[Block, Paper, PaperDiagnostics]):
+    name = "paper"
+    tuning_type = Paper
+    reflects = True  # as the paper prescribes
+    score_label = "cross-validation score"
 
+    def view(self, panel: Panel) -> Block:
+        return panel.block
 
-def _row_counts(weights: Floats | None) -> Floats | None:
-    if weights is None or (weights.max() <= LARGEST_COUNT and not (weights % 1).any()):
-        return weights
-    return weights / weights.mean()
-
-
-class PaperEstimator:
-    def __init__(self, panel: Panel, method: Paper, seed: int, workers: Workers) -> None:
-        self.regular = panel.n_differences == 2
-        self.rows: Indices | slice = slice(None)
-        self.dropped: dict[str, int] = {}
-        if self.regular and not (moves := np.abs(panel.dx).max(1) > 1e-100).all():
-            self.rows = np.flatnonzero(moves)
-            self.dropped = {"x never changes": int((~moves).sum())}
-            panel = panel._units(self.rows)
-        self.panel, self.weight = panel, _row_counts(panel.weights)
-        self.x = panel.dx if self.regular else panel.dx[:, 0]
-        self.releases_gil = panel.n_units <= SHORT_WORK
-        self.trim = method.trim or 1e-4
-
-        self.tuning = self._with_denominator_rules(method)
-        y, effects = self._outcome(self.weight)
-        self.plan = self._plan(y)
-        self._check_sample()
-        self.frequencies = Frequencies(self._max_frequency(y), method.n_frequencies or 101)
-        weights = rules.frequency_weights(method.weight or "normal", self.frequencies.values)
-        wanted = options.as_tuple(method.sieve_dim, rules.SIEVE_DIMS)
-        self.sieves, dims = self.frequencies.sieves(wanted, weights, all_needed=method.sieve_dim is not None)
-        smoothings = self._smoothings()
-
-        scores, settings, (row, column) = None, method.cv, (0, 0)
-        if len(smoothings) > 1 or len(dims) > 1:
-            settings = settings or CrossValidation()
-            scores = self._search(smoothings, settings).run(
-                self.sieves, dims, np.random.default_rng(seed), workers, self.releases_gil
+    def check(self, view: Block, tuning: Paper) -> None:
+        if view.n_slopes > 1 or view.random_controls.shape[2] or view.n_differences > 2:
+            raise CrcError(
+                "The paper's estimator supports one slope, two or three waves and no random controls. Use the "
+                "default method 'adaptive', or pick waves with waves=."
             )
-            row, column = scores.selected
-        self.smoothing, self.dim = smoothings[row], dims[column]
-        self.tuning = replace(
-            self.tuning,
-            bandwidth=None if self.smoothing.by_neighbors else self.smoothing.amount,
-            neighbors=int(self.smoothing.amount) if self.smoothing.by_neighbors else None,
-            sieve_dim=self.dim,
-            trim=self.trim,
-            max_frequency=self.frequencies.limit,
-            n_frequencies=self.frequencies.count,
-            weight=tuple(weights) if callable(method.weight) else method.weight or "normal",
-            support=method.support or (-extent(self.dim), extent(self.dim)),
-            cv=settings,
-        )
-        self.estimate = self._estimate(y, scores, effects)
+        for name in IRREGULAR_ONLY if view.n_differences == 2 else ("direction_bandwidth",):
+            if getattr(tuning, name) is not None:
+                raise CrcError(f"{name} does not apply to a panel of {view.n_differences + 1} waves. Leave it out.")
+        check_variation(view)
 
-    def _with_denominator_rules(self, method: Paper) -> Paper:
-        if self.regular:
-            width = method.direction_bandwidth or rules.direction_bandwidth(self.x, self.weight)
-            return replace(method, direction_bandwidth=width)
-        scale, threshold = method.stayer_scale, method.stayer_threshold
-        if threshold is None:
-            scale = scale or 1.0
-            threshold = rules.stayer_threshold(self.x, self.weight, scale)
-        width = rules.stayer_bandwidth(method.stayer_bandwidth, threshold, len(self.x))
-        return replace(method, stayer_scale=scale, stayer_threshold=threshold, stayer_bandwidth=width)
+    def fit(self, view: Block, tuning: Paper, seed: int, workers: Workers) -> Fit:
+        return fit_paper(view, tuning, seed, workers)
 
-    def _outcome(self, weight: Floats | None) -> tuple[Floats, dict[str, tuple[float, float]]]:
-        """y less the controls' part, and their coefficients."""
-        if not self.panel._controls.shape[2]:
-            return self.panel.dy, {}
-        effects = control_effects(self.panel, np.ones(len(self.x)) if weight is None else weight)
-        return self.panel.dy - self.panel._controls @ [value for value, _ in effects.values()], effects
+    def header(self, estimate: PaperEstimate) -> list[str]:
+        found = estimate.diagnostics
+        lines = [tuning_line(estimate.tuning, SHOWN_TUNING), *stayer_lines(found)]
+        if "support_range" in found:
+            lines.append("Indicative range of the slope: {:.3g} to {:.3g}".format(*found["support_range"]))
+        return lines
 
-    def _plan(self, y: Floats) -> IrregularPlan | RegularPlan:
-        tuning: Any = self.tuning
-        if self.regular:
-            return RegularPlan(y, self.x, tuning.direction_bandwidth)
-        return IrregularPlan(y[:, 0], self.x, tuning.stayer_threshold, tuning.stayer_bandwidth)
-
-    def _check_sample(self) -> None:
-        threshold = self.tuning.stayer_threshold
-        if isinstance(self.plan, RegularPlan):
-            if self.plan.uncovered().min() == 1:
-                raise IdentificationError(
-                    "The units' changes in x all point nearly the same way, so no unit stays put along the "
-                    "directions in which others move, and the error's distribution there is unknown."
-                )
-        elif len(self.plan.stayers) == 0:
-            raise IdentificationError(
-                f"There are no stayers: no unit's x changes by less than {threshold:.3g} (the smallest change is "
-                f"{np.abs(self.x).min():.3g}), so the error cannot be told from the slope. Raise stayer_scale "
-                "only if such changes are negligible."
+    def notes(self, estimate: PaperEstimate, sample: Sample, draws: Draws | None) -> Iterator[Note]:
+        found, scores, settings = estimate.diagnostics, estimate.cv, estimate.tuning.cv
+        location, sd = found["slope_location"], found["slope_sd"]
+        if abs(location) > BASIS_LOCATION or not BASIS_SPREADS[0] <= sd <= BASIS_SPREADS[1]:
+            yield Note(
+                "The paper's basis is fixed at location 0 and spread 1, but the slope's location is about "
+                f"{location:.2g} and its spread about {sd:.2g}. The density then reflects the basis more than the "
+                "data; the default method 'adaptive' does not depend on units.",
+                warns=True,
             )
-        elif len(self.plan.movers) == 0:
-            raise IdentificationError(
-                f"There are no movers: every unit's x changes by less than {threshold:.3g}. Lower "
-                "stayer_threshold or stayer_scale."
+        if draws is not None and _one_draw_dominates(cast(Densities, draws.density)):
+            yield Note(
+                "One bootstrap draw, which divided by nearly zero, makes up most of the variance's standard error. "
+                "The intervals are not affected."
             )
+        if (share := found["trimmed_share"]) > MUCH_TRIMMING:
+            yield Note(f"{share:.0%} of the ratios are trimmed, which biases the first stage toward zero.")
+        if (share := found["noise_share"]) > MUCH_NOISE:
+            yield Note(f"{share:.0%} of the ratios divide by an estimate that is below its noise floor.")
+        if scores and settings and (instability := scores.feasibility["instability"]) > settings.max_instability:
+            yield Note(
+                f"Cross-validation condition (c) is not met: the instability is {instability:,.0f}, above "
+                f"{settings.max_instability:g}. It stops the search only with strict=True."
+            )
+        yield from stayer_notes(found)
 
-    def _movers(self) -> tuple[Floats, Floats | None]:
-        if isinstance(self.plan, RegularPlan):
-            return self.x, self.weight
-        return self.plan.x, None if self.weight is None else self.weight[self.plan.movers]
+    def varied(self, given: Paper, chosen: Paper, multiples: Multiples) -> Paper:
+        scales = {**dict.fromkeys(WINDOWS, multiples.stayers), "bandwidth": multiples.bandwidth}
+        changes = {name: value * scale for name, scale in scales.items() if (value := getattr(chosen, name))}
+        count = cast(int | None, chosen.neighbors)
+        return replace(chosen, **changes, neighbors=count and math.ceil(count * multiples.bandwidth))
 
-    def _max_frequency(self, y: Floats) -> float:
-        if self.tuning.max_frequency != "auto":
-            return float(self.tuning.max_frequency or 4.0)
-        pooled = [Smoothing(1e3 * float(np.abs(self.x).max()))]
+    def common_slope(self, view: Block, chosen: Paper) -> CommonSlope:
+        return common_slope(view)
 
-        def evaluate(grid: Grid) -> Ratios:
-            return self.plan.evaluate(self.weight, pooled, grid, self.trim)
+    def placebo_tuning(self, given: Paper, chosen: Paper) -> Paper:
+        """Cross-validation on every run would be slow."""
+        return chosen
 
-        return rules.max_frequency(evaluate, 8 * float(np.abs(self.x).mean()) / (spread(y.ravel()) or 1.0))
+    def choices(self, chosen: Sequence[Paper]) -> str:
+        def commonest(name: str) -> str:
+            counts = Counter(getattr(tuning, name) for tuning in chosen).most_common(3)
+            return ", ".join(f"{value} ({count} times)" for value, count in counts)
 
-    def _smoothings(self) -> list[Smoothing]:
-        x, weight = self._movers()
-        if self.tuning.neighbors is not None:
-            counts = sorted(options.as_tuple(self.tuning.neighbors, ()))
-            if counts[-1] >= len(x):
-                raise InfeasibleError(f"neighbors={counts[-1]} is too many for {len(x)} movers. Lower it.")
-            return [Smoothing(count, True) for count in counts]
-        if self.tuning.bandwidth is not None:
-            return [Smoothing(width) for width in sorted(options.as_tuple(self.tuning.bandwidth, ()))]
-        reference = rules.silverman(x, weight)
-        return [Smoothing(multiple * reference) for multiple in rules.BANDWIDTH_MULTIPLES]
+        if chosen[0].neighbors is not None:
+            return f"S = {commonest('sieve_dim')}; k = {commonest('neighbors')}"
+        low, middle, high = np.quantile([cast(float, tuning.bandwidth) for tuning in chosen], [0.25, 0.5, 0.75])
+        return f"S = {commonest('sieve_dim')}; median h = {middle:.2f}, quartiles {low:.2f} and {high:.2f}"
 
-    def _search(self, smoothings: list[Smoothing], settings: CrossValidation) -> Search:
-        pilot = Smoothing(settings.pilot * rules.silverman(*self._movers(), rules.PILOT_RATE))
-        weight = np.ones(len(self.x)) if self.weight is None else self.weight
-        order = canonical_order(self.panel)
-        return Search(self.plan, weight, order, self.frequencies, smoothings, pilot, self.trim, settings)
+    def flags(self) -> list[str]:
+        return [*(name for name in super().flags() if name != "cv"), *CV_FIELDS]
 
-    def _density(self, ratios: Ratios) -> Densities:
-        if ratios.trimmed.min() > 1 - 1e-12:
-            raise InfeasibleError(f"Every ratio is trimmed at trim={self.trim:g}. Lower trim.")
-        assert self.tuning.support is not None
-        coefficients = self.sieves.solve(self.frequencies.first_stage(ratios), self.dim)
-        density = Densities(coefficients, np.zeros(1), np.ones(1), self.tuning.support)
-        if not density.mass[0] > 1e-6:
-            raise InfeasibleError(f"The fitted density has no mass within support={self.tuning.support}. Widen it.")
-        return density
+    def from_flags(self, values: Mapping[str, Any]) -> Paper:
+        own = {name: value for name, value in values.items() if name not in CV_FIELDS}
+        return self.from_saved({**own, "cv": {name: values[name] for name in CV_FIELDS if name in values}})
 
-    def _estimate(self, y: Floats, scores: Scores | None, effects: dict[str, tuple[float, float]]) -> Estimate:
-        grid, plan = self.frequencies.grid, self.plan
-        ratios = plan.evaluate(self.weight, [self.smoothing], grid, self.trim)
-        rows = thinned(plan.by_axis if isinstance(plan, RegularPlan) else plan.order)
-        few_y, few_x = y[rows], self.panel.dx[rows]
-        weight = np.ones(len(rows)) if self.weight is None else self.weight[rows]
-        cluster = None if self.panel._cluster is None else self.panel._cluster[rows]
-        location, sd = rough_location_and_sd(few_y, few_x)
-        diagnostics: dict[str, Any] = {
-            "effective_stayers": ratios.effective_sources,
-            "trimmed_share": self.frequencies.share(ratios.trimmed),
-            "noise_share": self.frequencies.share(ratios.noisy),
-            "instability": ratios.instability,
-            "resolution": np.pi / (rules.informative_up_to(ratios, grid) or self.frequencies.limit),
-            "one_sided": is_one_sided(self.panel._x),
-            "variance_test_p": variance_test((few_y - location * few_x).T, few_x.T[None], weight, cluster),
-            "slope_location": location,
-            "slope_sd": sd,
-        }
-        if isinstance(plan, RegularPlan):
-            diagnostics["uncovered_share"] = float(np.average(plan.uncovered(), weights=self.weight))
-        else:
-            diagnostics["uncovered_share"] = 0.0
-            diagnostics["stayer_share"] = len(plan.stayers) / len(self.x)
-            diagnostics["support_range"] = rules.support_range(plan.stayer_y, thinned(plan.z), thinned(plan.x))
-        return Estimate(
-            density=self._density(ratios),
-            tuning=self.tuning,
-            frequencies=self.frequencies.values,
-            first_stage=self.frequencies.first_stage(ratios)[0],
-            cv=scores,
-            diagnostics=diagnostics,
-            changes=changes_histogram(few_x, self.tuning.stayer_threshold),
-            regression=effects,
-        )
+    def from_saved(self, content: Mapping[str, Any]) -> Paper:
+        return Paper(**{**content, "cv": CrossValidation(**content["cv"]) if content["cv"] else None})
 
-    def refit(self, multiplicity: Floats) -> Densities:
-        weight = multiplicity[self.rows] * (1.0 if self.weight is None else self.weight)
-        plan = self._plan(self._outcome(weight)[0]) if self.panel._controls.shape[2] else self.plan
-        return self._density(plan.evaluate(weight, [self.smoothing], self.frequencies.grid, self.trim))
+
+def _one_draw_dominates(draws: Densities) -> bool:
+    if len(draws) < ENOUGH_DRAWS:
+        return False
+    variances = draws.mean_and_variance()[1]
+    squares = (variances - variances.mean()) ** 2
+    return bool(squares.max() > 0.5 * squares.sum())

@@ -1,7 +1,6 @@
 """The paper's rules of thumb."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -64,7 +63,7 @@ def max_frequency(evaluate: Callable[[Grid], Ratios], guess: float) -> float:
     )
 
 
-def frequency_weights(weight: Any, u: Floats) -> Floats:
+def frequency_weights(weight: str | Callable[[Floats], Floats] | Sequence[float], u: Floats) -> Floats:
     """ν(u) on the grid."""
     if weight == "normal":
         return np.exp(-0.5 * u * u) / np.sqrt(2 * np.pi)

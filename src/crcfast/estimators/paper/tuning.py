@@ -1,25 +1,46 @@
 """The paper estimator's tuning values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 from ...helpers import options
 from ...helpers.arrays import Floats
 from ...helpers.errors import CrcError
 from ...kernels.directions import checked_bandwidth
+from ..protocol import Method
 
 
 @dataclass(frozen=True, kw_only=True)
 class CrossValidation:
-    """Stabilized repeated K-fold cross-validation. With one repeat, the plain minimum is chosen.
+    """The paper's stabilized repeated K-fold cross-validation (its algorithm 4).
 
-    The validation target's bandwidth is `pilot` times Silverman's rule at the rate N^(-1/7).
-    `max_trimmed` is the paper's ρ_max and `max_instability` its Γ_max, which stops the search only
-    if `strict`.
+    Each candidate is scored by `Σ ν(u) |sieve fitted without a fold − pilot first stage on that fold|²`.
+    The smoothest within one standard error of the best wins; with one repeat, the plain minimum.
+
+    Parameters
+    ----------
+    folds, repeats
+        K, and the number of random partitions.
+    pilot
+        The validation target's bandwidth, in multiples of Silverman's rule at the rate N^(-1/7).
+    max_trimmed
+        ρ_max: the largest share of ratios that may be trimmed.
+    max_instability
+        Γ_max: the largest 1 / denominator that may be kept.
+    strict
+        Whether passing Γ_max stops the search. Otherwise the summary reports it.
+
+    Returns
+    -------
+    CrossValidation
+        To pass as `Paper(cv=...)`.
+
+    Examples
+    --------
+    >>> method = crcfast.Paper(cv=crcfast.CrossValidation(repeats=2))
+    >>> crcfast.fit(crcfast.simulate.draw("a"), method=method).cv.score.shape
+    (5, 7)
     """
 
     folds: int = 5
@@ -41,51 +62,82 @@ class CrossValidation:
         )
 
 
-def _weight(name: str, value: Any) -> Any:
+def _weight(name: str, value: object) -> object:
     if callable(value):
         return value
-    if isinstance(value, str) or not np.iterable(value):
+    if isinstance(value, str) or not isinstance(value, Iterable):
         return options.one_of(name, value, ("normal", "t3"))
     return tuple(options.finite(name, each) for each in value)
 
 
-def _max_frequency(name: str, value: Any) -> float | str:
+def _max_frequency(name: str, value: object) -> float | str:
     return options.one_of(name, value, ["auto"]) if isinstance(value, str) else options.positive(name, value)
 
 
-def _stayer_bandwidth(name: str, value: Any) -> float | str:
+def _stayer_bandwidth(name: str, value: object) -> float | str:
     is_rule = isinstance(value, str)
     return options.one_of(name, value, ("threshold", "rate")) if is_rule else options.positive(name, value)
 
 
-def _cv(name: str, value: Any) -> CrossValidation:
+def _cv(name: str, value: object) -> CrossValidation:
     if not isinstance(value, CrossValidation):
         raise CrcError(f"{name} must be a crcfast.CrossValidation, not {value!r}.")
     return value
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paper:
+class Paper(Method):
     """The estimator of Botosaru and Powell (2026), for one slope and two or three waves.
+
+    In differences the model is `Y = X β + D`. The slope's characteristic function is the movers' mean of
+
+        Ê[exp(i u Y / X) | X] / Ê[exp(i u D / X)]
+
+    where a kernel regression gives the numerator and the stayers the denominator. S Hermite functions are
+    fitted to it.
 
     None means the default rule. For `bandwidth`, `neighbors` and `sieve_dim`, a number fixes the
     value and a sequence lists the candidates for cross-validation.
 
     Parameters
     ----------
-    stayer_scale : c_τ in τ_x = c_τ N^(-1/3) spread(x). Default 1.
-    stayer_threshold : τ_x itself, which overrides `stayer_scale`.
-    stayer_bandwidth : h_0, or its rule: "threshold" (τ_x, the default) or "rate" (N^(-2/9)).
-    direction_bandwidth : h_S, for three waves.
-    bandwidth : h_x or h_X. Default: 0.5, 0.75, 1, 1.5 and 2 times Silverman's rule.
-    neighbors : k, for bandwidths that reach each mover's k-th nearest neighbor. Two waves only.
-    sieve_dim : S. Default: 3, 5, ..., 15.
-    trim : τ_den. Default 1e-4.
-    max_frequency : U_N, or "auto" to stop where half of the denominators are noise. Default 4.
-    n_frequencies : L. Default 101.
-    weight : "normal" (the default), "t3", a function of u, or its L values.
-    support : the interval that the density is cut to. By default it holds the whole sieve.
-    cv : a `CrossValidation`.
+    stayer_scale
+        c_τ in τ_x = c_τ N^(-1/3) spread(x). Default 1.
+    stayer_threshold
+        τ_x itself, which overrides `stayer_scale`.
+    stayer_bandwidth
+        h_0, or its rule: "threshold" (τ_x, the default) or "rate" (N^(-2/9)).
+    direction_bandwidth
+        h_S, for three waves.
+    bandwidth
+        h_x or h_X. Default: 0.5, 0.75, 1, 1.5 and 2 times Silverman's rule.
+    neighbors
+        k, for bandwidths that reach each mover's k-th nearest neighbor. Two waves only.
+    sieve_dim
+        S. Default: 3, 5, ..., 15.
+    trim
+        τ_den. Default 1e-4.
+    max_frequency
+        U_N, or "auto" to stop where half of the denominators are noise. Default 4.
+    n_frequencies
+        L. Default 101.
+    weight
+        "normal" (the default), "t3", a function of u, or its L values.
+    support
+        The interval that the density is cut to. By default it holds the whole sieve.
+    cv
+        A `CrossValidation`.
+
+    Returns
+    -------
+    Paper
+        To pass as `method=`.
+
+    Examples
+    --------
+    >>> method = crcfast.Paper(stayer_scale=4, bandwidth=0.5, sieve_dim=3)
+    >>> round(crcfast.fit(crcfast.simulate.draw("a"), method=method).diagnostics["stayer_share"], 2)
+    0.24
     """
 
     stayer_scale: float | None = None

@@ -1,0 +1,32 @@
+"""What a result says about its sample."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Names and counts. It holds no unit-level data."""
+
+    y: str
+    x: tuple[str, ...]
+    waves: tuple[str, ...]
+    controls: tuple[str, ...] = ()
+    random_controls: tuple[str, ...] = ()
+    dropped: dict[str, int] = field(default_factory=dict)
+    waves_chosen: bool = False  # picked from more waves, to keep the most data
+    n_units: int = 0
+    n_clusters: int | None = None
+    weighted: bool = False
+
+    def lines(self) -> list[str]:
+        """For the head of a summary."""
+        units = f"{self.n_units:,} units" + (f" in {self.n_clusters:,} clusters" if self.n_clusters else "")
+        why = " (the consecutive waves that keep the most data)" * self.waves_chosen
+        lines = [f"Sample: {units}{', weighted' * self.weighted}; waves {', '.join(self.waves)}{why}"]
+        if self.dropped:
+            reasons = ", ".join(f"{count:,} ({reason})" for reason, count in self.dropped.items())
+            lines.append(f"Dropped units: {reasons}")
+        return lines
+
+    def slope_label(self, slope: int = 0) -> str:
+        return f"slope of {self.y} on {self.x[slope]}"

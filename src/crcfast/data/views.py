@@ -1,0 +1,136 @@
+"""The two ways in which estimators see a panel: every observed cell in levels, or a balanced block of differences."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..helpers.arrays import Floats, Indices, Mask, frozen
+from ..kernels.summaries import argsort
+from .keys import Keys
+from .sample import Sample
+
+VARIABLES = ("y", "x", "controls", "random_controls")
+
+
+class Units(NamedTuple):
+    """What each unit has once."""
+
+    ids: Keys
+    weights: Floats | None
+    cluster: Keys | None
+    group: Keys | None
+
+    def at(self, rows: Indices) -> "Units":
+        weights = None if self.weights is None else self.weights[rows]
+        cluster, group = (None if keys is None else keys.at(rows) for keys in (self.cluster, self.group))
+        return Units(self.ids.at(rows), weights, cluster, group)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class View:
+    """Units in rows and time in columns. `x` and the controls have a third axis, for the variables."""
+
+    y: Floats
+    x: Floats
+    controls: Floats
+    random_controls: Floats
+    units: Units
+    about: Sample  # without the counts, which `sample` adds
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                object.__setattr__(self, name, frozen(value))
+
+    @property
+    def n_units(self) -> int:
+        return len(self.y)
+
+    @property
+    def n_slopes(self) -> int:
+        return self.x.shape[2]
+
+    @property
+    def cluster(self) -> Indices | None:
+        return None if self.units.cluster is None else self.units.cluster.codes
+
+    def shares(self) -> Floats:
+        """Weights that sum to one."""
+        weights = self.units.weights
+        return np.full(self.n_units, 1 / self.n_units) if weights is None else weights / weights.sum()
+
+    def sample(self) -> Sample:
+        n_clusters = None if self.cluster is None else int(np.count_nonzero(np.bincount(self.cluster)))
+        return replace(self.about, n_units=self.n_units, n_clusters=n_clusters, weighted=self.units.weights is not None)
+
+    def subset(self, rows: Indices, dropped: dict[str, int] | None = None) -> Self:
+        """These units alone, with the count of the others by reason."""
+        about = replace(self.about, dropped=dropped or {})
+        if len(rows) == self.n_units and (np.diff(rows) > 0).all():
+            return replace(self, about=about)
+        arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays, units=self.units.at(rows), about=about)
+
+    def _columns(self, columns: slice, waves: slice) -> Self:
+        arrays = {
+            name: np.ascontiguousarray(value[:, columns])
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray)
+        }
+        about = replace(self.about, waves=self.about.waves[waves], waves_chosen=False)
+        return replace(self, **arrays, about=about)  # type: ignore[arg-type]
+
+    def period(self, t: int) -> tuple[Self, Indices]:
+        """From wave t to the next, and which units that keeps."""
+        raise NotImplementedError
+
+    def _sort_key(self) -> Floats:
+        """Rarely tied, so that one sort usually settles the order."""
+        return self.x[:, 0, 0]
+
+    def canonical_order(self) -> Indices:
+        """The units sorted by their data, so that nothing random depends on the order of the rows."""
+        key = np.ascontiguousarray(self._sort_key())
+        order = argsort(key)
+        if np.diff(key[order]).all():
+            return order
+        return np.lexsort([key, *self._tie_breakers()][::-1])
+
+    def _tie_breakers(self) -> list[Floats]:
+        return [*self.x.reshape(self.n_units, -1).T, *self.y.T, self.shares()]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Block(View):
+    """Changes between consecutive waves, for units that have them all."""
+
+    @property
+    def n_differences(self) -> int:
+        return self.y.shape[1]
+
+    def period(self, t: int) -> tuple[Self, Indices]:
+        return self._columns(slice(t, t + 1), slice(t, t + 2)), np.arange(self.n_units)
+
+    def in_levels(self) -> "Levels":
+        """Starting from zero."""
+        y, x, controls, random_controls = (np.insert(getattr(self, name).cumsum(1), 0, 0, axis=1) for name in VARIABLES)
+        return Levels(y, x, controls, random_controls, self.units, self.about, np.ones(y.shape, bool))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Levels(View):
+    """Every wave. A cell is `observed` if it has all the variables, and zero otherwise."""
+
+    observed: Mask
+
+    def period(self, t: int) -> tuple[Self, Indices]:
+        rows = np.flatnonzero(self.observed[:, t] & self.observed[:, t + 1])
+        return self._columns(slice(t, t + 2), slice(t, t + 2)).subset(rows), rows
+
+    def differenced(self, run: slice) -> Block:
+        """Over a run of waves in which every unit is observed."""
+        y, x, controls, random_controls = (np.diff(getattr(self, name)[:, run], axis=1) for name in VARIABLES)
+        waves = self.about.waves[run]
+        about = replace(self.about, waves=waves, waves_chosen=len(waves) < len(self.about.waves))
+        return Block(y, x, controls, random_controls, self.units, about)

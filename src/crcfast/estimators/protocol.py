@@ -1,0 +1,109 @@
+"""What an estimator has to provide. Everything above this layer knows estimators through it alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from ..data.panel import Panel
+from ..data.sample import Sample
+from ..data.views import View
+from ..helpers.arrays import Floats
+from ..helpers.workers import Workers
+from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Note, Tuning
+
+Data = TypeVar("Data", bound=View)
+
+
+class Method:
+    """The base of the frozen dataclasses that hold an estimator's tuning values."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit(ABC):
+    """A fit that still has its data, and so can repeat itself on resampled units."""
+
+    estimate: AnyEstimate
+    dropped: dict[str, int] = field(default_factory=dict)  # units of the view that it could not use, by reason
+    releases_gil: bool = False  # draws then gain from running on Python threads
+
+    @abstractmethod
+    def refit(self, multiplicity: Floats, rng: np.random.Generator) -> Draws:
+        """The draw in which unit i comes multiplicity[i] times. Raises CrcError if it is degenerate."""
+
+
+@dataclass(frozen=True, eq=False)
+class CommonSlope:
+    """The model with one slope for all units, which the placebo draws from."""
+
+    slope: float
+    fitted: Floats  # of the shape of the view's y
+
+
+class Multiples(NamedTuple):
+    """Of the chosen stayer window and bandwidth."""
+
+    stayers: float
+    bandwidth: float
+
+
+class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
+    """Holds no state: one instance in the registry serves all fits."""
+
+    name: ClassVar[str]
+    tuning_type: type[Tuning]
+    reflects: ClassVar[bool] = False  # basic intervals, as against percentile ones
+    score_label: ClassVar[str] = "score"  # of `result.cv`, in its plot
+
+    @abstractmethod
+    def view(self, panel: Panel) -> Data:
+        """The part of the panel that it reads."""
+
+    @abstractmethod
+    def check(self, view: Data, tuning: Tuning) -> None:
+        """Refuse what cannot be fitted, before any long work starts."""
+
+    @abstractmethod
+    def fit(self, view: Data, tuning: Tuning, seed: int, workers: Workers) -> Fit: ...
+
+    @abstractmethod
+    def header(self, estimate: Estimate[Tuning, Diagnostics]) -> list[str]:
+        """Its own lines at the head of a summary."""
+
+    @abstractmethod
+    def notes(self, estimate: Estimate[Tuning, Diagnostics], sample: Sample, draws: Draws | None) -> Iterable[Note]: ...
+
+    @abstractmethod
+    def varied(self, given: Tuning, chosen: Tuning, multiples: Multiples) -> Tuning:
+        """The tuning for one row of `sensitivity`."""
+
+    @abstractmethod
+    def common_slope(self, view: Data, chosen: Tuning) -> CommonSlope: ...
+
+    def placebo_tuning(self, given: Tuning, chosen: Tuning) -> Tuning:
+        """By default each run tunes itself, as the real fit did."""
+        return given
+
+    def choices(self, chosen: Sequence[Tuning]) -> str | None:
+        """A line on what the replications of a study chose."""
+        return None
+
+    def is_normal(self, chosen: Tuning) -> bool:
+        """Whether the tuning leaves the curve no shape but the normal."""
+        return False
+
+    def flags(self) -> list[str]:
+        """The tuning values that the command takes."""
+        return [each.name for each in fields(cast(Any, self.tuning_type))]
+
+    def from_flags(self, values: Mapping[str, Any]) -> Tuning:
+        return self.tuning_type(**values)
+
+    def from_saved(self, content: Mapping[str, Any]) -> Tuning:
+        """The inverse of `dataclasses.asdict`."""
+        return self.tuning_type(**content)
+
+
+AnyEstimator = Estimator[Any, Any, Any]

@@ -1,0 +1,39 @@
+"""`load`: from a saved file to a result."""
+
+from ..helpers.atomic import PathLike
+from ..helpers.errors import DataError
+from . import storage
+from .joint import JointResult
+from .record import Record
+from .result import Result
+
+
+def as_result(record: Record) -> Result | JointResult:
+    return JointResult(record) if record.estimate.marginals else Result(record)
+
+
+def load(path: PathLike) -> Result | JointResult:
+    """Read what `save` wrote, in this release or any earlier one. No code in the file is run.
+
+    Parameters
+    ----------
+    path
+        The JSON file.
+
+    Returns
+    -------
+    Result or JointResult
+        Whichever was saved.
+
+    Examples
+    --------
+    >>> crcfast.fit(crcfast.simulate.draw("a")).save("result.json")
+    >>> crcfast.load("result.json")
+    <Result for y on x: adaptive, 2,000 units>
+    """
+    try:
+        return as_result(storage.as_record(storage.read(path)))
+    except DataError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise storage.damaged(path) from error

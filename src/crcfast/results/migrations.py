@@ -1,0 +1,27 @@
+"""From each older version of the saved format to the next."""
+
+from collections.abc import Callable
+from typing import Any
+
+Content = dict[str, Any]
+
+
+def _from_version_1(content: Content) -> Content:
+    """Version 1 knew Hermite sieves alone, and did not tag them."""
+
+    def tagged(density: Content) -> Content:
+        return {"kind": "hermite" if "limits" in density else "joint hermite", **density}
+
+    def estimate(old: Content) -> Content:
+        return {
+            **old,
+            "density": tagged(old["density"]),
+            "first_stage": {"frequencies": old["frequencies"], "values": old["first_stage"]},
+            "marginals": [estimate(marginal) for marginal in old["marginals"]],
+        }
+
+    draws = content["draws"] and {"density": tagged(content["draws"])}
+    return {**content, "estimate": estimate(content["estimate"]), "draws": draws}
+
+
+MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1}

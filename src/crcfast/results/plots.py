@@ -1,0 +1,81 @@
+"""The plots of one slope's result."""
+
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from ..helpers import options
+from ..helpers.arrays import Floats
+from ..helpers.errors import CrcError
+from ..report.plots import axes_or_new, caption, draw_curve, finish
+from .record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+HEADROOM = 1.05
+LOG_SCALE_RATIO = 10  # between the worst score and the best, past which a linear axis hides the best ones
+
+
+class Curves(Protocol):
+    """What `crcfast.placebo` returns, as far as a plot goes."""
+
+    def pdf(self, b: Floats, /) -> Floats: ...
+
+    def cdf(self, b: Floats, /) -> Floats: ...
+
+
+def _first_stage(record: Record, ax: "Axes") -> "Axes":
+    spectrum = record.estimate.first_stage
+    if spectrum is None:
+        raise CrcError(f"The {record.method} estimator has no first stage to plot. Plot its density.")
+    u, fitted = spectrum.frequencies, record.density.cf(spectrum.frequencies)
+    for part, name, color in ((np.real, "real", "C0"), (np.imag, "imaginary", "C1")):
+        ax.plot(u, part(spectrum.values), ".", color=color, label=f"first stage, {name}")
+        ax.plot(u, part(fitted), color=color, label=f"sieve, {name}")
+    return finish(ax, "frequency", "characteristic function")
+
+
+def _scores(record: Record, ax: "Axes") -> "Axes":
+    scores = record.estimate.cv
+    if scores is None:
+        raise CrcError("This fit searched no sieves, so it has no scores to plot. Leave sieve_dim out to search.")
+    for candidate, score, error in zip(scores.candidates, scores.score, scores.std_error, strict=True):
+        shown = np.isfinite(score)
+        label = f"{scores.parameter} {candidate:.3g}"
+        ax.errorbar(np.array(scores.sieve_dims)[shown], score[shown], error[shown], marker=".", label=label)
+    chosen = scores.sieve_dims[scores.selected[1]], scores.score[scores.selected]
+    ax.plot(*chosen, "o", markersize=12, fillstyle="none", color="black", label="selected")
+    is_wide = scores.score.max() > LOG_SCALE_RATIO * scores.score.min()
+    ax.set(xticks=scores.sieve_dims, yscale="log" if is_wide else "linear")
+    return finish(ax, "sieve dimension", record.estimator.score_label)
+
+
+def _changes(record: Record, ax: "Axes") -> "Axes":
+    changes = record.estimate.changes
+    ax.stairs(changes.shares, changes.edges, fill=True, color="0.6")
+    if changes.window is not None:
+        ax.axvspan(-changes.window, changes.window, color="C1", alpha=0.25, lw=0, label="stayer window")
+    return finish(ax, f"change in {record.sample.x[0]}", "share of changes")
+
+
+_OTHER_KINDS = {"first_stage": _first_stage, "cv": _scores, "changes": _changes}
+
+
+def plot_record(
+    record: Record, kind: str, ax: "Axes | None", level: float, uniform: bool, label: str | None, placebo: Curves | None
+) -> "Axes":
+    options.one_of("kind", kind, ("density", "cdf", *_OTHER_KINDS))
+    ax = axes_or_new(ax)
+    if kind in _OTHER_KINDS:
+        return _OTHER_KINDS[kind](record, ax)
+    b, curve = record.curve_points(), "pdf" if kind == "density" else "cdf"
+    if placebo is not None:
+        ax.plot(b, getattr(placebo, curve)(b), "--", color="0.35", label="placebo: one common slope")
+    band = None if record.draws is None else record.band(curve, b, level, uniform)
+    band_label = None if label else f"{100 * level:g}% {'uniform' if uniform else 'pointwise'} band"
+    draw_curve(ax, b, getattr(record.density, curve)(b)[0], band, label, band_label)
+    if record.estimate.diagnostics.get("shape_resolved") is False:
+        caption(ax, "The data do not resolve the shape of this curve")
+    ax.set_ylim(0, HEADROOM * ax.dataLim.y1)
+    return finish(ax, record.sample.slope_label(), "density" if kind == "density" else "share of units below")
