@@ -18,6 +18,7 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint src/crcfast/_ext/*.pyx src/crcfast/_ext/*.px[id] tests/wheel/*.pyx
 	$(BIN)/mypy
+	MESONPY_EDITABLE_SKIP=$(abspath $(VENV))/build PYTHONPATH=src $(BIN)/lint-imports --no-logo --no-cache
 
 wheel: $(READY)
 	bash tests/wheel/check.sh
