@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from designs import LINE, ise
 from helpers import FIXED, arrays, assert_close, fit_arrays, said
+from planted import plant
 from real_panels import CALORIE_COLUMNS, PUBLIC, public_panel
 
 import crcfast
@@ -50,7 +51,7 @@ def test_more_units_and_more_waves_help(design):
 
 
 def test_density_has_unit_mass_before_any_clipping():
-    assert fit_arrays(*arrays("c"))._density.mass[0] == pytest.approx(1, abs=1e-3)
+    assert fit_arrays(*arrays("c")).record.density.mass[0] == pytest.approx(1, abs=1e-3)
 
 
 def test_moment_intervals_cover():
@@ -60,10 +61,9 @@ def test_moment_intervals_cover():
 
 
 def test_draws_move_with_the_sample_and_choose_their_own_sieve(bootstrapped):
-    errors = bootstrapped.tidy().std_error
-    assert errors["mean"] == pytest.approx(errors["moment_mean"], rel=0.4)
-    assert errors["variance"] == pytest.approx(errors["moment_variance"], rel=0.4)
-    assert len({np.count_nonzero(row) for row in bootstrapped._draws.coefficients}) > 1
+    fresh = np.std([fit_arrays(*arrays("b", seed=seed)).stats() for seed in range(1, 41)], axis=0)
+    np.testing.assert_allclose(bootstrapped.tidy().std_error[["mean", "variance"]], fresh, rtol=0.4)
+    assert len({np.count_nonzero(row) for row in bootstrapped.record.draws.density.coefficients}) > 1
 
 
 def test_clusters_widen_errors_but_leave_the_estimate():
@@ -120,13 +120,15 @@ def test_discrete_regressors(kind):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_real_panels(name):
-    whole = public_panel(name)
-    for panel in (whole, public_panel(name, waves=whole.waves[:2])):
-        rows = crcfast.fit(panel).tidy()
-        for quantity in ("mean", "variance"):
-            moment = rows.loc[f"moment_{quantity}"]
-            assert abs(rows.estimate[quantity] - moment.estimate) < 3 * moment.std_error
+def test_slopes_planted_in_real_panels_are_found(name):
+    real = public_panel(name)
+    errors = []
+    for seed in range(5):
+        planted = plant(real.dy, real.dx, "skewed", seed)
+        result, slopes = fit_arrays(planted.dy, real.dx), planted.slopes[real.dx.any(1)]
+        errors.append([(result.mean() - slopes.mean()) / slopes.std(), np.log(result.var() / slopes.var())])
+        assert planted.relative_ise(result) < 0.15
+    assert (np.abs(np.median(errors, axis=0)) < [0.15, 0.3]).all()
 
 
 def test_calorie_panel_and_its_placebo(calories):

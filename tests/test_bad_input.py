@@ -82,29 +82,61 @@ def test_panel_is_immutable_and_owns_its_data():
         panel.dy = y
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_odd_panels_give_a_density_or_a_clear_error(seed):
-    rng = np.random.default_rng(seed)
-    n, periods = int(rng.choice([12, 40, 150, 600])), int(rng.choice([1, 1, 2, 2, 3, 7]))
-    shape = (n, periods)
+ODD_COLUMNS = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "cauchy": lambda rng, shape: rng.standard_cauchy(shape),
+    "counts": lambda rng, shape: rng.poisson(0.2, shape),
+    "skewed": lambda rng, shape: rng.lognormal(0, 3, shape),
+    "mostly zero": lambda rng, shape: rng.normal(size=shape) * (rng.random(shape) < 0.05),
+    "tiny": lambda rng, shape: 1e-6 * rng.normal(size=shape),
+    "zero": lambda rng, shape: np.zeros(shape),
+}
+FITS = None
 
-    def column():
-        kinds = [
-            rng.normal(size=shape),
-            rng.standard_cauchy(shape),
-            rng.poisson(0.2, shape),
-            rng.lognormal(0, 3, shape),
-        ]
-        return kinds[rng.integers(4)] * (rng.random(shape) < rng.choice([0.05, 0.5, 1, 1]))
 
-    x = np.dstack([column() for _ in range(1 + (periods > 1 and seed % 5 == 0))])
-    y = (x * rng.normal(1, rng.choice([0, 1]), (n, 1, 1))).sum(2) + rng.choice([0, 1e-6, 1, 1]) * column()
-    extras = [{}, {"weights": rng.lognormal(0, 2, n)}, {"random_controls": column()}, {"controls": column()}][seed % 4]
-    for method in ("adaptive", FIXED):
-        try:
-            result = fit_arrays(y, x, method, 4, **extras)
-        except CrcError as error:
-            assert len(str(error)) > 40
+def odd_fit(method, n, periods, x, noise, extra, slope_sd=1):
+    rng, shape = np.random.default_rng(0), (n, periods)
+    x = ODD_COLUMNS[x](rng, shape)
+    y = x * rng.normal(1, slope_sd, (n, 1)) + ODD_COLUMNS[noise](rng, shape)
+    options = {"weights": rng.lognormal(0, 3 if "wild" in extra else 1, n)} if extra and "weights" in extra else {}
+    options |= {extra: rng.standard_cauchy(shape)} if extra and "controls" in extra else {}
+    return fit_arrays(y, x, method, 4, **options)
+
+
+def assert_sound(result):
+    assert np.isfinite(result.tidy()).all(axis=None)
+    assert "nan" not in result.summary().split()
+
+
+@BOTH
+@pytest.mark.parametrize(("periods", "extra"), [(1, None), (1, "controls"), (2, "weights")])
+@pytest.mark.parametrize("noise", ["cauchy", "counts", "skewed", "tiny", "zero"])
+@pytest.mark.parametrize("x", ["normal", "cauchy", "counts", "skewed", "mostly zero"])
+def test_odd_panels_of_a_fair_size_must_fit(method, x, noise, periods, extra):
+    assert_sound(odd_fit(method, 600, periods, x, noise, extra))
+
+
+@pytest.mark.parametrize(
+    ("panel", "adaptive", "paper"),
+    [
+        ((12, 1, "normal", "normal", None), "no stayers", FITS),
+        ((12, 2, "normal", "cauchy", None), "no stayers", FITS),
+        ((12, 1, "counts", "normal", None), FITS, FITS),
+        ((40, 7, "counts", "skewed", "weights"), FITS, "two or three waves"),
+        ((150, 3, "cauchy", "cauchy", "controls"), FITS, "two or three waves"),
+        ((150, 7, "mostly zero", "tiny", None), FITS, "two or three waves"),
+        ((600, 2, "normal", "skewed", "random_controls"), FITS, "no random controls"),
+        ((150, 2, "normal", "cauchy", "wild weights"), "no stayers", FITS),
+        ((150, 1, "zero", "normal", None), "no movers", "no movers"),
+        ((150, 1, "normal", "zero", None, 0), "exact linear function", FITS),
+        ((150, 2, "normal", "tiny", None, 0), FITS, FITS),
+    ],
+    ids=str,
+)
+def test_odd_panels_fit_or_name_their_cause(panel, adaptive, paper):
+    for method, cause in (("adaptive", adaptive), (FIXED, paper)):
+        if cause is FITS:
+            assert_sound(odd_fit(method, *panel))
         else:
-            assert np.isfinite(result.tidy()).all(axis=None)
-            assert "nan" not in result.summary().split()
+            with pytest.raises(CrcError, match=cause):
+                odd_fit(method, *panel)

@@ -94,7 +94,7 @@ def test_warnings_go_to_standard_error(run):
     ],
 )
 def test_mistakes_exit_2_before_any_fit(run, command, cause, monkeypatch):
-    monkeypatch.setattr("crcfast.estimators.adaptive.estimator.AdaptiveEstimator", None)
+    monkeypatch.setattr("crcfast.estimators.adaptive.estimator.fit_adaptive", None)
     status, out, err = run(command)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err

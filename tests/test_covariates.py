@@ -68,13 +68,19 @@ def test_joint_result(tmp_path):
     assert (result.tidy().std_error > 0).all()
     assert isinstance(result.marginal(0), crcfast.Result)
     assert result.marginal("x1").plot("first_stage").lines
-    lower, upper = result.band(JOINT_MEAN)
-    assert lower <= result.pdf(JOINT_MEAN) <= upper
     assert "x2" in result.plot().get_ylabel()
     result.save(tmp_path / "joint.json")
     loaded = crcfast.load(tmp_path / "joint.json")
     assert loaded.summary() == result.summary()
     assert loaded.marginal("x2").summary() == result.marginal("x2").summary()
+
+
+def test_joint_bands_cover_the_truth_and_little_else():
+    points = PLANE[26:39:3, 26:39:3]
+    truth = joint_pdf(points)
+    bands = np.array([fit_arrays(*joint_sample(seed, 1500, 2), n_boot=19).band(points) for seed in range(4)])
+    assert np.mean((bands[:, 0] <= truth) & (truth <= bands[:, 1])) > 0.7
+    assert np.mean(bands[:, 1] - bands[:, 0]) < truth.mean() / 2
 
 
 @pytest.mark.parametrize(

@@ -46,18 +46,19 @@ def test_bad_arguments_are_named(call, cause):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_extreme_magnitudes_give_numbers_or_an_error(seed):
+def test_every_kernel_answers_at_extreme_magnitudes(seed):
     rng = np.random.default_rng(seed)
-    n = int(rng.choice([1, 2, 50, 700, 7000], p=[0.1, 0.1, 0.3, 0.4, 0.1]))
+    n = int(rng.choice([2, 3, 50, 700, 7000], p=[0.1, 0.1, 0.3, 0.4, 0.1]))
 
     def size():
-        return 10.0 ** rng.choice([-59, -20, -3, 0, 0, 0, 3, 20, 55])
+        return 10.0 ** rng.choice([-55, -20, -3, 0, 0, 0, 3, 20, 55])
 
     def values(*shape):
-        drawn = rng.standard_cauchy(shape)
+        drawn = rng.standard_cauchy(shape).clip(-1e4, 1e4)
         return (drawn.round() + 0.5 if rng.random() < 0.3 else drawn) * size() + (rng.random() < 0.2) * size()
 
     z, x, pairs, weights = values(n), values(n), values(n, 2), rng.lognormal(0, rng.choice([0, 1, 8]), n)
+    x[0] = 0  # a stayer
     u = np.linspace(-1, 1, rng.integers(1, 12)) * size()
     calls = [
         lambda: kernels.empirical_cf(z, u, weights=weights),
@@ -68,11 +69,5 @@ def test_extreme_magnitudes_give_numbers_or_an_error(seed):
         lambda: kernels.Plan(z, x, u, bandwidth=size(), stayer_threshold=np.median(np.abs(x))).evaluate(weights),
         lambda: kernels.Plan(values(n, 2), pairs, u, bandwidth=size(), direction_bandwidth=0.1).evaluate(weights),
     ]
-    answered = 0
     for call in calls:
-        try:
-            assert np.isfinite(call()).all()
-            answered += 1
-        except CrcError:
-            pass
-    assert answered
+        assert np.isfinite(call()).all()

@@ -88,8 +88,8 @@ def test_tables_lattice_and_blocks(instruction_set, kind, monkeypatch):
     monkeypatch.setattr(rays, "COST_OF_READING", {1: 1.0, 16: 1.0})
     monkeypatch.setattr(plane, "LATTICE_FROM", 100)
     monkeypatch.setattr("crcfast.kernels.regular.LATTICE_FROM", 100)
-    tables, build = [], rays.Table.__init__
-    monkeypatch.setattr(rays.Table, "__init__", lambda *arguments: tables.append(build(*arguments)))
+    tables, build = [], rays.RayTable.__init__
+    monkeypatch.setattr(rays.RayTable, "__init__", lambda *arguments: tables.append(build(*arguments)))
     check_plan(kind, 600, 2, direction_bandwidth=0.1, bandwidth=0.8)
     assert tables
     monkeypatch.setattr(Grid, "block_rows", 64)

@@ -111,8 +111,21 @@ def test_unbalanced_panels():
 
 
 def test_no_difference_crosses_an_empty_wave():
-    with pytest.raises(DataError, match="consecutive"):
-        from_long(FRAME.assign(y=FRAME.y.where(FRAME.year != 2001)))
+    panel = from_long(FRAME.assign(y=FRAME.y.where(FRAME.year != 2001)))
+    assert (panel.n_units, panel.levels.n_units) == (0, 300)
+    for needs_a_block in (lambda: panel.dy, lambda: crcfast.fit(panel)):
+        with pytest.raises(DataError, match="consecutive"):
+            needs_a_block()
+
+
+def test_ids_levels_and_observed_cells_are_kept():
+    frame = SHUFFLED.assign(id="u" + SHUFFLED.id.astype(str)).drop(index=[1, 3, 4])
+    levels = from_long(frame).levels
+    ids = [levels.units.ids.labels[code] for code in levels.units.ids.codes]
+    expected = frame.pivot(index="id", columns="year", values="y").loc[ids]
+    np.testing.assert_array_equal(np.where(levels.observed, levels.y, np.nan), expected)
+    assert levels.sample().dropped == {"fewer than two complete waves": 1}
+    assert levels.observed[ids.index("u0")].tolist() == [True, False, True]
 
 
 def changed(column, row, value):

@@ -10,9 +10,10 @@ from crcfast import CrossValidation, Paper
 from crcfast.distributions.hermite import hermite, hermite_transform
 from crcfast.estimators.paper import rules
 from crcfast.estimators.paper.crossval import one_standard_error
-from crcfast.estimators.paper.estimator import PaperEstimator
+from crcfast.estimators.paper.fit import fit_paper
+from crcfast.helpers.options import seeds
 from crcfast.helpers.workers import Workers
-from crcfast.inference.resampling import Resampler, canonical_order, seeds
+from crcfast.inference.resampling import Resampler
 from crcfast.kernels import reference
 
 U = np.linspace(-4, 4, 101)
@@ -82,14 +83,14 @@ def test_cross_validation_scores_equal_the_dense_ones(periods):
     panel = crcfast.simulate.draw("a", 150, periods=periods)
     denominator = {"stayer_threshold": 0.9} if periods == 1 else {"direction_bandwidth": 0.3}
     method = Paper(bandwidth=[0.5, 1], sieve_dim=[3, 5], cv=CrossValidation(folds=3, repeats=2), **denominator)
-    scores = PaperEstimator(panel, method, 7, Workers()).estimate.cv
+    scores = fit_paper(panel.block, method, 7, Workers()).estimate.cv
 
     y, x = panel.dy.squeeze(), panel.dx.squeeze()
     pilot = 2 * rules.silverman(x[np.abs(x) >= 0.9] if periods == 1 else x, None, 7)
     losses = np.zeros((2, 2, 2))
     for repeat, seed in enumerate(seeds(np.random.default_rng(7), 2)):
         fold = np.empty(150, int)
-        fold[canonical_order(panel)] = np.random.default_rng(seed).permutation(150) % 3
+        fold[panel.block.canonical_order()] = np.random.default_rng(seed).permutation(150) % 3
         for k in range(3):
             target = reference.first_stage(y[fold == k], x[fold == k], U, bandwidth=pilot, **denominator)
             for row, h in enumerate([0.5, 1]):
@@ -138,15 +139,16 @@ def test_instability_is_reported_when_not_strict():
 def test_a_draw_equals_a_fit_to_the_resampled_rows(method):
     y, x = arrays(n=400)
     panel = crcfast.Panel.from_differences(y, x)
-    estimator, counts = PaperEstimator(panel, method, 0, Workers()), Resampler(panel).multiplicity((1, 2))
-    resampled = fit_arrays(y.repeat(counts.astype(int), 0), x.repeat(counts.astype(int), 0), estimator.tuning)
-    assert_close(estimator.refit(counts).coefficients[0], resampled.coefficients)
+    rng = np.random.default_rng(1)
+    estimator, counts = fit_paper(panel.block, method, 0, Workers()), Resampler(panel.block).multiplicity(rng)
+    resampled = fit_arrays(y.repeat(counts.astype(int), 0), x.repeat(counts.astype(int), 0), estimator.estimate.tuning)
+    assert_close(estimator.refit(counts, rng).density.coefficients[0], resampled.coefficients)
 
 
 def test_bands_are_basic_intervals():
     result = fit_arrays(*arrays(), FIXED, n_boot=30)
     b = np.linspace(-3, 3, 7)
-    expected = 2 * result.pdf(b) - np.quantile(result._draws.pdf(b), [0.95, 0.05], axis=0)
+    expected = 2 * result.pdf(b) - np.quantile(result.record.draws.density.pdf(b), [0.95, 0.05], axis=0)
     assert_close(result.band(b), np.maximum(expected, 0))
 
 
@@ -161,7 +163,7 @@ def test_degenerate_draws_are_counted():
 def test_a_dominant_draw_is_pointed_out():
     result = fit_arrays(*arrays(), replace(FIXED, stayer_scale=4, trim=0.1), n_boot=60)
     assert "One bootstrap draw" not in said(result)
-    result._quantities["variance"].draws[0] = 30
+    result.record.draws.density.width[0] = 5
     assert "One bootstrap draw" in said(result)
 
 

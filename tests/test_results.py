@@ -1,15 +1,21 @@
 import csv
 import json
+import math
 import os
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from fixtures.panels import REPEATED
 from helpers import FIXED, arrays, assert_close, fit_arrays, from_long, long_frame
+from scipy import stats
 
 import crcfast
 from crcfast import CrcError, DataError
+from crcfast.distributions.hermite import hermite
+from crcfast.distributions.sieve import Sieves
 
 FIXTURES = Path(__file__).parent / "fixtures"
 NASTY = "=a_b & <i>$5^{%|"
@@ -28,6 +34,29 @@ def test_behaves_like_a_distribution(bootstrapped):
     assert bootstrapped.pdf([-np.inf, 1e300]).tolist() == [0, 0]
     assert isinstance(bootstrapped.pdf(0), float)
     assert bootstrapped.rvs(20_000, random_state=0).mean() == pytest.approx(bootstrapped.mean(), abs=0.05)
+
+
+def test_the_other_scipy_methods_match_a_known_law():
+    law = stats.skewnorm(3, 0.5, 1.5)
+    v = np.linspace(-12, 12, 4001)
+    coefficients = np.trapezoid(law.pdf(v)[:, None] * hermite(v, 60), v, axis=0)
+    record = fit_arrays(*arrays(n=300)).record
+    density = Sieves(coefficients[None], np.zeros(1), np.ones(1), (-12, 12))
+    result = crcfast.Result(replace(record, estimate=replace(record.estimate, density=density)))
+    b, q = np.array([[0.2, 1.0], [2.0, 4.0]]), np.array([0.1, 0.5, 0.8])
+    for name, argument in (
+        ("logpdf", b),
+        ("logcdf", b),
+        ("logsf", b),
+        ("isf", q),
+        ("interval", 0.8),
+        ("stats", "kmsv"),
+    ):
+        assert_close(getattr(result, name)(argument), getattr(law, name)(argument), 2e-3)
+    for options in ({}, {"func": math.cos}, {"lb": 1}, {"func": np.square, "lb": 0, "ub": 2, "conditional": True}):
+        assert result.expect(**options) == pytest.approx(law.expect(**options), abs=1e-4)
+    assert result.entropy() == pytest.approx(law.entropy(), abs=1e-4)
+    assert (result.stats("m"), result.logpdf(99)) == (result.mean(), -np.inf)
 
 
 def test_bands_nest(bootstrapped):
@@ -71,13 +100,23 @@ def test_holds_no_unit_level_data():
     assert large < small + 100
 
 
-@pytest.mark.parametrize("name", ["adaptive", "paper", "joint"])
-def test_version_1_files_open(name):
-    result = crcfast.load(FIXTURES / f"v1-{name}.json")
-    with (FIXTURES / f"v1-{name}.csv").open() as file:
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("v*.csv")), ids=lambda path: path.stem)
+def test_files_of_every_version_open_whole(path, tmp_path):
+    result = crcfast.load(path.with_suffix(".json"))
+    with path.open() as file:
         expected = {row[0]: list(map(float, row[1:])) for row in list(csv.reader(file))[1:]}
     assert_close(result.tidy().loc[list(expected)], list(expected.values()))
-    assert "bootstrap draws" in result.summary()
+    assert "Intervals: 90%" in result.summary()
+    result.save(tmp_path / "again.json")
+    assert crcfast.load(tmp_path / "again.json").summary() == result.summary()
+
+
+@pytest.mark.parametrize("name", REPEATED)
+def test_the_tuning_in_a_version_1_file_repeats_its_fit(name):
+    saved = crcfast.load(FIXTURES / f"v1-repeat-{name}.json")
+    again = crcfast.fit(REPEATED[name][0](), method=saved.tuning)
+    assert_close(again.first_stage, saved.first_stage)
+    assert_close(again.tidy().estimate, saved.tidy().estimate)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +125,7 @@ def test_version_1_files_open(name):
         (lambda text: text[:-200], "damaged"),
         (lambda text: text.replace('"n_boot": 5', '"n_boot": 6'), "damaged"),
         (lambda text: "[1, 2]", "damaged"),
-        (lambda text: json.dumps({**json.loads(text), "version": 2}), "Upgrade"),
+        (lambda text: json.dumps({**json.loads(text), "version": 3}), "Upgrade"),
     ],
 )
 def test_damaged_and_newer_files(damage, cause, tmp_path):

@@ -1,0 +1,87 @@
+"""Known slopes planted in a real panel's x and noise, and designs that copy what real panels do."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from crcfast import Panel
+
+SIGNAL = 0.7  # a typical move's effect varies by this many standard deviations of the typical noise
+LINK = 0.4  # the slope rises by this many of its standard deviations for each one in the size of a unit's moves
+NEIGHBORHOOD = 0.03  # of the units: how close in size a donor of "own size" noise is
+STANDARD_GRID = np.linspace(-7, 7, 561)
+NOISES = ("shuffled", "own size")
+
+
+class Modes:
+    """Two normal modes, with the interface of a scipy.stats distribution."""
+
+    shares, centers, sd = np.array([0.35, 0.65]), np.array([-1.3, 0.7]), 0.45
+
+    def rvs(self, size, random_state):
+        return random_state.normal(random_state.choice(self.centers, size, p=self.shares), self.sd)
+
+    def pdf(self, z):
+        return stats.norm.pdf(z[..., None], self.centers, self.sd) @ self.shares
+
+
+SHAPES = {"normal": stats.norm(), "skewed": stats.gamma(4, -2, 0.5), "two modes": Modes()}
+
+
+class Planted(NamedTuple):
+    """`density` is that of the slopes of the units whose x moves, on `grid`."""
+
+    dy: np.ndarray
+    dx: np.ndarray
+    slopes: np.ndarray
+    grid: np.ndarray
+    density: np.ndarray
+
+    def relative_ise(self, result):
+        return float(np.sum((result.pdf(self.grid) - self.density) ** 2) / np.sum(self.density**2))
+
+    def mean_and_variance(self):
+        mean = np.average(self.grid, weights=self.density)
+        return mean, np.average((self.grid - mean) ** 2, weights=self.density)
+
+    def panel(self, missing_share=0.0, seed=0):
+        """With this share of the rows missing at random."""
+        y, x = (np.insert(changes.cumsum(1), 0, 0, axis=1) for changes in (self.dy, self.dx))
+        y[np.random.default_rng(seed).random(y.shape) < missing_share] = np.nan
+        return panel_of_levels(y, x)
+
+
+def panel_of_levels(y, x, traits=None, **options):
+    """From (units, waves) arrays. `options` that are arrays become columns."""
+    n, waves = y.shape
+    table = {"id": np.repeat(np.arange(n), waves), "wave": np.tile(np.arange(waves), n), "y": y.ravel(), "x": x.ravel()}
+    for name, values in {**options, **(traits or {})}.items():
+        table[name] = np.repeat(values, waves) if np.ndim(values) == 1 else np.ravel(values)
+    roles = {name: name for name in options} | ({"traits": list(traits)} if traits else {})
+    return Panel.from_long(table, y="y", x="x", id="id", time="wave", **roles)
+
+
+def plant(dy, dx, shape, seed, noise="shuffled"):
+    """Each unit keeps its x, gets a slope that rises with its moves, and borrows another unit's residuals.
+
+    "shuffled" noise comes from any unit, as the paper assumes. "own size" noise comes from one that moves about
+    as much, with a random sign, so it grows with movement as it does in the real panel.
+    """
+    rng, n = np.random.default_rng(seed), len(dy)
+    demeaned = dx - dx.mean(0)
+    pooled = np.vdot(demeaned, dy) / np.vdot(demeaned, demeaned)
+    period_effects = (dy - pooled * dx).mean(0)
+    shocks = dy - pooled * dx - period_effects
+    sd = SIGNAL * np.sqrt(np.median(np.mean(shocks**2, axis=1)) / np.mean(dx**2))
+
+    place = (stats.rankdata(np.sum(dx**2, axis=1)) - 0.5) / n
+    ring = np.argsort(rng.random(n) if noise == "shuffled" else rng.normal(place, NEIGHBORHOOD))
+    donor = np.roll(ring, 1)[np.argsort(ring)]
+    signs = 1 if noise == "shuffled" else rng.choice([-1, 1], (n, 1))
+
+    law, centers = SHAPES[shape], LINK * stats.norm.ppf(place)
+    slopes = pooled + sd * (centers + law.rvs(size=n, random_state=rng))
+    density = law.pdf(STANDARD_GRID[:, None] - centers[dx.any(1)]).mean(1) / sd
+    outcome = period_effects + slopes[:, None] * dx + signs * shocks[donor]
+    return Planted(outcome, dx, slopes, pooled + sd * STANDARD_GRID, density)
