@@ -25,8 +25,8 @@ from ..inference.intervals import band
 from ..inference.resampling import Resampler
 from ..report.formats import as_text
 from ..report.plots import axes_or_new, draw_curve, finish
-from ..report.summary import summary_html, summary_text
-from ..report.tables import Column, one_result, side_by_side, tidy_frame
+from ..report.summary import summary_html, summary_text, wrapped
+from ..report.tables import Column, legends, one_result, side_by_side, tidy_frame
 from ..results.points import elementwise
 from ..results.record import Record
 from ..results.result import Result
@@ -55,6 +55,9 @@ class Comparison(Tabular):
     def _reference(self) -> Record:
         return next(iter(self.results.values())).record
 
+    def _drawn_level(self, level: float) -> float:
+        return max(result.record.drawn_level(level) for result in self.results.values())
+
     def _contrasts(self) -> dict[str, str]:
         first, *others = self.results
         return {label: f"{label} minus {first}" for label in others}
@@ -63,10 +66,12 @@ class Comparison(Tabular):
         reference, columns = self._reference, []
         for label, contrast in self._contrasts().items():
             rows = {
-                name: quantity.minus(reference.quantities[name]).row(level, reference.estimator.reflects)
+                name: quantity.minus(reference.quantities[name]).row(
+                    self._drawn_level(level), reference.estimator.reflects
+                )
                 for name, quantity in self.results[label].record.quantities.items()
             }
-            columns.append(Column(rows, contrast))
+            columns.append(Column(rows, contrast, reference.marks() | self.results[label].record.marks()))
         return columns
 
     def _levels(self, level: float) -> list[Column]:
@@ -94,7 +99,9 @@ class Comparison(Tabular):
 
         def values(points: Floats) -> Floats:
             whole = self._curve_points() if uniform else None
-            return np.array([curves(points)[0], *band(curves, points, level, record.estimator.reflects, whole)])
+            return np.array(
+                [curves(points)[0], *band(curves, points, self._drawn_level(level), record.estimator.reflects, whole)]
+            )
 
         estimate, lower, upper = elementwise(values, b, "b")
         return estimate, lower, upper
@@ -123,10 +130,11 @@ class Comparison(Tabular):
         """The fits side by side, each contrast, and their notes."""
         tables = [as_text(side_by_side(self._levels(level)))]
         tables += [f"Difference, {column.title}\n{as_text(one_result(column))}" for column in self._differences(level)]
-        return summary_text(self._header(level), tables, self._notes())
+        return summary_text(self._header(level), [*tables, wrapped(legends(self._levels(level)))], self._notes())
 
     def _repr_html_(self) -> str:
-        return summary_html(self._header(0.9), side_by_side(self.table_columns(0.9)), self._notes())
+        columns = self.table_columns(0.9)
+        return summary_html(self._header(0.9), side_by_side(columns), legends(columns) + self._notes())
 
     def plot(
         self, kind: str = "density", *, ax: "Axes | None" = None, level: float = 0.9, uniform: bool = False

@@ -29,6 +29,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_REPLICATIONS = 10_000
+POINTS = 801
+INTEGRATED_TAIL, PLOTTED_TAIL = 1e-5, 0.003  # of the mass, left out at each end
+MISSED_MASS = 1e-3  # of the truth; its square adds nothing to an error
+SEARCH_RANGE, SEARCH_POINTS = 1e6, 8000  # steps of 0.35%, from a millionth of the fits' range to a million times it
 
 
 class Study(Listing):
@@ -54,11 +58,28 @@ class Study(Listing):
             for (name, _), fits in self.results.items()
             if name == design and fits
         ]
-        return np.linspace(np.min(ranges), np.max(ranges), 801)
+        return np.linspace(np.min(ranges), np.max(ranges), POINTS)
+
+    def _grid(self, design: str, tail: float) -> tuple[Floats, Floats]:
+        """Points across both the fits' range and the truth's, and the truth at them.
+
+        The truth is known only as a function, so if the fits' range misses some of its mass, ever coarser
+        steps away from that range's middle and from zero search for the rest.
+        """
+        b = self._range(design, tail)
+        truth = partial(simulate.density, self._designs[design])
+        if abs(float(np.trapezoid(heights := truth(b), b)) - 1) < 2 * tail + MISSED_MASS:
+            return b, heights
+        steps = np.ptp(b) * np.outer([-1, 1], np.geomspace(1 / SEARCH_RANGE, SEARCH_RANGE, SEARCH_POINTS)).ravel()
+        search = np.unique(np.concatenate([b, steps, b.mean() + steps]))
+        with np.errstate(all="ignore"):
+            mass = np.cumsum(np.nan_to_num(truth(search)) * np.gradient(search))
+        low, high = np.interp(mass[-1] * np.array([tail, 1 - tail]), mass, search)
+        b = np.union1d(b, np.linspace(low, high, POINTS))
+        return b, truth(b)
 
     def _entry(self, design: str, method: str) -> Entry:
-        fits, b = self.results[design, method], self._range(design, 1e-5)
-        truth = simulate.density(self._designs[design], b)
+        fits, (b, truth) = self.results[design, method], self._grid(design, INTEGRATED_TAIL)
         errors = [np.trapezoid((fit.pdf(b) - truth) ** 2, b) for fit in fits]
         found = [fit.record.estimate.diagnostics for fit in fits]
 
@@ -105,12 +126,12 @@ class Study(Listing):
             ax.set_title(literal(f"({design}) {method}"), fontsize="medium")
             if not fits:
                 continue
-            b = self._range(design, 0.003)
+            b, truth = self._grid(design, PLOTTED_TAIL)
             curves = np.array([fit.pdf(b) for fit in fits])
             low, middle, high = np.quantile(curves, [0.25, 0.5, 0.75], axis=0)
             labels = ("interquartile range", "truth", "median", "mean") if place == 0 else (None,) * 4
             ax.fill_between(b, low, high, color="C0", alpha=0.25, lw=0, label=labels[0])
-            ax.plot(b, simulate.density(self._designs[design], b), color="black", label=labels[1])
+            ax.plot(b, truth, color="black", label=labels[1])
             ax.plot(b, middle, color="C0", label=labels[2])
             ax.plot(b, curves.mean(0), "--", color="C1", label=labels[3])
             finish(ax, "slope", "density")

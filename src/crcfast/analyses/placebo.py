@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..data.panel import Panel
 from ..estimators.protocol import CommonSlope, Method
+from ..estimators.remarks import TEST_LEVEL
 from ..fitting import Task
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices
@@ -55,7 +56,7 @@ class Placebo(Listing):
 
     def entries(self) -> list[Entry]:
         """For the command, and not public."""
-        test = ["equal_slopes_p"] * ("equal_slopes_p" in self.result.diagnostics)
+        test = [name for name in ("equal_slopes_p", "variance_floored") if name in self.result.diagnostics]
         return [
             {"mean": run.mean(), "variance": run.var(), **{name: run.diagnostics[name] for name in test}}
             for run in self.runs
@@ -70,16 +71,16 @@ class Placebo(Listing):
         variances, real = np.array([run.var() for run in self.runs]), self.result.var()
         method = self.result.record.method
         low, high = np.quantile(variances, [0.05, 0.95])
-        if real <= high or self.var() > real / 2:
+        if real <= high or self.var() > real / 2 or self.result.diagnostics.get("equal_slopes_p", 0) > TEST_LEVEL:
             verdict = "The method invents most of the spread that it reports here, so it is no evidence of any."
         else:
             verdict = "The real data show more spread than the method invents."
         return wrapped(
             [
                 f"Placebo for the {method} estimator: one slope of {self.slope:.3g}, shuffled residuals",
-                f"Variance on the real data: {real:.3g}",
+                f"Variance on the real data: {real:.3g}{_floor_remark([self.result])}",
                 f"Variance on the placebo, where the truth is 0: {self.var():.3g} (the median of {len(variances)} "
-                f"runs; 90% lie from {low:.3g} to {high:.3g})",
+                f"runs; 90% lie from {low:.3g} to {high:.3g}){_floor_remark(self.runs)}",
                 verdict,
             ]
         )
@@ -89,10 +90,17 @@ class Placebo(Listing):
         return self.result.plot(ax=ax, label="real data", placebo=self)
 
 
+def _floor_remark(results: list[Result]) -> str:
+    count = sum(result.diagnostics.get("variance_floored", False) for result in results)
+    which = "it is" if len(results) == 1 else f"{count} of them are"
+    return f"; {which} floored" if count else ""
+
+
 def _run(task: Task, common: CommonSlope, order: Indices, seed: tuple[int, int]) -> Result:
     residual = np.empty_like(common.fitted)
-    residual[order] = (task.view.y - common.fitted)[np.random.default_rng(seed).permutation(order)]
-    return replace(task, view=replace(task.view, y=common.fitted + residual)).quiet_result(seed)
+    scale = common.scale[:, None]
+    residual[order] = ((task.view.y - common.fitted) / scale)[np.random.default_rng(seed).permutation(order)]
+    return replace(task, view=replace(task.view, y=common.fitted + scale * residual)).quiet_result(seed)
 
 
 def placebo(
@@ -107,8 +115,9 @@ def placebo(
 ) -> Placebo:
     """Refit on data with one common slope and the residuals shuffled across units.
 
-    The true variance is then zero, so whatever a method reports is invented. `Paper` keeps the tuning
-    that it chose on the real data; the others tune themselves on each run.
+    The true variance is then zero, so whatever a method reports is invented. Where the noise depends on
+    how much a unit moves, the residuals are rescaled so that it still does. `Paper` keeps the tuning that
+    it chose on the real data; the others tune themselves on each run.
 
     Parameters
     ----------

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from ..data.panel import Panel
 from ..estimators.protocol import Method, Multiples
 from ..fitting import Task
 from ..helpers import options
+from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SHOWN = ("mean", "variance", "median", "share_negative")
+SAME_FIT = 1e-9  # between two CDFs: rounding
 Setting = tuple[float, float]  # multiples of the stayer window and of the bandwidth
 
 
@@ -48,21 +50,34 @@ class Sensitivity(Listing):
         self.results = {setting: each for setting, each in outcomes.items() if not isinstance(each, str)}
         self.failures = {setting: each for setting, each in outcomes.items() if isinstance(each, str)}
 
+    def _entry(self, setting: Setting) -> Entry:
+        result, b = self.results[setting], self.result.record.curve_points()
+        return {
+            "stayer_scale": setting[0],
+            "bandwidth_scale": setting[1],
+            **{name: result.record.quantities[name].estimate for name in SHOWN},
+            "cdf_distance": float(np.abs(result.cdf(b) - self.result.cdf(b)).max()),
+        }
+
+    @cached_property
+    def _distinct(self) -> list[Setting]:
+        """Of settings that give one and the same fit, only the nearest to the chosen one."""
+        b, curves = self.result.record.curve_points(), dict[Setting, Floats]()
+        for setting in sorted(self.results, key=lambda setting: np.abs(np.log(setting)).sum()):
+            curve = self.results[setting].cdf(b)
+            if all(np.abs(curve - other).max() > SAME_FIT for other in curves.values()):
+                curves[setting] = curve
+        return [setting for setting in self.results if setting in curves]
+
     def entries(self) -> list[Entry]:
         """For the command, and not public."""
-        b = self.result.record.curve_points()
-        return [
-            {
-                "stayer_scale": stayers,
-                "bandwidth_scale": bandwidth,
-                **{name: result.record.quantities[name].estimate for name in SHOWN},
-                "cdf_distance": float(np.abs(result.cdf(b) - self.result.cdf(b)).max()),
-            }
-            for (stayers, bandwidth), result in self.results.items()
-        ]
+        return [self._entry(setting) for setting in self._distinct]
 
     def tidy(self) -> "pd.DataFrame":
-        """One row per setting. `cdf_distance` is the largest gap to the chosen fit's CDF."""
+        """One row for each setting that gives a fit of its own.
+
+        `cdf_distance` is the largest gap to the chosen fit's CDF.
+        """
         return self._frame()
 
     def summary(self) -> str:
@@ -76,6 +91,10 @@ class Sensitivity(Listing):
             )
         if records and all(result.record.estimator.is_normal(result.tuning) for result in self.results.values()):
             lines.append("Every setting picks a normal curve, which the moment regression mostly sets.")
+        if repeats := len(self.results) - len(records):
+            lines.append(f"{repeats} more settings change nothing in the fit. They are no evidence, and are left out.")
+        if floored := sum(self.results[each].diagnostics.get("variance_floored", False) for each in self._distinct):
+            lines.append(f"In {floored} of these rows the variance is a floor: too small to tell from zero.")
         lines += [f"No fit at stayers × {a:g}, bandwidth × {b:g}: {why}" for (a, b), why in self.failures.items()]
         table = as_text(from_records(records)) if records else ""
         return f"{table}\n\n{wrapped(lines)}".strip()
@@ -84,7 +103,8 @@ class Sensitivity(Listing):
         """Each setting's density, and the chosen one."""
         ax, b = axes_or_new(ax), self.result.record.curve_points()
         windows, widths = (sorted({setting[k] for setting in self.results}) for k in range(2))
-        for (window, width), result in self.results.items():
+        for window, width in self._distinct:
+            result = self.results[window, width]
             color, dashes = f"C{windows.index(window)}", (":", "-", "--", "-.")[widths.index(width) % 4]
             ax.plot(
                 b, result.pdf(b), color=color, ls=dashes, lw=1, label=f"stayers × {window:g}, bandwidth × {width:g}"

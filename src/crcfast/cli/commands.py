@@ -18,7 +18,7 @@ from ..analyses.sensitivity import sensitivity as run_sensitivity
 from ..helpers.errors import CrcError
 from ..inference.quantities import COLUMNS
 from ..report.plots import finish, save_figure
-from ..report.tables import Column
+from ..report.tables import LEGENDS, Column
 from ..results.base import Fitted
 from ..results.result import Result
 from ..results.storage import plain
@@ -40,6 +40,7 @@ def _described(result: Fitted, level: float) -> dict[str, object]:
         "sample": record.sample,
         "level": level,
         "estimates": _named(record.column(level)),
+        "marks": {row: LEGENDS[mark] for row, mark in record.marks().items()},
         "tuning": result.tuning,
         "diagnostics": result.diagnostics,
         "notes": [note.text for note in record.notes()],

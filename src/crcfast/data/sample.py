@@ -28,5 +28,9 @@ class Sample:
             lines.append(f"Dropped units: {reasons}")
         return lines
 
+    def counts(self) -> dict[str, int]:
+        """For the foot of a table."""
+        return {"n_units": self.n_units} | ({"n_clusters": self.n_clusters} if self.n_clusters else {})
+
     def slope_label(self, slope: int = 0) -> str:
         return f"slope of {self.y} on {self.x[slope]}"

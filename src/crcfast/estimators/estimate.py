@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,16 @@ if TYPE_CHECKING:
 Tuning = TypeVar("Tuning")
 Diagnostics = TypeVar("Diagnostics")
 Regression = dict[str, tuple[float, float]]  # estimates, each with a standard error that needs no bootstrap
+
+
+class SharedDiagnostics(TypedDict, total=False):
+    """Those that tables and plots read, where an estimator has them. docs/diagnostics.md explains each."""
+
+    equal_slopes_p: float
+    shape_resolved: bool
+    variance_floored: bool
+    noise_test_p: float | None
+    noise_ratio: float | None
 
 
 class Note(NamedTuple):
@@ -75,6 +85,16 @@ class Histogram:
 
 
 @dataclass(frozen=True, eq=False)
+class NoiseCurve:
+    """The noise's standard deviation over the typical one, in bins of the units' root mean square change in x."""
+
+    size: Floats
+    observed: Floats
+    relative_error: Floats
+    fitted: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Spectrum:
     """An estimate of the slope's characteristic function."""
 
@@ -89,8 +109,10 @@ class Estimate(Generic[Tuning, Diagnostics]):
     diagnostics: Diagnostics
     changes: Histogram
     regression: Regression
+    freedom: float | None = None  # the degrees of freedom that widen its intervals in small samples
     first_stage: Spectrum | None = None
     cv: Scores | None = None
+    noise: NoiseCurve | None = None
     marginals: tuple["Estimate[Tuning, Diagnostics]", ...] = ()
 
 
@@ -102,7 +124,10 @@ class Draws:
     """One bootstrap draw, or many."""
 
     density: Stack
+    # (draws, slopes): the share of each density's variance that the data show. Below 1, a floor gave the rest.
+    variance_share: Floats | None = None
 
     @classmethod
     def stack(cls, parts: Sequence["Draws"]) -> "Draws":
-        return cls(parts[0].density.stack([part.density for part in parts]))
+        shares = [part.variance_share for part in parts if part.variance_share is not None]
+        return cls(parts[0].density.stack([part.density for part in parts]), np.vstack(shares) if shares else None)

@@ -40,6 +40,7 @@ class CommonSlope:
 
     slope: float
     fitted: Floats  # of the shape of the view's y
+    scale: Floats  # each unit's level of noise, which it keeps when residuals are shuffled
 
 
 class Multiples(NamedTuple):

@@ -3,11 +3,15 @@
 from collections.abc import Iterable, Iterator
 from typing import cast
 
+from ..data.sample import Sample
 from ..distributions.protocol import Densities
-from .estimate import AnyEstimate, Note
+from .estimate import AnyEstimate, Note, SharedDiagnostics
 
 TEST_LEVEL = 0.05
 WARNING_LEVEL = 0.01  # stricter, so that one sound fit in a hundred warns and not one in twenty
+FEW_UNITS = 100  # docs/accuracy.md measures how the intervals fare below this
+FEW_CLUSTERS = 20  # below this, cluster standard errors are known to be too small
+HARMFUL_NOISE_RATIO = 1.1  # a smaller one, though significant in a huge panel, biases little
 DISAGREEMENT = 3.0  # standard errors between the density's moment and the regression's
 MEAN_SLACK = 0.1  # standard deviations of the slope; in large samples a smaller gap is significant but harmless
 VARIANCE_SLACK = 0.15  # likewise, as a share of the variance
@@ -24,17 +28,43 @@ def tuning_line(tuning: object, names: Iterable[str]) -> str:
     )
 
 
-def equal_slopes_line(p: float) -> str:
-    return f"Test that all slopes are equal: {p_value(p)}"
+def equal_slopes_line(found: SharedDiagnostics) -> str:
+    return f"Test that all slopes are equal: {p_value(found['equal_slopes_p'])}"
 
 
-def shape_notes(equal_slopes_p: float, shape_resolved: bool) -> Iterator[Note]:
-    if equal_slopes_p > TEST_LEVEL:
+def noise_lines(found: SharedDiagnostics) -> list[str]:
+    if "noise_test_p" not in found:  # in a version 1 file
+        return []
+    if (p := found["noise_test_p"]) is None:
+        return ["Noise that grows with moves in x would be read as spread in slopes; too few waves to check."]
+    return [f"Test that noise is the same however much x moves: {p_value(p)}"]
+
+
+def noise_notes(found: SharedDiagnostics, *, corrected: bool, remedy: str = "") -> Iterator[Note]:
+    p, ratio = found.get("noise_test_p"), found.get("noise_ratio")
+    if p is None or ratio is None:
+        return
+    finding = (
+        f"The noise's variance is {ratio:.2g} times as large in the fifth of units whose x moves most as in the fifth "
+        "where it moves least."
+    )
+    if corrected:
+        yield Note(f"{finding} The fit corrects for that.")
+    elif p < TEST_LEVEL and max(ratio, 1 / ratio) > HARMFUL_NOISE_RATIO:
+        effect = "overstates" if ratio > 1 else "understates"
         yield Note(
-            f"The data are consistent with one common slope (p = {equal_slopes_p:.2f}). The density's "
+            f"{finding} This fit assumes that it is the same, and so {effect} the spread of the slopes. {remedy}",
+            warns=True,
+        )
+
+
+def shape_notes(found: SharedDiagnostics) -> Iterator[Note]:
+    if (p := found["equal_slopes_p"]) > TEST_LEVEL:
+        yield Note(
+            f"The data are consistent with one common slope (p = {p:.2f}). The density's "
             "width then shows how little they can rule out, not that slopes differ."
         )
-    if not shape_resolved:
+    if not found["shape_resolved"]:
         yield Note(
             "These data cannot resolve the shape of the distribution. Read its mean and variance only: the curve, "
             "its quantiles and the share negative lean on a normal shape that is assumed, not found."
@@ -42,10 +72,10 @@ def shape_notes(equal_slopes_p: float, shape_resolved: bool) -> Iterator[Note]:
 
 
 def disagreements(estimate: AnyEstimate, regressor: str) -> Iterator[Note]:
-    """Between one slope's density and its moment estimates."""
+    """Between one slope's density and its moment estimates. A floored variance is marked as such already."""
     (mean,), (variance,) = cast(Densities, estimate.density).mean_and_variance()
     slacks = (("mean", mean, MEAN_SLACK * variance**0.5), ("variance", variance, VARIANCE_SLACK * variance))
-    for name, value, slack in slacks:
+    for name, value, slack in slacks[: 1 if estimate.diagnostics.get("variance_floored") else 2]:
         moment, error = estimate.regression[f"moment_{name}"]
         if abs(value - moment) > max(DISAGREEMENT * error, slack):
             yield Note(
@@ -53,6 +83,17 @@ def disagreements(estimate: AnyEstimate, regressor: str) -> Iterator[Note]:
                 f"s.e. {error:.2g}) disagree. Heavy tails do that, or an error that depends on x. Report both.",
                 warns=True,
             )
+
+
+def small_sample_notes(sample: Sample) -> Iterator[Note]:
+    if sample.n_units < FEW_UNITS:
+        yield Note(
+            f"With only {sample.n_units} units, intervals are somewhat too narrow, and little beyond the mean and the "
+            "variance of the slopes can be learned.",
+            warns=True,
+        )
+    if sample.n_clusters is not None and sample.n_clusters < FEW_CLUSTERS:
+        yield Note(f"With only {sample.n_clusters} clusters, standard errors and intervals are too small.", warns=True)
 
 
 def exact_stayer_note(count: int, n_slopes: int) -> Note:

@@ -1,16 +1,16 @@
 """What the estimators that divide by the stayers' characteristic function say about it."""
 
 from collections.abc import Iterator
-from typing import NotRequired, TypedDict
+from typing import NotRequired
 
-from .estimate import Note
+from .estimate import Note, SharedDiagnostics
 from .remarks import TEST_LEVEL, WARNING_LEVEL
 
 FEW_STAYERS = 30  # the error's CF then has a standard error near 0.2
 MUCH_UNCOVERED = 0.1  # of the units; fewer are usual in the corners of any design
 
 
-class StayerDiagnostics(TypedDict):
+class StayerDiagnostics(SharedDiagnostics):
     """docs/diagnostics.md explains each."""
 
     effective_stayers: float

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..helpers import options
 from ..helpers.arrays import Floats
-from .intervals import pointwise
+from .intervals import critical_value, pointwise
 
 COLUMNS = ("estimate", "std_error", "lower", "upper")
 Row = tuple[float, float, float, float]
@@ -30,11 +29,9 @@ class Quantity(NamedTuple):
         return Quantity(self.estimate - other.estimate, draws)
 
 
-def symmetric_rows(estimates: dict[str, tuple[float, float]], level: float) -> dict[str, Row]:
+def symmetric_rows(estimates: dict[str, tuple[float, float]], level: float, freedom: float | None) -> dict[str, Row]:
     """From estimates with their standard errors."""
-    from scipy.special import ndtri
-
-    critical = float(ndtri((1 + options.fraction("level", level)) / 2))
+    critical = critical_value(level, freedom)
     return {
         name: (value, error, value - critical * error, value + critical * error)
         for name, (value, error) in estimates.items()

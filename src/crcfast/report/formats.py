@@ -5,9 +5,23 @@ import html
 import io
 import math
 import re
+import textwrap
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-Cell = str | float | tuple[float, float]  # text, a number, or an estimate with its standard error
+Plain = str | float | tuple[float, float]  # text, a number, or an estimate with its standard error
+NOTE_WIDTH = 72  # characters; notes wrap so that they do not widen a usual table
+
+
+@dataclass(frozen=True)
+class Marked:
+    """A cell with a footnote mark, or with none if that is empty."""
+
+    cell: Plain
+    mark: str
+
+
+Cell = Plain | Marked
 Cells = Sequence[Sequence[Cell]]  # the first row is the header
 
 _LATEX = {
@@ -20,6 +34,8 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    "†": r"\dag{}",
+    "‡": r"\ddag{}",
     **{character: "\\" + character for character in "&%$#_{}"},
 }
 
@@ -41,6 +57,8 @@ def _latex_number(value: float) -> str:
 
 def _texts(cells: Cells, escape: Callable[[str], str], show: Callable[[float], str] = number) -> list[list[str]]:
     def text(cell: Cell) -> str:
+        if isinstance(cell, Marked):
+            return f"{text(cell.cell)} {escape(cell.mark)}".rstrip()
         if isinstance(cell, str):
             return escape(" ".join(cell.split()))
         if isinstance(cell, tuple):
@@ -55,40 +73,51 @@ def _aligned(rows: list[list[str]]) -> list[list[str]]:
     return [[row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows]
 
 
-def as_text(cells: Cells) -> str:
-    return "\n".join("  ".join(row).rstrip() for row in _aligned(_texts(cells, str)))
+def as_text(cells: Cells, notes: Sequence[str] = ()) -> str:
+    table = "\n".join("  ".join(row).rstrip() for row in _aligned(_texts(cells, str)))
+    return "\n".join([table, *[""] * bool(notes), *(textwrap.fill(note, NOTE_WIDTH) for note in notes)])
 
 
-def as_markdown(cells: Cells) -> str:
+def as_markdown(cells: Cells, notes: Sequence[str] = ()) -> str:
     def escape(text: str) -> str:
         return re.sub(r"([\\|*`\[\]$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", html.escape(text, quote=False))
 
     header, *body = _aligned(_texts(cells, escape))
     rule = ["-" * len(header[0]), *("-" * (len(cell) - 1) + ":" for cell in header[1:])]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
+    return "\n\n".join(["\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body)), *map(escape, notes)])
 
 
-def as_latex(cells: Cells) -> str:
-    rows = _aligned(_texts(cells, lambda text: "".join(_LATEX.get(each, each) for each in text), _latex_number))
+def as_latex(cells: Cells, notes: Sequence[str] = ()) -> str:
+    def escape(text: str) -> str:
+        return "".join(_LATEX.get(character, character) for character in text)
+
+    rows = _aligned(_texts(cells, escape, _latex_number))
     header, *body = (" & ".join(row) + r" \\" for row in rows)
     opening = rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
-    return "\n".join([opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"])
+    lines = (line for note in notes for line in textwrap.wrap(note, NOTE_WIDTH))
+    below = [rf"\multicolumn{{{len(rows[0])}}}{{l}}{{\footnotesize {escape(line)}}} \\" for line in lines]
+    return "\n".join([opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", *below, r"\end{tabular}"])
 
 
-def as_html(cells: Cells) -> str:
+def as_html(cells: Cells, notes: Sequence[str] = ()) -> str:
     header, *body = _texts(cells, html.escape)
     rows = "\n".join(f"<tr><th>{row[0]}</th>{''.join(f'<td>{cell}</td>' for cell in row[1:])}</tr>" for row in body)
     titles = "".join(f"<th>{cell}</th>" for cell in header)
-    return f"<table>\n<thead><tr>{titles}</tr></thead>\n<tbody>\n{rows}\n</tbody>\n</table>"
+    below = "".join(f'<tr><td colspan="{len(header)}">{html.escape(note)}</td></tr>' for note in notes)
+    footer = below and f"<tfoot>{below}</tfoot>\n"
+    return f"<table>\n<thead><tr>{titles}</tr></thead>\n<tbody>\n{rows}\n</tbody>\n{footer}</table>"
 
 
-def as_csv(cells: Cells) -> str:
-    """Numbers keep every digit. An apostrophe keeps a spreadsheet from running text as a formula."""
-    out = io.StringIO()
+def as_csv(cells: Cells, notes: Sequence[str] = ()) -> str:
+    """Numbers keep every digit. An apostrophe keeps a spreadsheet from running text as a formula.
+
+    Notes stand in the first column, so that the others stay numeric.
+    """
+    out, blanks = io.StringIO(), [""] * (len(cells[0]) - 1)
     rows = _texts(
-        cells,
+        [*cells, *([f"Note: {note}", *blanks] for note in notes)],
         lambda text: "'" * text.startswith(("=", "+", "-", "@")) + text,
-        lambda value: "" if math.isnan(value) else repr(float(value)),
+        lambda value: "" if math.isnan(value) else repr(value if isinstance(value, int) else float(value)),
     )
     csv.writer(out, lineterminator="\n").writerows(rows)
     return out.getvalue().rstrip("\n")

@@ -9,7 +9,7 @@ from ..helpers.atomic import PathLike
 from ..helpers.errors import CrcError
 from ..helpers.extras import require
 from ..inference.quantities import COLUMNS, Row
-from .formats import Cell
+from .formats import Cell, Marked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,11 +18,23 @@ SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html",
 BLANK = (math.nan, math.nan, math.nan, math.nan)
 
 
+ASSUMED_SHAPE, FLOORED = "†", "‡"
+LEGENDS = {
+    ASSUMED_SHAPE: "Rests on an assumed shape, which the data cannot resolve.",
+    FLOORED: "A floor, not an estimate: the data show a variance too small to tell from zero.",
+}
+SMALLEST_P = 0.001  # that is printed in full
+
+
 class Column(NamedTuple):
     """All that a table shows of one result."""
 
     rows: dict[str, Row]
     title: str = ""
+    marks: Mapping[str, str] = {}  # keys of LEGENDS, by row
+    counts: Mapping[str, int] = {}
+    p_values: Mapping[str, float] = {}
+    warnings: Sequence[str] = ()
 
 
 def format_of(path: PathLike) -> str:
@@ -31,13 +43,15 @@ def format_of(path: PathLike) -> str:
     return SUFFIXES[suffix]
 
 
-def one_result(column: Column) -> list[list[Cell]]:
-    body: list[list[Cell]] = [[name, *row] for name, row in column.rows.items()]
+def one_result(column: Column, *, marked: bool = True) -> list[list[Cell]]:
+    body: list[list[Cell]] = [
+        [Marked(name, column.marks.get(name, "") * marked), *row] for name, row in column.rows.items()
+    ]
     return [["quantity", *COLUMNS], *body]
 
 
 def side_by_side(columns: Sequence[Column], *, compact: bool = True) -> list[list[Cell]]:
-    """Compact cells hold an estimate and its standard error; otherwise each result takes four columns."""
+    """Compact cells hold an estimate, its standard error and its mark; otherwise each result takes four columns."""
     names = dict.fromkeys(name for column in columns for name in column.rows)
     header: list[Cell] = ["quantity"]
     for column in columns:
@@ -46,8 +60,42 @@ def side_by_side(columns: Sequence[Column], *, compact: bool = True) -> list[lis
     for line, name in zip(body, names, strict=True):
         for column in columns:
             row = column.rows.get(name, BLANK)
-            line += [(row[0], row[1])] if compact else row
+            line += [Marked((row[0], row[1]), column.marks.get(name, ""))] if compact else row
     return [header, *body]
+
+
+def foot(columns: Sequence[Column], cells_each: int, *, exact: bool) -> list[list[Cell]]:
+    """Rows for the sample's size and the tests."""
+
+    def cell(column: Column, name: str) -> Cell:
+        if name not in column.p_values:
+            return column.counts.get(name, math.nan)
+        p = column.p_values[name]
+        return p if exact else f"< {SMALLEST_P}" if p < SMALLEST_P else f"{p:.3f}"
+
+    names = dict.fromkeys(name for column in columns for name in column.counts)
+    names |= dict.fromkeys(name for column in columns for name in column.p_values)
+    padding = [math.nan] * (cells_each - 1)
+    return [[name, *(each for column in columns for each in (cell(column, name), *padding))] for name in names]
+
+
+def legends(columns: Sequence[Column]) -> list[str]:
+    used = {column.marks.get(name) for column in columns for name in column.rows}
+    return [f"{mark} {text}" for mark, text in LEGENDS.items() if mark in used]
+
+
+def caveats(columns: Sequence[Column], *, marked: bool) -> list[str]:
+    """Each warning once, after the titles that it applies to. Where cells are not marked, the rows are named."""
+    titles: dict[str, list[str]] = {}
+    for column in columns:
+        texts = list(column.warnings)
+        for mark, legend in () if marked else LEGENDS.items():
+            if rows := [name for name in column.rows if column.marks.get(name) == mark]:
+                texts.append(f"{', '.join(rows)}: {legend}")
+        for text in texts:
+            titles.setdefault(text, []).append(column.title)
+    notes = [f"{', '.join(which)}: {text}" if len(columns) > 1 else text for text, which in titles.items()]
+    return legends(columns) * marked + notes
 
 
 def from_records(records: Sequence[Mapping[str, Cell]]) -> list[list[Cell]]:
@@ -56,4 +104,6 @@ def from_records(records: Sequence[Mapping[str, Cell]]) -> list[list[Cell]]:
 
 def tidy_frame(column: Column) -> "pd.DataFrame":
     pandas, rows = require("pandas", "tidy()"), column.rows
-    return pandas.DataFrame(list(rows.values()), pandas.Index(list(rows), name="quantity"), list(COLUMNS))
+    frame = pandas.DataFrame(list(rows.values()), pandas.Index(list(rows), name="quantity"), list(COLUMNS))
+    frame.attrs["notes"] = caveats([column], marked=False)
+    return frame

@@ -10,8 +10,8 @@ from ..helpers.arrays import Complexes, Floats, frozen
 from ..helpers.atomic import PathLike
 from ..helpers.errors import NotApplicableError
 from ..report.formats import as_text
-from ..report.summary import summary_html, summary_text
-from ..report.tables import Column, one_result, tidy_frame
+from ..report.summary import summary_html, summary_text, wrapped
+from ..report.tables import Column, legends, one_result, tidy_frame
 from . import storage
 from .record import Record
 from .tables import Tabular
@@ -30,17 +30,22 @@ class Quantities(Tabular):
     def _notes(self) -> list[Note]: ...
 
     def tidy(self, level: float = 0.9) -> "pd.DataFrame":
-        """A pandas frame with a row for each quantity: its estimate, standard error and interval."""
+        """A pandas frame with a row for each quantity: its estimate, standard error and interval.
+
+        Its `attrs["notes"]` has the warnings, and names any rows that are floored or rest on an assumed shape.
+        """
         return tidy_frame(self.table_columns(level)[0])
 
     def summary(self, level: float = 0.9) -> str:
         """The sample, the rows of `tidy()`, and plain notes on how far to trust them."""
-        table = as_text(one_result(self.table_columns(level)[0]))
+        (column,) = self.table_columns(level)
+        table = "\n".join([as_text(one_result(column)), wrapped(legends([column]))]).rstrip()
         return summary_text(self._header(level), [table], [note.text for note in self._notes()])
 
     def _repr_html_(self) -> str:
-        cells = one_result(self.table_columns(0.9)[0])
-        return summary_html(self._header(0.9), cells, [note.text for note in self._notes()])
+        (column,) = self.table_columns(0.9)
+        notes = legends([column]) + [note.text for note in self._notes()]
+        return summary_html(self._header(0.9), one_result(column), notes)
 
 
 class Fitted(Quantities):

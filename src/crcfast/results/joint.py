@@ -39,7 +39,11 @@ class JointResult(Fitted):
 
         def bounds(flat: Floats) -> Floats:
             draws = self.record.required_draws().pdf(flat)
-            return np.array(pointwise(self._density.pdf(flat)[0], draws, level, self.record.estimator.reflects))
+            return np.array(
+                pointwise(
+                    self._density.pdf(flat)[0], draws, self.record.drawn_level(level), self.record.estimator.reflects
+                )
+            )
 
         lower, upper = at_points(bounds, points)
         return lower, upper

@@ -7,7 +7,9 @@ Content = dict[str, Any]
 
 
 def _from_version_1(content: Content) -> Content:
-    """Version 1 knew Hermite sieves alone, and did not tag them."""
+    """Version 1 knew Hermite sieves alone, and did not tag them. Its `Adaptive` took the noise as constant,
+    and did not shrink its covariance."""
+    implied = {"noise_model": "constant", "shrinkage": 0.0} if content["method"] == "adaptive" else {}
 
     def tagged(density: Content) -> Content:
         return {"kind": "hermite" if "limits" in density else "joint hermite", **density}
@@ -15,12 +17,15 @@ def _from_version_1(content: Content) -> Content:
     def estimate(old: Content) -> Content:
         return {
             **old,
+            "tuning": old["tuning"] | implied,
+            "noise": None,
+            "freedom": None,
             "density": tagged(old["density"]),
             "first_stage": {"frequencies": old["frequencies"], "values": old["first_stage"]},
             "marginals": [estimate(marginal) for marginal in old["marginals"]],
         }
 
-    draws = content["draws"] and {"density": tagged(content["draws"])}
+    draws = content["draws"] and {"density": tagged(content["draws"]), "variance_share": None}
     return {**content, "estimate": estimate(content["estimate"]), "draws": draws}
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 HEADROOM = 1.05
+NOISE_HEADROOM = 1.3  # room for the legend, whose automatic place ignores error bars
 LOG_SCALE_RATIO = 10  # between the worst score and the best, past which a linear axis hides the best ones
 
 
@@ -59,7 +60,25 @@ def _changes(record: Record, ax: "Axes") -> "Axes":
     return finish(ax, f"change in {record.sample.x[0]}", "share of changes")
 
 
-_OTHER_KINDS = {"first_stage": _first_stage, "cv": _scores, "changes": _changes}
+def _noise(record: Record, ax: "Axes") -> "Axes":
+    curve = record.estimate.noise
+    if curve is None:
+        raise CrcError("This result has no pure noise to plot. With one slope, that takes three waves.")
+    ax.errorbar(
+        curve.size,
+        curve.observed,
+        curve.observed * curve.relative_error,
+        fmt="o",
+        ms=4,
+        label="units, binned, ± 1 s.e.",
+    )
+    ax.plot(curve.size, curve.fitted, label="fitted")
+    ax.axhline(1, color="0.5", lw=0.8, ls="--", label="constant noise")
+    ax.set_ylim(0, NOISE_HEADROOM * ax.dataLim.y1)
+    return finish(ax, f"root mean square change in {record.sample.x[0]}", "noise, in typical standard deviations")
+
+
+_OTHER_KINDS = {"first_stage": _first_stage, "cv": _scores, "changes": _changes, "noise": _noise}
 
 
 def plot_record(
@@ -75,7 +94,9 @@ def plot_record(
     band = None if record.draws is None else record.band(curve, b, level, uniform)
     band_label = None if label else f"{100 * level:g}% {'uniform' if uniform else 'pointwise'} band"
     draw_curve(ax, b, getattr(record.density, curve)(b)[0], band, label, band_label)
-    if record.estimate.diagnostics.get("shape_resolved") is False:
+    if record.estimate.diagnostics.get("variance_floored"):
+        caption(ax, "The width of this curve is a floor: the slopes may all be equal")
+    elif record.estimate.diagnostics.get("shape_resolved") is False:
         caption(ax, "The data do not resolve the shape of this curve")
     ax.set_ylim(0, HEADROOM * ax.dataLim.y1)
     return finish(ax, record.sample.slope_label(), "density" if kind == "density" else "share of units below")

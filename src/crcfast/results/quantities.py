@@ -1,8 +1,6 @@
 """The numbers that are read from a density, and from its draws."""
 
 import math
-from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,25 +11,28 @@ from ..inference.quantities import Quantity
 
 QUANTILES = {"q10": 0.1, "q25": 0.25, "median": 0.5, "q75": 0.75, "q90": 0.9}
 RANGES = {"variance": (0.0, math.inf), "sd": (0.0, math.inf), "share_negative": (0.0, 1.0)}
-Family = TypeVar("Family")
+SHAPE_ROWS = (*QUANTILES, "share_negative")
+SPREAD_ROWS = ("variance", "sd")
+Values = dict[str, Floats]
 
 
-def of_one_slope(densities: Densities) -> dict[str, Floats]:
+def of_one_slope(densities: Densities, variance_share: Floats | None = None) -> Values:
+    """With `variance_share`, the variances are those that the data show before any floor."""
     mean, variance = densities.mean_and_variance()
+    variance = variance if variance_share is None else variance * variance_share[:, 0]
     quantiles = dict(zip(QUANTILES, densities.ppf(np.array(list(QUANTILES.values()))).T, strict=True))
-    first = {"mean": mean, "variance": variance, "sd": np.sqrt(variance), "median": quantiles.pop("median")}
+    first = {"mean": mean, "variance": variance, "sd": np.sqrt(variance.clip(0)), "median": quantiles.pop("median")}
     return {**first, "share_negative": densities.cdf(np.zeros(1))[:, 0], **quantiles}
 
 
-def association(densities: JointSieves) -> dict[str, Floats]:
+def association(densities: JointSieves) -> Values:
     covariance = densities.mean_and_covariance()[1]
     scale = np.sqrt(covariance[:, 0, 0]) * np.sqrt(covariance[:, 1, 1])
     return {"covariance": covariance[:, 0, 1], "correlation": covariance[:, 0, 1] / scale}
 
 
-def read_off(read: Callable[[Family], dict[str, Floats]], density: Family, draws: Family | None) -> dict[str, Quantity]:
-    drawn = {} if draws is None else read(draws)
+def paired(estimates: Values, draws: Values) -> dict[str, Quantity]:
     return {
-        name: Quantity(float(values[0]), drawn.get(name), RANGES.get(name, (-math.inf, math.inf)))
-        for name, values in read(density).items()
+        name: Quantity(float(values[0]), draws.get(name), RANGES.get(name, (-math.inf, math.inf)))
+        for name, values in estimates.items()
     }

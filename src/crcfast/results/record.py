@@ -13,14 +13,14 @@ from ..distributions.protocol import Densities, Stack
 from ..estimators.estimate import AnyEstimate, Draws, Note
 from ..estimators.protocol import AnyEstimator
 from ..estimators.registry import ESTIMATORS
+from ..estimators.remarks import small_sample_notes
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
-from ..inference.intervals import band
+from ..inference.intervals import band, expanded
 from ..inference.quantities import Quantity, symmetric_rows
-from ..report.tables import Column
-from .quantities import association, of_one_slope, read_off
+from ..report.tables import ASSUMED_SHAPE, FLOORED, Column
+from .quantities import SHAPE_ROWS, SPREAD_ROWS, association, of_one_slope, paired
 
-FEW_CLUSTERS = 20  # below this, the cluster bootstrap is known to be too narrow
 CURVE_POINTS = 301
 CURVE_TAIL = 0.002  # of the mass, left out at each end of a plot before its margin is added
 CURVE_MARGIN = 0.1
@@ -47,33 +47,65 @@ class Record:
     def usable_draws(self) -> int:
         return 0 if self.draws is None else len(self.draws.density)
 
+    def drawn_level(self, level: float) -> float:
+        """The share of the draws that an interval of this level keeps."""
+        return expanded(level, self.estimate.freedom)
+
     def required_draws(self) -> Stack:
         if self.draws is None:
             raise CrcError("Bands need bootstrap draws. Fit again with n_boot=499.")
         return self.draws.density
 
     def marginal(self, slope: int) -> "Record":
-        draws = self.draws and Draws(cast(JointSieves, self.draws.density).marginal(slope))
+        draws = self.draws
+        if draws is not None:
+            share = None if draws.variance_share is None else draws.variance_share[:, [slope]]
+            draws = Draws(cast(JointSieves, draws.density).marginal(slope), share)
         sample = replace(self.sample, x=(self.sample.x[slope],))
         return replace(self, estimate=self.estimate.marginals[slope], sample=sample, draws=draws)
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
-        density, draws = cast(tuple[Any, Any], (self.estimate.density, self.draws and self.draws.density))
+        density, draws = cast(tuple[Any, Any], (self.estimate.density, self.draws))
         if not self.estimate.marginals:
-            return read_off(of_one_slope, density, draws)
+            return paired(of_one_slope(density), of_one_slope(draws.density, draws.variance_share) if draws else {})
         by_slope = {
             f"{label}[{name}]": quantity
-            for slope, name in enumerate(self.sample.x)
-            for label, quantity in self.marginal(slope).quantities.items()
+            for name, marginal in self._marginals.items()
+            for label, quantity in marginal.quantities.items()
             if not label.startswith("q")
         }
-        return by_slope | read_off(association, density, draws)
+        return by_slope | paired(association(density), association(draws.density) if draws else {})
+
+    @cached_property
+    def _marginals(self) -> dict[str, "Record"]:
+        return {self.sample.x[slope]: self.marginal(slope) for slope in range(len(self.estimate.marginals))}
+
+    def marks(self) -> dict[str, str]:
+        """For the rows that the data do not settle by themselves."""
+        if self.estimate.marginals:
+            marked = (
+                (f"{row}[{name}]", mark) for name, each in self._marginals.items() for row, mark in each.marks().items()
+            )
+            return {row: mark for row, mark in marked if row in self.quantities}
+        found = self.estimate.diagnostics
+        floored = dict.fromkeys(SPREAD_ROWS if found.get("variance_floored") else (), FLOORED)
+        return floored | dict.fromkeys(() if found.get("shape_resolved", True) else SHAPE_ROWS, ASSUMED_SHAPE)
 
     def column(self, level: float) -> Column:
-        regression = symmetric_rows(self.estimate.regression, level)
-        rows = {name: quantity.row(level, self.estimator.reflects) for name, quantity in self.quantities.items()}
-        return Column(rows | regression)
+        regression = symmetric_rows(self.estimate.regression, level, self.estimate.freedom)
+        rows = {
+            name: quantity.row(self.drawn_level(level), self.estimator.reflects)
+            for name, quantity in self.quantities.items()
+        }
+        tests = {"": self, **{f"[{name}]": marginal for name, marginal in self._marginals.items()}}
+        p_values = {
+            f"equal_slopes_p{suffix}": record.estimate.diagnostics["equal_slopes_p"]
+            for suffix, record in tests.items()
+            if "equal_slopes_p" in record.estimate.diagnostics
+        }
+        warnings = [note.text for note in self.notes() if note.warns]
+        return Column(rows | regression, "", self.marks(), self.sample.counts(), p_values, warnings)
 
     def header(self, level: float) -> list[str]:
         sample = self.sample
@@ -93,8 +125,7 @@ class Record:
         yield from self.estimator.notes(self.estimate, self.sample, self.draws)
         if count := self.n_boot - self.usable_draws:
             yield Note(f"{count} of {self.n_boot} bootstrap draws were degenerate and are left out.", warns=True)
-        if (clusters := self.sample.n_clusters) is not None and clusters < FEW_CLUSTERS:
-            yield Note(f"With only {clusters} clusters, standard errors and intervals are too small.", warns=True)
+        yield from small_sample_notes(self.sample)
 
     def curves(self, curve: str, b: Floats) -> tuple[Floats, Floats]:
         """The estimate's "pdf" or "cdf" at b, and the draws'."""
@@ -102,7 +133,7 @@ class Record:
 
     def band(self, curve: str, b: Floats, level: float, uniform: bool) -> Floats:
         whole = self.curve_points() if uniform else None
-        bounds = band(partial(self.curves, curve), b, level, self.estimator.reflects, whole)
+        bounds = band(partial(self.curves, curve), b, self.drawn_level(level), self.estimator.reflects, whole)
         return np.clip(bounds, 0, 1 if curve == "cdf" else None)
 
     def curve_points(self) -> Floats:

@@ -41,7 +41,7 @@ class Result(Fitted, Distribution):
     ) -> "Axes":
         """Draw on `ax` or a new figure, and return the axes.
 
-        `kind` is "density", "cdf", "first_stage", "cv" or "changes". `placebo` is the outcome of
-        `crcfast.placebo`, to lay over the density.
+        `kind` is "density", "cdf", "first_stage", "cv", "changes" or "noise". `placebo` is the outcome
+        of `crcfast.placebo`, to lay over the density.
         """
         return plot_record(self.record, kind, ax, level, uniform, label, placebo)

@@ -12,7 +12,7 @@ import numpy as np
 from ..data.sample import Sample
 from ..distributions.kinds import KINDS
 from ..distributions.protocol import Stack
-from ..estimators.estimate import AnyEstimate, Draws, Estimate, Histogram, Scores, Spectrum
+from ..estimators.estimate import AnyEstimate, Draws, Estimate, Histogram, NoiseCurve, Scores, Spectrum
 from ..estimators.protocol import AnyEstimator
 from ..estimators.registry import ESTIMATORS
 from ..helpers.atomic import PathLike, write_atomically
@@ -102,13 +102,20 @@ def _estimate(content: Content, estimator: AnyEstimator) -> AnyEstimate:
         diagnostics=restored(content["diagnostics"]),
         changes=Histogram(**restored(content["changes"], "edges", "shares")),
         regression=restored(content["regression"]),
+        freedom=content["freedom"],
         first_stage=content["first_stage"] and _spectrum(content["first_stage"]),
         cv=content["cv"] and Scores(**restored(content["cv"], "score", "std_error")),
+        noise=content["noise"] and NoiseCurve(**restored(content["noise"], *content["noise"])),
         marginals=tuple(_estimate(marginal, estimator) for marginal in content["marginals"]),
     )
 
 
+def _draws(content: Content) -> Draws:
+    share = content["variance_share"]
+    return Draws(_stack(content["density"]), share and np.array(share, float))
+
+
 def as_record(content: Content) -> Record:
     estimate = _estimate(content["estimate"], ESTIMATORS[content["method"]])
-    draws = content["draws"] and Draws(_stack(content["draws"]["density"]))
+    draws = content["draws"] and _draws(content["draws"])
     return Record(content["method"], estimate, Sample(**restored(content["sample"])), draws, content["n_boot"])

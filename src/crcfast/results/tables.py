@@ -8,7 +8,7 @@ from ..helpers.atomic import PathLike, write_atomically
 from ..helpers.errors import CrcError
 from ..helpers.labels import match_name
 from ..report.formats import FORMATS
-from ..report.tables import BLANK, Column, format_of, one_result, side_by_side
+from ..report.tables import BLANK, Column, caveats, foot, format_of, one_result, side_by_side
 
 
 class Tabular(ABC):
@@ -48,6 +48,9 @@ def table(
 ) -> str:
     """The rows of `tidy()`, formatted for a paper.
 
+    Below them stand the sample's size and the test of equal slopes, and as notes the warnings and what the
+    marks mean.
+
     Parameters
     ----------
     results
@@ -80,7 +83,12 @@ def table(
         wanted = [str(match_name(name, known, "row")) for name in ([rows] if isinstance(rows, str) else rows)]
         columns = [column._replace(rows={name: column.rows.get(name, BLANK) for name in wanted}) for column in columns]
     alone = isinstance(results, Tabular) and len(columns) == 1
-    text = FORMATS[format](one_result(columns[0]) if alone else side_by_side(columns, compact=format != "csv"))
+    for_machines = format == "csv"
+    cells = (
+        one_result(columns[0], marked=not for_machines) if alone else side_by_side(columns, compact=not for_machines)
+    )
+    cells += foot(columns, (len(cells[0]) - 1) // len(columns), exact=for_machines)
+    text = FORMATS[format](cells, caveats(columns, marked=not for_machines))
     if path is not None:
         write_atomically(path, text.encode() + b"\n")
     return text

@@ -7,7 +7,8 @@ import numpy as np
 from ...distributions.joint_sieve import JointSieves
 from ...distributions.sieve import Sieves
 from ...helpers.arrays import Complexes, Floats
-from ..moments.model import Model, Moments, with_floor
+from ..linear import with_floor
+from ..moments.model import Model, Moments
 
 
 def variance_errors(model: Model, moments: Moments) -> Floats:
@@ -33,6 +34,11 @@ class Basis:
         total = with_floor((moments.covariance[:p, :p] + moments.explained) / floor, 1.0) * floor
         center, root, unit = moments.center, np.linalg.cholesky(total), model.unit[:p]
         return cls(center, root, model.removed[:p] + unit * center, unit[:, None] * root)
+
+    def unfloored_share(self, moments: Moments) -> Floats:
+        """For each slope, the regression's own variance, which may be negative, over the basis's."""
+        raw = np.diag(moments.variance.coefficients)[: len(self.center)] + np.diag(moments.explained)
+        return np.minimum(raw / (self.root**2).sum(1), 1)
 
     def combinations(self, directions: Floats) -> Floats:
         """The combinations of the model's slopes that are these combinations of the standard ones."""

@@ -29,9 +29,7 @@ class AdaptiveDiagnostics(StayerDiagnostics):
 
     exact_stayers: int
     n_axes: int
-    shape_resolved: bool
     outliers: int
-    equal_slopes_p: float
     uncovered_controls_share: NotRequired[float]
 
 

@@ -7,20 +7,23 @@ from typing import cast
 from ...data.panel import Panel
 from ...data.sample import Sample
 from ...data.views import Block
+from ...helpers import options
 from ...helpers.errors import CrcError, IdentificationError
 from ...helpers.workers import Workers
 from .. import remarks
 from ..checks.regressors import check_variation
 from ..estimate import Draws, Estimate, Note
-from ..moments.estimates import common_slope
+from ..moments.noise import common_slope
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from ..stayers import MUCH_UNCOVERED, stayer_lines, stayer_notes
 from .diagnostics import AdaptiveDiagnostics
+from .first_stage import frequency_count
 from .fit import fit_adaptive
 from .tuning import Adaptive
 
 AdaptiveEstimate = Estimate[Adaptive, AdaptiveDiagnostics]
-SHOWN_TUNING = ("mean_model", "spread_model", "smoother", "bandwidth", "sieve_dim", "width")
+SHOWN_TUNING = ("noise_model", "mean_model", "spread_model", "smoother", "bandwidth", "sieve_dim", "width")
+MAX_JOINT_DIM = 15  # 120 terms; the nonnegativity constraint is slow past that
 POOLED_BANDWIDTH = 2.0  # spreads of x: about where a local smoother stops differing from the pooled one
 
 
@@ -44,6 +47,17 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
                 "Two correlated slopes need at least three waves (T >= p = 2), and the panel has two. With two waves, "
                 "one slope is supported: pass the other regressor as controls= or random_controls=."
             )
+        if tuning.noise_model == "size" and view.n_differences <= p + q:
+            raise IdentificationError(
+                f"noise_model='size' needs at least {p + q + 2} waves here, to see the noise apart from the slopes. "
+                "Leave it out."
+            )
+        if p > 1 and max(options.as_tuple(tuning.sieve_dim, [1])) > MAX_JOINT_DIM:
+            raise CrcError(f"With two slopes, sieve_dim is at most {MAX_JOINT_DIM}. Lower it.")
+        if p > 1 and tuning.spread_model not in (None, "constant"):
+            raise CrcError("With two slopes, spread_model must be 'constant'. Leave it out.")
+        if tuning.precision is not None and len(tuning.precision) != (count := frequency_count(p)):
+            raise CrcError(f"precision needs {count} values, one per frequency. Leave it out.")
         check_variation(view)
 
     def fit(self, view: Block, tuning: Adaptive, seed: int, workers: Workers) -> Fit:
@@ -52,15 +66,17 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
     def header(self, estimate: AdaptiveEstimate) -> list[str]:
         found = estimate.diagnostics
         tuning = remarks.tuning_line(estimate.tuning, SHOWN_TUNING)
-        return [tuning, *stayer_lines(found), remarks.equal_slopes_line(found["equal_slopes_p"])]
+        return [tuning, *stayer_lines(found), *remarks.noise_lines(found), remarks.equal_slopes_line(found)]
 
     def notes(self, estimate: AdaptiveEstimate, sample: Sample, draws: Draws | None) -> Iterator[Note]:
         found = estimate.diagnostics
-        yield from remarks.shape_notes(found["equal_slopes_p"], found["shape_resolved"])
+        yield from remarks.shape_notes(found)
         if found["shape_resolved"] and self.is_normal(estimate.tuning):
             yield Note("The curve is normal because no departure from that shape showed at this resolution.")
         for marginal, regressor in zip(estimate.marginals or [estimate], sample.x, strict=True):
             yield from remarks.disagreements(marginal, regressor)
+        corrected = estimate.tuning.noise_model == "size"
+        yield from remarks.noise_notes(found, corrected=corrected, remedy="Leave noise_model out to correct for it.")
         if count := found["exact_stayers"]:
             yield remarks.exact_stayer_note(count, len(sample.x))
         if count := found["outliers"]:
@@ -83,7 +99,7 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
         )
 
     def common_slope(self, view: Block, chosen: Adaptive) -> CommonSlope:
-        return common_slope(view)
+        return common_slope(view, chosen.noise_model)
 
     def is_normal(self, chosen: Adaptive) -> bool:
         return chosen.sieve_dim == 1

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..._ext import core
 from ...helpers.arrays import Complexes, Floats, Indices
-from ...helpers.errors import CrcError
 from ...helpers.threads import thread_count
 from ...kernels.grid import Grid
 from ..moments.model import Model, Moments, squares
@@ -23,6 +22,10 @@ GRID_TOPS = (6.0, 12.0, 24.0)  # in 1 / standard deviations; a normal CF is 1e-8
 INFLUENCE_GROUPS = 256  # standard errors from this many groups are good to about 4%
 NEGLIGIBLE_CF = 0.02  # a CF this small at the top of the grid leaves nothing to find beyond it
 CLEAR_SIGNAL = 6  # times its variance, which the squared CF there must also exceed
+
+
+def frequency_count(n_slopes: int) -> int:
+    return N_FREQUENCIES[n_slopes] * (N_ANGLES if n_slopes > 1 else 1)
 
 
 class FirstStage:
@@ -76,8 +79,6 @@ class FirstStage:
 
     def _spread_model(self, moments: Moments, given: str | None) -> str:
         if self.model.p > 1:
-            if given not in (None, "constant"):
-                raise CrcError("With two slopes, spread_model must be 'constant'. Leave it out.")
             return "constant"
         z = self.cells[0].own_estimates(moments.mean.residual) * self.cap
         return given or choose_spread_model(self.cells[0], z, self.model.weight[self.movers] * self.model.n)

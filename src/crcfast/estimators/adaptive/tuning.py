@@ -7,6 +7,7 @@ from functools import partial
 from ...helpers import options
 from ...helpers.errors import CrcError
 from ..moments.mean import MEAN_MODELS
+from ..moments.noise import NOISE_MODELS
 from ..protocol import Method
 from .spreads import SPREAD_MODELS
 
@@ -38,7 +39,8 @@ class Adaptive(Method):
     ----------
     mean_model
         The form of E[slope | X]: "constant", "linear", "direction", "size", "linear and size",
-        "sizes by period", "linear and sizes by period", "quadratic" or "full".
+        "sizes by period", "linear and sizes by period", "quadratic", "full", "signs",
+        "linear and signs" or "log size".
     spread_model
         The form of log Var(slope | X): "constant", "linear", "size", "sizes by period" or "linear and size".
     n_axes
@@ -61,6 +63,12 @@ class Adaptive(Method):
         The sample size in every noise level. Default: Kish's effective size.
     precision
         1 / variance of the first stage at each frequency.
+    noise_model
+        "constant", or "size" for noise whose level depends on how much a unit's x moves. The second needs
+        three waves, and is chosen where a test finds such noise.
+    shrinkage
+        How far the errors' covariance is pulled toward a stationary one, from 0 to 1. Default:
+        waves² / (waves² + units).
 
     Returns
     -------
@@ -85,13 +93,15 @@ class Adaptive(Method):
     max_frequency: float | None = None
     effective_units: float | None = None
     precision: Sequence[float] | None = field(default=None, repr=False)
+    noise_model: str | None = None
+    shrinkage: float | None = None
 
     def __post_init__(self) -> None:
         options.check_fields(
             self,
             mean_model=partial(options.one_of, choices=MEAN_MODELS),
             spread_model=partial(options.one_of, choices=SPREAD_MODELS),
-            n_axes=partial(options.whole, low=1, high=4 * options.MAX_WAVES),
+            n_axes=partial(options.whole, low=1, high=6 * options.MAX_WAVES),
             stayer_scale=partial(options.within, 1e-3, 100),
             smoother=partial(options.one_of, choices=SMOOTHERS),
             bandwidth=options.positive,
@@ -100,4 +110,6 @@ class Adaptive(Method):
             max_frequency=partial(options.within, 1, 100),
             effective_units=partial(options.within, 1, 1e12),
             precision=_precision,
+            noise_model=partial(options.one_of, choices=NOISE_MODELS),
+            shrinkage=partial(options.within, 0, 1),
         )

@@ -3,12 +3,10 @@
 Along an axis s, stayers show s' Var(D) s, so no group of movers may vary less than they do.
 """
 
-import math
-
 import numpy as np
 
 from ...helpers.arrays import Floats, Indices
-from ...kernels.summaries import interpolated_quantiles, sum_of_squares
+from ...kernels.summaries import interpolated_quantiles, sum_of_squares, upper_tail
 
 SHARES = (0.15, 0.45, 0.75)  # quantiles of the size of the move that separate stayers and three rings
 MIN_GROUP = 30
@@ -73,4 +71,4 @@ def variance_test(
             error = error / np.sqrt(axis @ axis + ((axis @ controls) ** 2).sum(0))
         statistics.append(_contrasts(error, np.einsum("t,ptn->pn", axis, x), weight, cluster))
     z = np.concatenate(statistics)
-    return min(1.0, len(z) * 0.5 * math.erfc(-z.min() / math.sqrt(2))) if len(z) else None
+    return min(1.0, len(z) * upper_tail(-z.min())) if len(z) else None

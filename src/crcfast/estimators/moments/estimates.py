@@ -6,9 +6,8 @@ import numpy as np
 
 from ...data.views import Block
 from ...helpers.arrays import Floats, Indices
-from ...kernels.summaries import effective_count, sum_of_squares
+from ...kernels.summaries import degrees_of_freedom, sum_of_squares, upper_tail
 from ..estimate import Regression
-from ..protocol import CommonSlope
 from .mean import MeanFit, scores
 from .model import Model, Moments, squares
 from .variance import outer_covariance
@@ -47,29 +46,29 @@ def control_effects(block: Block, weight: Floats) -> Regression:
     return _control_rows(model, mean, _coefficient_influence(model, features, mean), block.cluster)
 
 
-def common_slope(block: Block) -> CommonSlope:
-    coefficients = Model(block, block.shares(), effective_count(block.shares())).common_coefficients()
-    columns = np.concatenate([block.x, block.controls, block.random_controls], axis=2)
-    return CommonSlope(float(coefficients[0]), columns @ coefficients)
-
-
-def regression_estimates(model: Model, features: Floats, moments: Moments, cluster: Indices | None) -> Regression:
+def regression_estimates(
+    model: Model, features: Floats, moments: Moments, cluster: Indices | None
+) -> tuple[Regression, float]:
     """The slopes' means and variances, and the controls' coefficients. Over the movers,
 
         mean = E[m(X)],   variance = V + Var(m(X)) - what the noise in m's coefficients adds to that
 
-    where m is the fitted E[slope | X]. Variances are not cut at zero.
+    where m is the fitted E[slope | X]. Variances are not cut at zero. Also returns the means' degrees of freedom.
     """
     influence, share = _coefficient_influence(model, features, moments.mean), moments.mover_share
+    # Residuals fall short of the errors by the coefficients that were fitted to them.
+    inflation = math.sqrt(model.n / max(model.n - 1 - model.p * len(features), model.n / 2))
     by_slope = influence[len(model.y) + len(model.controls) :].reshape(model.p, len(features), -1)
     average = features @ share
     centered = features - average[:, None]
-    feature_covariance, rows = (centered * share) @ centered.T, {}
+    feature_covariance, rows, freedom = (centered * share) @ centered.T, {}, math.inf
     for j, (name, unit) in enumerate(zip(model.names, model.unit[: model.p], strict=False)):
         suffix = f"[{name}]" if model.p > 1 else ""
         gap = moments.mean.slope_mean[j] - moments.center[j]
         value = model.removed[j] + unit * moments.center[j]
-        rows[f"moment_mean{suffix}"] = _with_error(value, average @ by_slope[j] + share * gap, unit, cluster)
+        effect = average @ by_slope[j] + share * gap
+        rows[f"moment_mean{suffix}"] = _with_error(value, effect, unit, cluster)
+        freedom = min(freedom, degrees_of_freedom(effect, cluster))
 
         explained = share @ gap**2
         from_noise = (feature_covariance * (by_slope[j] @ by_slope[j].T)).sum()
@@ -84,7 +83,7 @@ def regression_estimates(model: Model, features: Floats, moments: Moments, clust
         rows[f"variance[{model.names[k]}]"] = _with_error(
             unit * fit.coefficients[k, k], fit.influence[k, k], unit, cluster
         )
-    return rows
+    return {name: (value, inflation * error) for name, (value, error) in rows.items()}, freedom
 
 
 def equal_slopes_p(model: Model, cluster: Indices | None) -> float:
@@ -92,7 +91,8 @@ def equal_slopes_p(model: Model, cluster: Indices | None) -> float:
     z = Σ w <x x' - mean, e e' - mean>, over its standard error.
 
     Under the null they are independent of x, so bounded versions of both serve, and heavy tails do not
-    distort the size. Random controls break that independence; the variance regression stands in there.
+    distort the size. Where the panel shows pure noise, each unit is compared with its own, so the test also
+    holds if that grows with x. Random controls break the independence; the variance regression stands in there.
     """
     constant = model.features.of("constant")
     if model.q:
@@ -102,8 +102,10 @@ def equal_slopes_p(model: Model, cluster: Indices | None) -> float:
         residual = model.fit_mean(constant, model.weight).residual
         bounded = residual / np.sqrt(1 + squares(residual) / (RESIDUAL_BOUND * len(residual)))
         x = model.x / np.sqrt(1 + squares(model.x) / MOVE_BOUND)[:, None]
-        terms = np.sum([outer_covariance(column, bounded, model.weight) for column in x], axis=0)
+        terms = np.sum(
+            [outer_covariance(column, bounded, model.weight, model.shows_pure_noise) for column in x], axis=0
+        )
         total = terms.sum()
         terms -= model.weight * total
     z = total / np.sqrt(sum_of_squares(terms, cluster) + 1e-300)
-    return 0.5 * math.erfc(z / math.sqrt(2))
+    return upper_tail(z)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...helpers.arrays import Floats, Indices
 from ...kernels.summaries import quantiles
+from ..linear import pseudo_inverse
 
 MEAN_MODELS = {
     "constant": (),
@@ -24,11 +25,14 @@ MEAN_MODELS = {
     "linear and sizes by period": ("linear", "sizes"),
     "quadratic": ("linear", "size", "quadratic"),
     "full": ("linear", "direction", "size", "sizes", "quadratic"),
+    "signs": ("signs",),
+    "linear and signs": ("linear", "signs"),
+    "log size": ("log size",),
 }
 CLIPPED_UNITS = 10  # features stop growing for the largest moves, so that no unit extrapolates alone
 MOST_CLIPPED = 0.02  # of the units, in small samples
-RANK_TOLERANCE = 1e-9  # on the eigenvalues of a Gram matrix with a unit diagonal
 TURN = 0.03  # of the largest move: moves this small have no clear direction
+SIGN_TURN = 0.003  # with more periods, other moves show the slope of a unit near zero, so a jump can be sharp
 
 
 class Features:
@@ -49,6 +53,8 @@ class Features:
             "size": size,
             "sizes": np.abs(x) if periods > 1 else size,
             "quadratic": np.vstack([x * length, length**2]),
+            "log size": np.log(size + TURN),
+            "signs": x / np.sqrt(x * x + (SIGN_TURN if periods > 1 else TURN) ** 2),
         }
         self.rows, count = {}, 1
         for name, block in blocks.items():
@@ -56,11 +62,18 @@ class Features:
             count += len(block)
         self.values = np.vstack([np.ones(x.shape[-1]), *blocks.values()])
 
-    def rows_of(self, model: str) -> Indices:
-        return np.concatenate([[0], *(self.rows[name] for name in MEAN_MODELS[model])])
+    def rows_of(self, *models: str) -> Indices:
+        blocks = dict.fromkeys(block for model in models for block in MEAN_MODELS[model])
+        return np.concatenate([[0], *(self.rows[name] for name in blocks)])
 
     def of(self, model: str) -> Floats:
         return self.values[self.rows_of(model)]
+
+    def for_draws(self, model: str) -> Floats:
+        """The data tell poorly how a slope that goes with the size of the move goes on toward the smallest moves.
+        So draws leave both forms open, and intervals carry that doubt."""
+        forms = ("size", "log size") if any("size" in block for block in MEAN_MODELS[model]) else ()
+        return self.values[self.rows_of(model, *forms)]
 
 
 def _root(covariance: Floats) -> Floats:
@@ -86,14 +99,6 @@ class Precision:
 
     def total(self, weight: Floats, periods: int) -> Floats:
         return weight.sum() * np.eye(periods) - sum((h * weight) @ h.T for h in self.factors)
-
-
-def pseudo_inverse(gram: Floats) -> Floats:
-    """Ignores combinations that the data do not determine, whatever the columns' units."""
-    scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
-    kept = vectors[:, values > RANK_TOLERANCE] * scale[:, None]
-    return (kept / values[values > RANK_TOLERANCE]) @ kept.T
 
 
 @dataclass

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.views import Block
-from ...helpers.arrays import Floats
+from ...helpers.arrays import Floats, Indices
 from ...helpers.errors import DataError, IdentificationError
 from ...kernels.summaries import median, quantiles
-from .mean import MEAN_MODELS, Features, MeanFit, NormalEquations, Precision, fit_mean, pseudo_inverse
+from ..checks.noise import NoiseFit, fit_noise
+from ..linear import lag_matrices, nearest_in_span, pseudo_inverse, with_floor
+from .mean import MEAN_MODELS, Features, MeanFit, NormalEquations, Precision, fit_mean
 from .variance import VarianceFit, fit_variance
 
 ROBUST_STARTS = 3  # each cuts a gross outlier's pull by orders of magnitude
 START_QUANTILE = 0.97  # of the squared residuals; up to 3% of the units may be gross outliers
 START_OUTLYING = 3  # times the residual at that quantile, past which the start downweights a unit
 PASSES = 4  # of whitening and reweighting; a fifth changes little
+PASSES_AFTER_DIVIDING = 3  # the first still has the old outliers
 OUTLYING = 7.0  # standard deviations, past which a unit's weight in the regressions falls
 LEAST_ERROR_SHARE = 0.05  # of the last pass's error variance, so that one noisy pass cannot collapse it
 LEAST_SLOPE_VARIANCE = 0.01  # in weights, so that no single large move decides a regression
@@ -35,15 +38,23 @@ def squares(values: Floats) -> Floats:
     return np.einsum("...tn,...tn->...n", values, values)
 
 
+def orthogonal_mean_squares(residual: Floats, columns: Floats) -> Floats:
+    """Per unit, the residual's mean square over the directions that its columns do not span, by Gram-Schmidt."""
+    freedom, directions = np.full(residual.shape[1], len(residual)), list[Floats]()
+    for column in columns:
+        for direction in directions:
+            column = column - direction * np.einsum("tn,tn->n", direction, column)
+        length = np.sqrt(squares(column))
+        directions.append(column / np.where(length > NEGLIGIBLE, length, np.inf))
+        residual = residual - directions[-1] * np.einsum("tn,tn->n", directions[-1], residual)
+        freedom -= length > NEGLIGIBLE
+    return squares(residual) / freedom
+
+
 def _typical_size(column: Floats, weight: Floats) -> float:
     size = np.sqrt(squares(column))
     moving = size > 0
     return median(size[moving], weight[moving]) if moving.any() else 1.0
-
-
-def with_floor(covariance: Floats, floor: float) -> Floats:
-    values, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.maximum(values, floor)) @ vectors.T
 
 
 @dataclass
@@ -69,8 +80,10 @@ class Moments:
 class Model:
     """`unit[j]` turns a coefficient on column j of [x, controls, random controls] back into the user's units."""
 
-    def __init__(self, block: Block, weight: Floats, n: float) -> None:
+    def __init__(self, block: Block, weight: Floats, n: float, shrinkage: float = 0.0) -> None:
         self.n = n  # the effective number of units
+        self.shrinkage = shrinkage  # of the errors' covariance toward a stationary one
+        self.own_noise = False  # whether the level of the noise differs between units
         self.names = (*block.about.x, *block.about.controls, *block.about.random_controls)
         self.p, self.q = block.x.shape[2], block.random_controls.shape[2]
         self.weight = weight = weight / weight.sum()
@@ -80,6 +93,8 @@ class Model:
         self.y = _units_last(block.y)
         self.period_axes = np.eye(len(self.y))  # turns whitened y back into the user's
         self.moves = self._full_rank_units()
+        # The root mean square change: in the user's units for one regressor, and in typical moves for two.
+        self.size = np.sqrt(squares(self.x).mean(0) / len(self.y)) * (sizes[0] if self.p == 1 else 1)
         self._check_collinearity()
         self.features = Features(self.x, weight, n)
         self.covariance: Floats = np.eye(self.p + self.q)
@@ -87,15 +102,46 @@ class Model:
 
         self._start()
         enough = n > UNITS_PER_COEFFICIENT * self.p * len(self.features.of("linear and size"))
-        features = self.features.of("linear and size" if enough else "constant")
-        # Each pass whitens by the errors' covariance, and sets trust = min(1, limit² / e'Q e).
-        for _ in range(PASSES):
-            moments = self.fit(features, weight)
+        self._pilot_features = self.features.of("linear and size" if enough else "constant")
+        self._settle(PASSES)
+
+    def _settle(self, passes: int) -> None:
+        """Each pass whitens by the errors' covariance, and sets trust = min(1, limit² / e'Q e)."""
+        for _ in range(passes):
+            moments = self.fit(self._pilot_features, self.weight)
             self.covariance = with_floor(moments.variance.coefficients, LEAST_SLOPE_VARIANCE)
-            root = np.linalg.cholesky(with_floor(moments.variance.error, LEAST_ERROR_SHARE))
+            root = np.linalg.cholesky(with_floor(self._shrunk(moments.variance.error), LEAST_ERROR_SHARE))
             self._whiten(root)
             distance = self._distance(np.dot(np.linalg.inv(root), moments.mean.residual))
             self.trust = 1 / np.maximum(1, distance / (OUTLYING + math.sqrt(len(root)) - 1) ** 2)
+
+    def _shrunk(self, error: Floats) -> Floats:
+        """Toward the nearest covariance that, in the user's periods, depends on the lag alone."""
+        if not self.shrinkage:
+            return error
+        inverse = np.linalg.inv(self.period_axes)
+        stationary = nearest_in_span(error, inverse @ lag_matrices(len(error)) @ inverse.T)
+        return error + self.shrinkage * (stationary - error)
+
+    @property
+    def shows_pure_noise(self) -> bool:
+        """Whether a unit's changes have a direction that no random coefficient reaches."""
+        return len(self.y) > len(self.z)
+
+    def noise(self, cluster: Indices | None) -> NoiseFit | None:
+        """How the pure noise depends on the size of the move, if the panel shows it."""
+        if not self.shows_pure_noise:
+            return None
+        residual = self.fit_mean(self._pilot_features, self.weight).residual
+        return fit_noise(self.size, orthogonal_mean_squares(residual, self.z), self.weight, self.n, cluster)
+
+    def divide_by(self, scale: Floats) -> None:
+        """Dividing a unit's y and x by any function of its x leaves its slope as it is. The period effects,
+        which all units share, have to go first."""
+        effects = self.fit_mean(self._pilot_features, self.weight).coefficients[: len(self.y), None]
+        self.y, self.columns, self.own_noise = (self.y - effects) / scale, self.columns / scale, True
+        self._set_precision()
+        self._settle(PASSES_AFTER_DIVIDING)
 
     @property
     def x(self) -> Floats:
@@ -186,7 +232,7 @@ class Model:
         mean = self.fit_mean(features, weight)
         # Scaling an outlier's residual caps its square, where dropping it would lower the variance.
         capped = mean.residual * np.sqrt(self.trust)
-        variance = fit_variance(capped, self.z, self.p, weight * self.variance_weight)
+        variance = fit_variance(capped, self.z, self.p, weight * self.variance_weight, self.own_noise)
         share = weight * self.moves
         if not share.any():
             raise IdentificationError("The sample has no movers, so it says nothing about the slope.")

@@ -2,6 +2,9 @@
 
 A unit's residual has E[e e' | Z] = Σ + Z V Z'. So V comes from weighted least squares of e e' on the
 products of Z's columns, with a free intercept Σ, in the inner product <A, B> = trace(A B).
+
+With `own_noise`, each matrix first loses its multiple of the identity. After whitening, that compares a
+unit's square along Z with its own squares in the other directions, so its level of noise drops out.
 """
 
 from dataclasses import dataclass
@@ -10,14 +13,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ...helpers.arrays import Floats
-from .mean import pseudo_inverse
+from ..linear import pseudo_inverse
 
 
 class _Centered:
     """Per unit, the symmetric part of a b', less its weighted mean. The T x T matrices are never formed."""
 
-    def __init__(self, a: Floats, b: Floats, share: Floats) -> None:
-        self.a, self.b = a, b
+    def __init__(self, a: Floats, b: Floats, share: Floats, traceless: bool) -> None:
+        self.a, self.b, self.traceless = a, b, traceless
         mean = (a * share) @ b.T
         self.mean = (mean + mean.T) / 2
 
@@ -31,12 +34,16 @@ class _Centered:
         if self.a is not self.b and other.a is not other.b:
             own = (own + dot(self.a, other.b) * dot(self.b, other.a)) / 2
         cross = dot(self.a, np.dot(other.mean, self.b)) + dot(other.a, np.dot(self.mean, other.b))
-        return own - cross + (self.mean * other.mean).sum()
+        product = own - cross + (self.mean * other.mean).sum()
+        if self.traceless:
+            first, second = (dot(each.a, each.b) - np.trace(each.mean) for each in (self, other))
+            product -= first * second / len(self.a)
+        return product
 
 
-def outer_covariance(a: Floats, b: Floats, share: Floats) -> Floats:
+def outer_covariance(a: Floats, b: Floats, share: Floats, own_noise: bool) -> Floats:
     """Each unit's term in the covariance between a a' and b b'."""
-    return share * _Centered(a, a, share).inner(_Centered(b, b, share))
+    return share * _Centered(a, a, share, own_noise).inner(_Centered(b, b, share, own_noise))
 
 
 @dataclass
@@ -46,13 +53,13 @@ class VarianceFit:
     influence: Floats  # (k, k, N)
 
 
-def fit_variance(residual: Floats, z: Floats, n_slopes: int, weight: Floats) -> VarianceFit:
+def fit_variance(residual: Floats, z: Floats, n_slopes: int, weight: Floats, own_noise: bool = False) -> VarianceFit:
     """z holds the regressors and then the random controls, whose coefficients are independent of theirs."""
     share, k = weight / weight.sum(), len(z)
     pairs = [(a, b) for a, b in combinations_with_replacement(range(k), 2) if (a < n_slopes) == (b < n_slopes)]
     columns = list(z)
-    terms = [_Centered(columns[a], columns[b], share) for a, b in pairs]
-    target = _Centered(residual, residual, share)
+    terms = [_Centered(columns[a], columns[b], share, own_noise) for a, b in pairs]
+    target = _Centered(residual, residual, share, own_noise)
     among = np.array([[one.inner(other) for other in terms] for one in terms])
     with_target = np.array([term.inner(target) for term in terms])
     inverse = pseudo_inverse(among @ share)

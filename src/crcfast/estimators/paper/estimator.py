@@ -16,9 +16,9 @@ from ...helpers.errors import CrcError
 from ...helpers.workers import Workers
 from ..checks.regressors import check_variation
 from ..estimate import Draws, Estimate, Note
-from ..moments.estimates import common_slope
+from ..moments.noise import common_slope
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
-from ..remarks import tuning_line
+from ..remarks import noise_lines, noise_notes, tuning_line
 from ..stayers import stayer_lines, stayer_notes
 from .fit import PaperDiagnostics, fit_paper
 from .tuning import CrossValidation, Paper
@@ -63,7 +63,7 @@ class PaperEstimator(Estimator[Block, Paper, PaperDiagnostics]):
         lines = [tuning_line(estimate.tuning, SHOWN_TUNING), *stayer_lines(found)]
         if "support_range" in found:
             lines.append("Indicative range of the slope: {:.3g} to {:.3g}".format(*found["support_range"]))
-        return lines
+        return lines + noise_lines(found)
 
     def notes(self, estimate: PaperEstimate, sample: Sample, draws: Draws | None) -> Iterator[Note]:
         found, scores, settings = estimate.diagnostics, estimate.cv, estimate.tuning.cv
@@ -89,6 +89,7 @@ class PaperEstimator(Estimator[Block, Paper, PaperDiagnostics]):
                 f"Cross-validation condition (c) is not met: the instability is {instability:,.0f}, above "
                 f"{settings.max_instability:g}. It stops the search only with strict=True."
             )
+        yield from noise_notes(found, corrected=False, remedy="The default method 'adaptive' corrects for it.")
         yield from stayer_notes(found)
 
     def varied(self, given: Paper, chosen: Paper, multiples: Multiples) -> Paper:

@@ -10,14 +10,16 @@ from ...distributions.hermite import extent
 from ...distributions.sieve import Sieves
 from ...helpers import options
 from ...helpers.arrays import Floats
-from ...helpers.errors import InfeasibleError
+from ...helpers.errors import CrcError, InfeasibleError
 from ...helpers.workers import Workers
 from ...kernels.plan import Ratios, Smoothing
 from ...kernels.regular import RegularPlan
-from ..checks.regressors import changes_histogram, is_one_sided, thinned
+from ..checks.noise import NoiseFit
+from ..checks.regressors import MAX_CHECKED_UNITS, changes_histogram, is_one_sided, thinned
 from ..checks.slope_scale import rough_location_and_sd
 from ..checks.variance import variance_test
 from ..estimate import Draws, Estimate, Spectrum
+from ..moments.noise import standardize
 from ..protocol import Fit
 from ..sieves import NestedSieves
 from ..stayers import StayerDiagnostics
@@ -102,14 +104,17 @@ def fit_paper(block: Block, method: Paper, seed: int, workers: Workers) -> Paper
     ratios = plan.evaluate(design.weight, [smoothing], frequencies.grid, design.trim)
     rows = thinned(plan.by_axis if isinstance(plan, RegularPlan) else plan.order)
     few = replace(design.block, y=design.y).subset(rows)
+    found, noise = _diagnostics(design, few, frequencies, ratios), _noise(block)
+    found["noise_test_p"], found["noise_ratio"] = (noise.p, noise.ratio) if noise else (None, None)
     estimate = Estimate(
         density=second.density(ratios),
         tuning=tuning,
-        diagnostics=_diagnostics(design, few, frequencies, ratios),
+        diagnostics=found,
         changes=changes_histogram(few.x, tuning.stayer_threshold),
         regression=design.control_effects,
         first_stage=Spectrum(frequencies.values, frequencies.first_stage(ratios)[0]),
         cv=scores,
+        noise=noise.curve if noise else None,
     )
     return PaperFit(design, smoothing, second, estimate=estimate, dropped=design.dropped, releases_gil=is_short)
 
@@ -119,6 +124,17 @@ def _search(design: Design, frequencies: Frequencies, smoothings: list[Smoothing
     weight = np.ones(len(design.x)) if design.weight is None else design.weight
     order = design.block.canonical_order()
     return Search(design.plan, weight, order, frequencies, smoothings, pilot, design.trim, settings)
+
+
+def _noise(block: Block) -> NoiseFit | None:
+    if block.n_differences < 2:
+        return None
+    if block.n_units > MAX_CHECKED_UNITS:
+        block = block.subset(thinned(block.canonical_order()))
+    try:
+        return standardize(block, "constant").noise
+    except CrcError:  # data without any noise, which this estimator still fits
+        return None
 
 
 def _diagnostics(design: Design, few: Block, frequencies: Frequencies, ratios: Ratios) -> PaperDiagnostics:

@@ -1,0 +1,41 @@
+"""Small linear algebra that the estimators share."""
+
+import numpy as np
+
+from ..helpers.arrays import Floats
+
+RANK_TOLERANCE = 1e-9  # on the eigenvalues of a Gram matrix with a unit diagonal
+
+
+def pseudo_inverse(gram: Floats) -> Floats:
+    """Ignores combinations that the data do not determine, whatever the columns' units."""
+    scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
+    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
+    kept = vectors[:, values > RANK_TOLERANCE] * scale[:, None]
+    return (kept / values[values > RANK_TOLERANCE]) @ kept.T
+
+
+def with_floor(covariance: Floats, floor: float) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.maximum(values, floor)) @ vectors.T
+
+
+def default_shrinkage(n_waves: int, n: float) -> float:
+    """The stationary covariance's share in the errors': a weight of waves² / units, against 1 for the free one.
+
+    The free one has about waves² / 2 entries, and from few units it fits their noise as well.
+    """
+    return n_waves**2 / (n_waves**2 + n)
+
+
+def nearest_in_span(covariance: Floats, basis: Floats) -> Floats:
+    """The least-squares combination of a stack of matrices. If all are whitened, it is a scoring step of the
+    normal likelihood."""
+    rows = basis.reshape(len(basis), -1)
+    return np.tensordot(pseudo_inverse(rows @ rows.T) @ (rows @ covariance.ravel()), basis, 1)
+
+
+def lag_matrices(size: int) -> Floats:
+    """(lags, size, size) indicators of |s - t| = lag."""
+    index = np.arange(size)
+    return (np.abs(index[:, None] - index) == index[:, None, None]).astype(float)
