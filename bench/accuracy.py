@@ -1,28 +1,18 @@
 """The studies behind docs/accuracy.md. Name sections as arguments to run only those."""
 
 import sys
-import warnings
 
 import designs
 import numpy as np
 from designs import LINE, PLANE, ise
-from joblib import Parallel, delayed
 from pages import publish
 from real_panels import CALORIE_COLUMNS, NO_CALORIES, PUBLIC, calorie_file, public_panel
+from runs import median_and_mean, over_seeds
 
 import crcfast
 from crcfast import Panel, simulate
 
 PAGE = "accuracy.md"
-
-
-def over_seeds(work, count, *arguments):
-    def quietly(seed):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", crcfast.CrcWarning)
-            return work([2026, seed], *arguments)
-
-    return np.array(Parallel(-1)(delayed(quietly)(seed) for seed in range(count)), float)
 
 
 def errors(design, count, n=2000, periods=1, method="adaptive"):
@@ -32,10 +22,6 @@ def errors(design, count, n=2000, periods=1, method="adaptive"):
         return ise(crcfast.fit(simulate.draw(design, n, periods=periods, rng=seed), method=method).pdf(LINE), truth)
 
     return 1e4 * over_seeds(error, count)
-
-
-def median_and_mean(values):
-    return f"{np.median(values):.1f} ({values.mean():.1f})"
 
 
 def density():

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 
 from crcfast import Panel
 
@@ -85,3 +85,25 @@ def plant(dy, dx, shape, seed, noise="shuffled"):
     density = law.pdf(STANDARD_GRID[:, None] - centers[dx.any(1)]).mean(1) / sd
     outcome = period_effects + slopes[:, None] * dx + signs * shocks[donor]
     return Planted(outcome, dx, slopes, pooled + sd * STANDARD_GRID, density)
+
+
+def volatile(seed, n=2000, waves=3, slope_sd=0.0):
+    """Units differ in a volatility that scales both their x and their noise, as small firms and counties do."""
+    rng = np.random.default_rng(seed)
+    scale = rng.lognormal(0, 0.5, (n, 1))
+    x, noise = scale * rng.standard_normal((2, n, waves))
+    return panel_of_levels(rng.normal(0.5, slope_sd, (n, 1)) * x + noise, x)
+
+
+def many_waves(seed, n, waves, slope_sd=0.0, staggered=False):
+    """A state or country panel with a mean slope of 0.5, period effects and AR(1) errors.
+
+    x is a random walk, or a treatment that 80% of the units take up, each at its own date.
+    """
+    rng = np.random.default_rng(seed)
+    if staggered:
+        x = 1.0 * (np.arange(waves) >= rng.integers(1, waves, (n, 1))) * (rng.random((n, 1)) < 0.8)
+    else:
+        x = rng.standard_normal((n, waves)).cumsum(1)
+    noise = signal.lfilter([1], [1, -0.5], rng.standard_normal((n, waves)))
+    return panel_of_levels(rng.normal(0.5, slope_sd, (n, 1)) * x + rng.standard_normal(waves) + noise, x)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from designs import LINE, ise
+from designs import LINE, OTHER_SHAPES, ise
 from helpers import FIXED, arrays, assert_close, fit_arrays, said
 from planted import plant
 from real_panels import CALORIE_COLUMNS, PUBLIC, public_panel
@@ -48,6 +48,11 @@ def test_more_units_and_more_waves_help(design):
     base = median_ise(design, 2000)
     assert median_ise(design, 20_000) < base / 2
     assert median_ise(design, 2000, periods=4) < base
+
+
+def test_more_waves_do_not_hurt_a_mean_that_jumps():
+    design = OTHER_SHAPES[-1]
+    assert median_ise(design, 2000, periods=4) < median_ise(design, 2000)
 
 
 def test_density_has_unit_mass_before_any_clipping():

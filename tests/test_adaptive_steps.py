@@ -21,7 +21,13 @@ def first_stage(slope, seed=0, **tuning):
     x = rng.normal(size=100_000)
     block = Panel.from_differences(x * slope(rng, x) + rng.laplace(0, 0.5, len(x)), x).block
     fitted = fit_adaptive(block, Adaptive(**tuning))
-    return fitted.stage, fitted.stage.model.fit(fitted.features, fitted.stage.model.weight), x
+    return (
+        fitted.stage,
+        fitted.stage.model.fit(
+            fitted.stage.model.features.of(fitted.estimate.tuning.mean_model), fitted.stage.model.weight
+        ),
+        x,
+    )
 
 
 @pytest.fixture(scope="module")

@@ -54,9 +54,27 @@ def test_placebo_shows_what_each_method_invents():
 def test_sensitivity(method):
     outcome = crcfast.sensitivity(simulate.draw("b", 1000), method=method)
     distance = outcome.tidy().set_index(["stayer_scale", "bandwidth_scale"]).cdf_distance
-    assert distance[1, 1] < 1e-9 < distance[2, 2]
-    assert len(outcome.plot().lines) == 10
+    assert distance[1, 1] < 1e-9 < distance[2, 1]
+    assert len(outcome.plot().lines) == len(distance) + 1
+    assert len(outcome.results) == 9
     assert "The variance runs from" in said(outcome)
+
+
+def test_sensitivity_leaves_out_settings_that_change_nothing():
+    outcome = crcfast.sensitivity(simulate.draw("b", 1000), method=crcfast.Adaptive(smoother="pooled"))
+    assert not outcome.tidy().duplicated("variance").any()
+    assert "3 more settings change nothing" in said(outcome)
+
+
+@pytest.mark.parametrize(("center", "sd"), [(12, 0.2), (-300, 1), (1e-4, 1e-4)])
+def test_a_study_counts_the_error_wherever_the_truth_is(center, sd):
+    def sample(rng, n, periods):
+        x = rng.normal(size=(n, periods))
+        return x * rng.normal(center, sd, (n, 1)) + sd * rng.normal(size=x.shape), x
+
+    design = simulate.Design(sample, stats.norm(center, sd).pdf)
+    error = crcfast.study(design, n=400, replications=2, methods={"fixed": FIXED}).tidy().median_ise[0]
+    assert error > 0.99 / (2 * np.sqrt(np.pi) * sd)  # the truth's own square, since the fits are elsewhere
 
 
 def test_sensitivity_reports_settings_that_fail():

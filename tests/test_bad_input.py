@@ -55,6 +55,7 @@ def test_unusable_data(method, y, x, error, cause):
         (lambda: fit_arrays(Y, X, replace(FIXED, direction_bandwidth=1)), CrcError, "does not apply"),
         (lambda: fit_arrays(*arrays(periods=3), "paper"), CrcError, "two or three waves"),
         (lambda: fit_arrays(np.ones((20, 99)), np.ones((20, 99))), DataError, "limit is 60"),
+        (lambda: fit_arrays(Y, X, Adaptive(noise_model="size")), IdentificationError, "at least 3 waves"),
         (lambda: crcfast.fit((Y, X)), CrcError, "Panel"),
     ],
 )

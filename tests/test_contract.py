@@ -84,7 +84,7 @@ def test_row_order_and_ids_do_not_matter(result, name):
 def test_analyses_and_the_command(result, name, tmp_path, capsys):
     assert len(crcfast.compare(PANEL, method=result.tuning, n_boot=3).results) == 2
     assert crcfast.placebo(PANEL, method=result.tuning, n_runs=2).var() != result.var()
-    assert len(crcfast.sensitivity(PANEL, method=result.tuning).tidy()) > 1
+    assert len(crcfast.sensitivity(PANEL, method=result.tuning).results) == 9
     assert crcfast.study("a", n=500, replications=2, methods=[name]).tidy().median_ise[0] < 0.1
     FRAME.to_csv(tmp_path / "a.csv")
     assert main(f"fit {tmp_path}/a.csv --y y --x x --id id --time year --bootstrap 0 --method {name}".split()) == 0

@@ -75,6 +75,24 @@ def test_joint_result(tmp_path):
     assert loaded.marginal("x2").summary() == result.marginal("x2").summary()
 
 
+def test_each_marginal_tests_its_own_slope():
+    def p_values(seed):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=(600, 3, 2))
+        y = x[..., 0] * rng.normal(1 + x[:, :1, 0], 1) - x[..., 1] + 0.5 * rng.normal(size=(600, 3))
+        result = fit_arrays(y, x, crcfast.Adaptive(smoother="pooled", sieve_dim=1))
+        return [result.marginal(slope).diagnostics["equal_slopes_p"] for slope in (0, 1)]
+
+    varying, constant = np.transpose([p_values(seed) for seed in range(20)]) < 0.05
+    assert varying.all()
+    assert constant.sum() <= 3
+
+
+def test_two_slopes_with_60_waves():
+    result = fit_arrays(*joint_sample(0, 500, 59), crcfast.Adaptive(smoother="pooled"))
+    assert_close(result.mean(), JOINT_MEAN, 0.12)
+
+
 def test_joint_bands_cover_the_truth_and_little_else():
     points = PLANE[26:39:3, 26:39:3]
     truth = joint_pdf(points)
@@ -91,8 +109,13 @@ def test_joint_bands_cover_the_truth_and_little_else():
         (lambda y, x: (y[:, :1], x[:, :1]), {}, "at least three waves"),
         (lambda y, x: (y, x[..., :1] * [1, 2]), {}, "collinear"),
         (lambda y, x: (y, x), {"method": "paper"}, "supports one slope"),
+        (lambda y, x: (y, x), {"method": crcfast.Adaptive(sieve_dim=[3, 16])}, "at most 15"),
+        (lambda y, x: (y, x), {"method": crcfast.Adaptive(spread_model="size")}, "must be 'constant'"),
+        (lambda y, x: (y, x), {"method": crcfast.Adaptive(precision=[1.0] * 48)}, "needs 276 values"),
     ],
 )
-def test_unsupported_designs(change, options, cause):
+def test_unsupported_designs_are_refused_before_any_work(change, options, cause, monkeypatch):
+    if cause != "collinear":
+        monkeypatch.setattr("crcfast.estimators.adaptive.estimator.fit_adaptive", None)
     with pytest.raises(crcfast.CrcError, match=cause):
         fit_arrays(*change(*joint_sample(0, 300, 2)), **options)

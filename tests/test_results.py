@@ -3,6 +3,7 @@ import json
 import math
 import os
 import pickle
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -148,10 +149,28 @@ def test_a_failed_save_keeps_the_old_file(bootstrapped, tmp_path, monkeypatch):
 
 def test_tables_come_from_tidy(bootstrapped):
     rows = list(csv.reader(crcfast.table(bootstrapped, "csv").splitlines()))
+    rows, foot = rows[:-2], rows[-2:]
+    assert [row[:2] for row in foot] == [
+        ["n_units", "2000"],
+        ["equal_slopes_p", repr(bootstrapped.diagnostics["equal_slopes_p"])],
+    ]
     assert [row[0] for row in rows[1:]] == list(bootstrapped.tidy().index)
     assert_close(np.array(rows)[1:, 1:].astype(float), bootstrapped.tidy(), 0)
     side_by_side = crcfast.table([bootstrapped, bootstrapped], rows=["mean"])
     assert side_by_side.count(f"{bootstrapped.mean():.3f} (") == 2
+
+
+@pytest.mark.parametrize("format", ["text", "markdown", "latex", "html", "csv"])
+def test_tables_carry_the_caveats(bootstrapped, format):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=300)
+    doubtful = fit_arrays(x + rng.normal(size=300) / (1 + x * x), x, cluster=np.arange(300) % 7)
+    for results in (doubtful, {"sound": bootstrapped, "doubtful": doubtful}):
+        text = re.sub(r"\} \\\\\s.multicolumn.*?size|\s+", " ", crcfast.table(results, format)).replace("\\_", "_")
+        for words in ("n_units", "300", "equal_slopes_p", "only 7 clusters", "assumed shape", "A floor"):
+            assert words in " ".join(text.split())
+    assert "assumed shape" not in crcfast.table(doubtful, format, rows=["mean"])
+    assert "assumed shape" not in crcfast.table(bootstrapped, format)
 
 
 @pytest.mark.parametrize(
@@ -167,7 +186,7 @@ def test_names_stay_text(bootstrapped, format, escaped):
     assert escaped in crcfast.table({NASTY: bootstrapped}, format)
 
 
-@pytest.mark.parametrize("kind", ["density", "cdf", "first_stage", "cv", "changes"])
+@pytest.mark.parametrize("kind", ["density", "cdf", "first_stage", "cv", "changes", "noise"])
 def test_plots_draw_on_given_axes_with_any_names(kind):
     from matplotlib.figure import Figure
 
