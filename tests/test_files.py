@@ -1,13 +1,17 @@
+import csv
+import tracemalloc
+import warnings
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import assert_same_panel, from_long, long_frame
 from real_panels import CALORIE_COLUMNS
 
 import crcfast
-from crcfast import DataError
+from crcfast import CrcWarning, DataError
 
 FRAME = long_frame(40).assign(y=lambda f: (3000 * f.y).round(2), place="Señor")
 FRAME.loc[7, "x"] = np.nan
@@ -37,6 +41,13 @@ TEXTS = {
     "padded title": "Survey,,,,,\nSource:,office,,,,\n,,,,,\n" + CLEAN,
     "trailing separator": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "stray spaces in text": CLEAN.replace("Señor", "Señor\u00a0", 3),
+    "office markers": FRAME.to_csv(index=False, na_rep=".."),
+    "eurostat markers": FRAME.to_csv(index=False, na_rep=": c", sep="\t"),
+    "suppressed": FRAME.to_csv(index=False, na_rep="(D)"),
+    "source below": CLEAN + ",,,,,\n,,,,,\nData from database: Indicators,,,,,\nLast Updated: 01/02/2020,,,,,\n",
+    "ragged notes": CLEAN + 'Source: Office, 2020\n"1) Provisional, see annex"\n',
+    "legend": CLEAN + "\nSpecial value\n:,not available\n",
+    "plain remark": CLEAN + "Figures are provisional\n",
     "index column": FRAME.to_csv(),
 }
 
@@ -49,8 +60,11 @@ def written(tmp_path, content):
 
 @pytest.mark.parametrize("form", TEXTS)
 def test_text_as_people_save_it(form, tmp_path):
-    frame = crcfast.read(written(tmp_path, TEXTS[form]))
-    assert_same_panel(from_long(frame), EXPECTED)
+    for columns in (["id", "year", "y", "x"], None):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore" if form == "windows-1252" else "error")
+            frame = crcfast.read(written(tmp_path, TEXTS[form]), columns=columns)
+        assert_same_panel(from_long(frame), EXPECTED)
     assert set(frame.place) == {"Señor"}
 
 
@@ -105,6 +119,9 @@ def test_workbook_sheets(tmp_path):
         ('a,b\n1,"1,234"\n2,850\n', "ambiguous"),
         ("a,b\n1,2\n3,1,234.5\n5,6\n", "Line 3 has 3 fields"),
         ('a,b\n1,2\n3,"4\n5,6\n', "never closed"),
+        ("a,b,c\n1,2,3\n\n4,5,6\n7,8\n", "Line 5 has 2 fields"),
+        (bytes(range(256)) * 9, "binary file"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary file"),
         ("a,a\n1,2\n", "Rename"),
         ("a,b\n", "no rows"),
         ("", "empty"),
@@ -131,6 +148,62 @@ def test_text_in_a_numeric_column_is_reported_with_its_line(tmp_path):
     frame.loc[10, "y"] = "refused"
     with pytest.raises(DataError, match=r"'refused' in data row 11 \(line 13"):
         from_long(crcfast.read(written(tmp_path, "Title\n" + frame.to_csv(index=False))))
+
+
+def test_a_last_unit_without_values_is_data_and_not_a_note(tmp_path):
+    path = written(tmp_path, "name,a,b,c\nChad,1,2,3\nMali,,,\n,,,\nTogo,4,5,6\nSan Marino,,,\n")
+    assert len(crcfast.read(path)) == len(crcfast.read(path, columns=["b"])) == 4
+
+
+def test_dashes_are_missing_with_a_warning(tmp_path):
+    with pytest.warns(CrcWarning, match="If they stand for zero"):
+        assert_same_panel(from_long(crcfast.read(written(tmp_path, FRAME.to_csv(index=False, na_rep="-")))), EXPECTED)
+
+
+@pytest.mark.parametrize("columns", [None, ["y"]])
+def test_a_quoted_cell_that_swallows_rows(columns, tmp_path):
+    lines = CLEAN.splitlines()
+    lines[30], lines[90] = (line.replace("Señor", '"late') for line in (lines[30], lines[90]))
+    with pytest.warns(CrcWarning, match="data row 30 seems to swallow whole rows, 60 in all"):
+        crcfast.read(written(tmp_path, "\n".join(lines)), columns=columns)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        honest = FRAME.assign(place="1 Main St, Flat 2\n\nSource: town").to_csv(index=False)
+        assert len(crcfast.read(written(tmp_path, honest), columns=columns)) == len(FRAME)
+
+
+@pytest.mark.parametrize("row", [0, 110])
+def test_a_very_long_cell_in_an_unused_column(row, tmp_path):
+    frame, limit = FRAME.copy(), csv.field_size_limit()
+    frame.loc[row, "place"] = "words, " * 500_000
+    found = crcfast.read(written(tmp_path, frame.to_csv(index=False)), columns=["id", "year", "y", "x"])
+    assert_same_panel(from_long(found), EXPECTED)
+    assert csv.field_size_limit() == limit
+
+
+def test_unused_columns_are_never_held(tmp_path):
+    names = [f"v{k}" for k in range(2000)]
+    path = written(tmp_path, ",".join(names) + "\n" + (",".join(["0.123456"] * 2000) + "\n") * 4000)
+    crcfast.read(written(tmp_path / "..", CLEAN))  # imports
+    tracemalloc.start()
+    frame = crcfast.read(path, columns=names[5:9])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert frame.shape == (4000, 4)
+    assert peak < path.stat().st_size / 1.5
+
+
+@pytest.mark.parametrize(("cell", "options"), [("D9", {}), ("B9", {}), ("G9", {"controls": "place"})])
+def test_a_workbooks_error_cell_is_named(cell, options, tmp_path):
+    FRAME.to_excel(path := tmp_path / "book.xlsx", index=False, startrow=2, startcol=1)
+    book = openpyxl.load_workbook(path)
+    book.active[cell], book.active["F20"], book.active["E11"] = "#DIV/0!", "#REF!", "#N/A"
+    book.active["B130"] = "Source: an office"
+    book.save(path)
+    with pytest.raises(DataError, match=f"#DIV/0! in cell {cell}"):
+        from_long(crcfast.read(path), **options)
+    if options:  # errors in unused columns stop nothing
+        np.testing.assert_allclose(from_long(crcfast.read(path)).dy, EXPECTED.dy)
 
 
 def test_missing_file_and_crowded_archive(tmp_path):

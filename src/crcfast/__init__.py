@@ -6,6 +6,7 @@ The names in `__all__` are the public interface; every other module is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .helpers import forks  # noqa: F401  (it has to watch from the first import on)
 from .helpers.errors import CrcError, CrcWarning, DataError, IdentificationError, InfeasibleError
 
 __all__ = [

@@ -55,8 +55,9 @@ class Task:
         return cls(estimator, tuning, estimator.view(panel))
 
     def checked(self) -> "Task":
-        self.estimator.check(self.view, self.tuning)
-        return self
+        view = self.view.without_idle_dummies()
+        self.estimator.check(view, self.tuning)
+        return replace(self, view=view)
 
     def fit(self, seed: int, workers: Workers) -> Fit:
         return self.estimator.fit(self.view, self.tuning, seed, workers)
@@ -69,12 +70,13 @@ class Task:
 
     def quiet_result(self, rng: options.Seed, workers: Workers | None = None) -> Result:
         """A point estimate for one slope that raises no warnings, for loops over many fits."""
-        return Result(self.record(self.checked().fit(streams(rng)[0], workers or Workers())))
+        task = self.checked()
+        return Result(task.record(task.fit(streams(rng)[0], workers or Workers())))
 
 
 def raise_warnings(record: Record, prefix: str = "") -> None:
     for note in record.notes():
-        if note.warns:
+        if note.warns and note.text not in record.sample.cautions:  # building the panel raised those
             warn(prefix + note.text)
 
 

@@ -39,6 +39,21 @@ if TYPE_CHECKING:
 MAX_GROUPS = 20  # more would not fit in a table or a plot, and suggest a wrong column
 
 
+class _ByLabel(dict[str, Result]):
+    """Groups that a file's value labels name can also be looked up by their codes."""
+
+    def __init__(self, aliases: dict[str, str]) -> None:
+        self.aliases = aliases
+
+    def __missing__(self, code: str) -> Result:
+        if self.aliases.get(code, code) == code:
+            raise KeyError(code)
+        return self[self.aliases[code]]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _ByLabel, (self.aliases,), None, None, iter(self.items())
+
+
 class Comparison(Tabular):
     """What `compare` returns. Each contrast is one label's fit less the first's.
 
@@ -57,6 +72,10 @@ class Comparison(Tabular):
 
     def _drawn_level(self, level: float) -> float:
         return max(result.record.drawn_level(level) for result in self.results.values())
+
+    def _label(self, given: Hashable) -> str:
+        text = show(given)
+        return text if text in self.results else getattr(self.results, "aliases", {}).get(text, text)
 
     def _contrasts(self) -> dict[str, str]:
         first, *others = self.results
@@ -91,7 +110,9 @@ class Comparison(Tabular):
     ) -> tuple[Floats, Floats, Floats]:
         """(estimate, lower, upper) for one label's density, by default the second's, less the first's."""
         others, reference = list(self._contrasts()), self._reference
-        record = self.results[others[0] if label is None else options.one_of("label", show(label), others)].record
+        record = self.results[
+            others[0] if label is None else options.one_of("label", self._label(label), others)
+        ].record
 
         def curves(points: Floats) -> tuple[Floats, Floats]:
             (one, draws), (other, other_draws) = record.curves("pdf", points), reference.curves("pdf", points)
@@ -167,9 +188,9 @@ def _split(view: View, by: str) -> dict[str, tuple[View, Indices]]:
     if not 2 <= len(codes) <= MAX_GROUPS:
         raise CrcError(f"Comparing takes 2 to {MAX_GROUPS} groups, but the group column has {len(codes):,}.")
     members = [np.flatnonzero(group.codes == code) for code in codes]
-    labels = [show(group.labels[code]) for code in codes]
-    if len(set(labels)) < len(labels):
-        raise CrcError(f"Two groups have the same name, as text and as a number: {labels}. Make the column one type.")
+    labels = [group.name(code) for code in codes]
+    if len(set(labels)) < len(labels):  # a file may give two codes one value label
+        labels = [f"{group.name(code)} ({group.labels[code]!r})" for code in codes]
     return {label: (view.subset(rows), rows) for label, rows in zip(labels, members, strict=True)}
 
 
@@ -227,7 +248,10 @@ def compare(
             with _naming(by, label):
                 fits.append((tasks[label].fit(tuning_seed, workers), rows))
         draws = bootstrap(resampler, fits, n_boot, draw_rng, workers) if resampler else [None] * len(parts)
-    results = {}
+    group = whole.view.units.group if by == "group" else None
+    results = _ByLabel(
+        {show(group.labels[group.codes[rows[0]]]): label for label, (_, rows) in parts.items()} if group else {}
+    )
     for (label, task), (fitted, _), part_draws in zip(tasks.items(), fits, draws, strict=True):
         results[label] = Result(task.record(fitted, part_draws, n_boot))
         raise_warnings(results[label].record, f"In {by} {label}: ")

@@ -128,7 +128,7 @@ def error_distribution(panel: Panel, *, n_threads: int | None = None) -> ErrorDi
     0.8
     """
     check_panel(panel, one_slope_for="error_distribution")
-    block = panel.block
+    block = panel.block.without_idle_dummies()
     if panel.n_differences > 2 or block.random_controls.shape[2]:
         raise CrcError("error_distribution supports two or three waves and no random controls. Pick waves with waves=.")
     check_variation(block)

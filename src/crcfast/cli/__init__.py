@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..helpers.errors import CrcError, CrcWarning
+from ..helpers.errors import CrcError, CrcWarning, explaining_memory
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     os.environ.setdefault("MPLBACKEND", "agg")
     try:
-        with warnings.catch_warnings():
+        with explaining_memory(), warnings.catch_warnings():
             warnings.simplefilter("always", CrcWarning)
             warnings.showwarning = _show_warning
             arguments = parse(sys.argv[1:] if argv is None else argv)

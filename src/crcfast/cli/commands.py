@@ -4,6 +4,7 @@ import json
 import runpy
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +49,9 @@ def _described(result: Fitted, level: float) -> dict[str, object]:
 
 
 def _print(arguments: Namespace, summary: str, content: object) -> None:
-    print(json.dumps(plain(content), indent=2) if arguments.json else summary)
+    """Before any file is written, so that a failure there does not lose the result."""
+    with suppress(BrokenPipeError):  # as into `head`; the files are still wanted
+        print(json.dumps(plain(content), indent=2) if arguments.json else summary, flush=True)
 
 
 def write_plot(axes: "Axes | NDArray[Any]", path: str | Path) -> None:
@@ -66,6 +69,10 @@ def fit(arguments: Namespace) -> None:
     inputs, level = _inputs(arguments), arguments.level
     invented = run_placebo(**inputs) if arguments.placebo else None
     result = fitting.fit(**inputs, n_boot=arguments.bootstrap)
+    summary, content = result.summary(level), _described(result, level)
+    if invented:
+        summary, content = f"{summary}\n\n{invented.summary()}", {**content, "placebo": invented.entries()}
+    _print(arguments, summary, content)
     if arguments.save:
         result.save(arguments.save)
     if arguments.table:
@@ -75,16 +82,18 @@ def fit(arguments: Namespace) -> None:
             {"level": level, "uniform": arguments.uniform, "placebo": invented} if isinstance(result, Result) else {}
         )
         write_plot(result.plot(**style), arguments.plot)
-    summary, content = result.summary(level), _described(result, level)
-    if invented:
-        summary, content = f"{summary}\n\n{invented.summary()}", {**content, "placebo": invented.entries()}
-    _print(arguments, summary, content)
 
 
 def compare(arguments: Namespace) -> None:
     """Compare the slope's distribution between groups or periods."""
     by, level = arguments.by or ("group" if arguments.group else "period"), arguments.level
     outcome = comparison.compare(**_inputs(arguments), by=by, n_boot=arguments.bootstrap)
+    differences = outcome.table_columns(level)[len(outcome.results) :]
+    content = {
+        "results": {label: _described(result, level) for label, result in outcome.results.items()},
+        "differences": {column.title: _named(column) for column in differences},
+    }
+    _print(arguments, outcome.summary(level), content)
     for place, (label, result) in enumerate(outcome.results.items() if arguments.save else (), 1):
         path = Path(arguments.save)
         result.save(path := path.with_stem(f"{path.stem}-{place}"))
@@ -93,19 +102,12 @@ def compare(arguments: Namespace) -> None:
         table(outcome, path=arguments.table, level=level)
     if arguments.plot:
         write_plot(outcome.plot(level=level, uniform=arguments.uniform), arguments.plot)
-    content = {
-        "results": {label: _described(result, level) for label, result in outcome.results.items()},
-        "differences": {
-            column.title: _named(column) for column in outcome.table_columns(level)[len(outcome.results) :]
-        },
-    }
-    _print(arguments, outcome.summary(level), content)
 
 
 def _report(arguments: Namespace, outcome: Placebo | Sensitivity | montecarlo.Study) -> None:
+    _print(arguments, outcome.summary(), outcome.entries())
     if arguments.plot:
         write_plot(outcome.plot(), arguments.plot)
-    _print(arguments, outcome.summary(), outcome.entries())
 
 
 def placebo(arguments: Namespace) -> None:
@@ -146,8 +148,8 @@ def demo(arguments: Namespace) -> None:
     check_before_work(arguments)
     panel = simulate.draw("d", 5000, periods=2, rng=arguments.seed)
     result = fitting.fit(panel, n_boot=arguments.bootstrap, **running(arguments))
+    print(result.summary(), flush=True)
     ax, b = result.plot(), result.record.curve_points()
     ax.lines[0].set_label("estimate")
     ax.plot(b, simulate.density("d", b), "--", color="black", label="truth")
     write_plot(finish(ax, result.record.sample.slope_label(), "density"), arguments.plot)
-    print(result.summary())

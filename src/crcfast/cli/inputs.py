@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..data.keys import listed
 from ..data.panel import Panel
 from ..estimators.protocol import Method
 from ..estimators.registry import ESTIMATORS
@@ -14,6 +15,7 @@ from ..helpers.atomic import check_writable
 from ..helpers.errors import CrcError
 from ..helpers.extras import require
 from ..io.files import read
+from ..io.headers import CommaList
 from ..report.plots import figure_format
 from ..report.tables import format_of
 
@@ -21,6 +23,8 @@ _FLAGS = {name: estimator.flags() for name, estimator in ESTIMATORS.items()}
 TUNING_FLAGS = {
     name: [method for method in _FLAGS if name in _FLAGS[method]] for names in _FLAGS.values() for name in names
 }
+COLUMN_ROLES = ("y", "id", "time", "x", "controls", "random_controls", "weights", "cluster", "group", "traits")
+LAYOUTS = "Give --id and --time with one --y for long data, or --y Y0,Y1,... without --time for wide data."
 
 
 def flag(name: str) -> str:
@@ -49,26 +53,32 @@ def method_from(arguments: Namespace) -> Method:
 
 
 def panel_from(arguments: Namespace) -> Panel:
-    y, ids = split(arguments.y), split(",".join(arguments.id or []))
-    if (len(y) < 2 or ids or arguments.time) and not (len(y) == 1 and ids and arguments.time):
-        raise CrcError("Give --id and --time with one --y for long data, or --y Y0,Y1,... without them for wide data.")
-    variables: dict[str, Any] = {
-        role: [split(text) for text in getattr(arguments, role) or []] for role in ("x", "controls", "random_controls")
-    }
-    flat: dict[str, Any] = {role: [name for names in lists for name in names] for role, lists in variables.items()}
-    by_unit = {"cluster": split(arguments.cluster), "group": split(arguments.group)}
-    columns = [*y, *ids, *filter(None, [arguments.time, arguments.weights])]
-    columns += [name for names in (*flat.values(), *by_unit.values()) for name in names]
+    is_long = arguments.time is not None
+    if arguments.id is None if is_long else "," not in arguments.y:
+        raise CrcError(LAYOUTS)
+    given = {role: [CommaList(text) for text in listed(getattr(arguments, role))] for role in COLUMN_ROLES}
     layout = {name: getattr(arguments, name) for name in ("sep", "decimal", "encoding", "sheet", "header_line")}
-    data = read(arguments.file, columns=columns, **layout)
-    shared = {
-        **by_unit,
-        "weights": arguments.weights,
+    data = read(arguments.file, columns=[text for texts in given.values() for text in texts], **layout)
+
+    available = [*map(str, data.columns), *filter(None, data.index.names)]
+    lists = {role: [text.names(available) for text in texts] for role, texts in given.items()}
+    columns: dict[str, Any] = {role: [name for names in each for name in names] or None for role, each in lists.items()}
+    if is_long and len(columns["y"]) > 1:
+        raise CrcError(LAYOUTS)
+    if len(columns["weights"] or []) > 1:
+        raise CrcError("--weights takes one column.")
+    columns |= {
+        "weights": columns["weights"] and columns["weights"][0],
         "waves": None if arguments.waves is None else split(arguments.waves),
+        "missing": split(",".join(arguments.missing or [])),
     }
-    if ids:
-        return Panel.from_long(data, y=y[0], id=ids, time=arguments.time, **flat, **shared)
-    return Panel.from_wide(data, y=y, **variables, **shared)
+    if is_long:
+        columns |= {"y": columns["y"][0], "if_varying": arguments.if_varying, "time_unit": arguments.time_unit}
+        return Panel.from_long(data, **columns)
+    if arguments.if_varying or arguments.time_unit:
+        raise CrcError("--if-varying and --time-unit are for long data. Leave them out.")
+    del columns["time"]
+    return Panel.from_wide(data, **columns | {role: lists[role] for role in ("x", "controls", "random_controls")})
 
 
 def running(arguments: Namespace) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
+from ..data.dates import MONTHS_IN
 from ..estimators.registry import ESTIMATORS
 from ..helpers.errors import CrcError
 from . import commands, replicate
@@ -20,23 +21,27 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _data_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="CSV, TSV, Stata, Parquet or Excel; it may be compressed")
+    parser.add_argument("file", help="CSV, TSV, Stata, SPSS, SAS, R, Parquet, Feather or Excel; it may be compressed")
     add = parser.add_argument_group("columns").add_argument
     add("--y", required=True, help="the outcome; for wide data, one column per wave: Y0,Y1,Y2")
     add("--x", required=True, action="append", help="the regressor, like --y; repeat it for a second slope")
-    add("--id", action="append", help="the unit, for long data; several columns as A,B")
-    add("--time", help="the wave, for long data")
+    add("--id", action="append", help="the unit, optional for wide data; several columns as A,B")
+    add("--time", help="the wave, for long data; two columns as YEAR,QUARTER")
+    add("--time-unit", choices=list(MONTHS_IN), help="group dates into waves")
     add("--waves", help="the waves to use, as 2000,2001 (default: the run that keeps the most data)")
     add("--controls", action="append", help="covariates with a common coefficient, like --x")
     add("--random-controls", action="append", help="covariates with independent random slopes, like --x")
     add("--weights", help="sampling weights")
     add("--cluster", help="clusters, for standard errors and the bootstrap")
     add("--group", help="groups, for 'crcfast compare'")
+    add("--traits", action="append", help="fixed characteristics of a unit, for --method mixture")
+    add("--missing", action="append", metavar="CODES", help="values to read as missing, as -9,99999")
+    add("--if-varying", choices=["first", "last", "mean"], help="for weights, clusters, groups or traits that change")
     add = parser.add_argument_group("file layout, where it is not detected").add_argument
     add("--sep", help="the separator: one character, or tab")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
     add("--encoding", help="such as cp1250")
-    add("--sheet", help="the workbook's sheet")
+    add("--sheet", help="the workbook's sheet, or the R file's data frame")
     add("--header-line", type=int, help="the header's line, counting from 1")
     add = parser.add_argument_group("method", "A list such as 3,5,7 gives candidates to choose from.").add_argument
     add("--method", choices=list(ESTIMATORS), default="adaptive", help="default: adaptive")

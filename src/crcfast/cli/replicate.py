@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data.panel import Panel
-from ..data.table import Table
 from ..estimators.paper import rules
 from ..estimators.paper.published import FIRST, REGULAR, ROWS, SECOND, SIEVE_DIM, SUPPORT, Published
 from ..estimators.paper.tuning import Paper
 from ..fitting import fit
 from ..helpers.errors import CrcError, CrcWarning
 from ..helpers.extras import require
+from ..helpers.labels import match_name
 from ..io.files import read
 from ..report.formats import Cell, as_text
 from ..report.plots import finish, grid_of_axes
@@ -35,7 +35,7 @@ Fits = dict[Published, Result]
 
 
 def panel_of(data: "pd.DataFrame", row: Published) -> Panel:
-    sample = data if row.rps is None else data[Table(data).numbers("RPS") == row.rps]
+    sample = data if row.rps is None else data[data[match_name("RPS", list(data.columns))] == row.rps]
     return Panel.from_wide(sample, y=Y, x=X, waves=row.waves)
 
 
@@ -121,7 +121,7 @@ def replicate(arguments: Namespace) -> None:
             panel = panel_of(data, row)
             method = Paper(support=SUPPORT) if arguments.cv else published_tuning(panel, row)
             fits[row] = cast(Result, fit(panel, method=method, n_boot=arguments.bootstrap, **running(arguments)))
-    print(_tables(fits))
+    print(_tables(fits), flush=True)
     irregular: Any = {SAMPLES[rps]: {PERIODS[waves]: (rps, waves) for waves in (FIRST, SECOND)} for rps in (0, 1, None)}
     regular: Any = {"all": {"all": (None, REGULAR)}, "by treatment": {SAMPLES[rps]: (rps, REGULAR) for rps in (1, 0)}}
     write_plot(_histograms(panel_of(data, ROWS[0])), folder / "histograms.png")

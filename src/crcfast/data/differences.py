@@ -32,6 +32,7 @@ def read_differences(
         None if weights is None else np.array(as_finite(_per_unit(weights, "weights", n), "weights")),
         _labels(cluster, "cluster", n),
         _labels(group, "group", n),
+        np.empty((n, 0)),
     )
     about = Sample(
         y="y",

@@ -1,24 +1,36 @@
 """Ids, times, clusters and groups as integer codes that do not depend on the order of the rows."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..helpers.arrays import Indices
-from ..helpers.labels import is_missing
+from ..helpers.labels import canonical, is_missing, show
 
 
 class Keys(NamedTuple):
     codes: Indices  # -1 where missing
     labels: Any  # indexable by code
     ordered: bool = False  # the labels come in an order that the user declared
+    captions: Mapping[Any, str] = {}  # what the file calls some labels
+
+    def name(self, code: int) -> str:
+        label = self.labels[code]
+        return self.captions.get(label) or show(label)
 
     def at(self, rows: Indices) -> Self:
         return self._replace(codes=self.codes[rows])
+
+
+def listed(names: object) -> list[Any]:
+    """None, one value or several, as a list."""
+    if names is None:
+        return []
+    return [names] if isinstance(names, str) or not np.iterable(names) else list(cast(Iterable[Any], names))
 
 
 def encode(values: ArrayLike, categories: Sequence[Hashable] | None = None) -> Keys:
@@ -31,11 +43,14 @@ def encode(values: ArrayLike, categories: Sequence[Hashable] | None = None) -> K
         return Keys(all_codes, labels)
 
     items = array.tolist()
-    cleaned = {
-        value: " ".join(value.split()) if isinstance(value, str) else value
-        for value in dict.fromkeys(items)
-        if not is_missing(value)
-    }
+    present = [value for value in dict.fromkeys(items) if not is_missing(value)]
+    # Spellings of one name share a label: the shortest of them, so a name that has only one stays as it is.
+    forms = {value: canonical(value) for value in present if isinstance(value, str)}
+    spelled: dict[str, str] = {}
+    for value, form in forms.items():
+        text = value.strip()
+        spelled[form] = min(spelled.get(form, text), text, key=lambda each: (len(each), each))
+    cleaned = {value: spelled[forms[value]] if isinstance(value, str) else value for value in present}
     if categories is None:
         distinct = sorted(set(cleaned.values()), key=lambda v: (0, v) if isinstance(v, Real) else (1, str(v)))
     else:

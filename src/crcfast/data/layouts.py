@@ -1,21 +1,24 @@
 """What the long and the wide layout share: the columns' roles, and the way from their cells to a panel's parts."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..helpers.arrays import Floats, Mask
-from ..helpers.errors import DataError
-from .keys import Keys
+from ..helpers.errors import DataError, warn
+from .cautions import missing_codes, totals
+from .keys import Keys, listed
 from .sample import Sample
 from .selection import Gaps, Selection, fullest_run, select
-from .table import Table
+from .values import Values
 from .views import Levels, Units
 
 Names = Hashable | Sequence[Hashable]
-Variable = tuple[str, Floats]  # its name, and its (units, waves) levels with NaN where missing
 Parts = tuple[Levels, Selection, Selection]  # all units, then those of the balanced block and of the levels
+Spec = tuple[str, list[Hashable]]  # a variable's name, and its one column or its column for each wave
+PerUnit = Callable[[NDArray, str, object], NDArray]  # from an entry for each row, a role and its columns
 OFFENDERS_SHOWN = 3
 
 
@@ -29,39 +32,124 @@ class Roles(NamedTuple):
     weights: Hashable | None
     cluster: Names | None
     group: Names | None
+    traits: Names | None
+
+    def unit_columns(self) -> list[Hashable]:
+        for role in ("weights", "cluster", "group"):
+            if hasattr(getattr(self, role), "shape"):
+                raise DataError(f"{role}= takes a column name here, not an array. Add the values to the table.")
+        return [
+            *[self.weights] * (self.weights is not None),
+            *listed(self.cluster),
+            *listed(self.group),
+            *listed(self.traits),
+        ]
 
 
-def listed(names: object) -> list[Any]:
-    if names is None:
-        return []
-    return [names] if isinstance(names, str) or not np.iterable(names) else list(cast(Iterable[Any], names))
+class Variable(NamedTuple):
+    name: str
+    levels: Floats  # (units, waves), with NaN where missing
+    source: str  # what the user called it; a dummy's differs from its name
+    cautions: tuple[str, ...] = ()
 
 
-def unit_columns(table: Table, roles: Roles) -> tuple[Floats | None, Keys | None, Keys | None]:
-    """Weights, clusters and groups, with one entry for each of the table's rows."""
-    for role in ("weights", "cluster", "group"):
-        if hasattr(getattr(roles, role), "shape"):
-            raise DataError(f"{role}= takes a column name here, not an array. Add the values to the table.")
-    cluster, group = (table.keys(listed(name)) if listed(name) else None for name in (roles.cluster, roles.group))
-    return None if roles.weights is None else table.numbers(roles.weights), cluster, group
+def read_variables(
+    values: Values, specs: Sequence[list[Spec]], place: Callable[[Floats], Floats]
+) -> list[list[Variable]]:
+    """y, x and both kinds of controls. `place` lays (rows, columns) of the table out as (units, waves)."""
+
+    def read(name: str, columns: list[Hashable], is_control: bool) -> list[Variable]:
+        if is_control and any(map(values.has_categories, columns)):
+            return [Variable(dummy, place(cells), name) for dummy, cells in values.dummies(name, columns).items()]
+        levels = place(np.column_stack([values.numbers(column) for column in columns]))
+        captions = {value: text for column in columns for value, text in values.table.captions(column).items()}
+        return [Variable(name, levels, name, tuple(missing_codes(name, levels, captions)))]
+
+    return [[each for spec in role for each in read(*spec, is_control=k > 1)] for k, role in enumerate(specs)]
 
 
-def assemble(variables: list[list[Variable]], present: Mask, waves: list[str], units: Units, choose: bool) -> Parts:
-    """`variables` are y, x and both kinds of controls. With `choose`, the block takes the fullest run of waves."""
-    gaps: Gaps = [("no row for a wave", ~present)]
-    gaps += [(f"missing {name}", np.isnan(levels)) for role in variables for name, levels in role]
+def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> tuple[Units, list[str]]:
+    """With the names of the traits, categories having become dummies."""
+
+    def labels(keys: Keys, role: str, columns: object) -> Keys:
+        return keys._replace(codes=per_unit(keys.codes, role, columns))
+
+    table, weights, cluster, group, traits = values.table, None, None, None, dict[str, Floats]()
+    if roles.weights is not None:
+        weights = per_unit(values.numbers(roles.weights), "weights", roles.weights)
+    if columns := listed(roles.cluster):
+        cluster = labels(table.keys(columns), "cluster", roles.cluster)
+    if columns := listed(roles.group):
+        group = labels(values.keys(columns), "group", roles.group)
+    for trait in listed(roles.traits):
+        is_categorical = values.has_categories(trait)
+        columns_of = values.dummies(str(trait), [trait]) if is_categorical else {str(trait): values.numbers(trait)}
+        traits |= {name: per_unit(column.ravel(), "trait", trait) for name, column in columns_of.items()}
+    stacked = np.reshape(list(traits.values()), (len(traits), len(ids.codes))).T
+    return Units(ids, weights, cluster, group, stacked), list(traits)
+
+
+def _empty_waves(observed: Mask, variables: list[Variable], waves: list[str]) -> Mask:
+    empty = np.asarray(~observed.any(0))
+    if (~empty).sum() < 2:
+        lacking = next(
+            (each.name for each in variables if np.isnan(each.levels[:, empty]).all(0).any()), "some variable"
+        )
+        raise DataError(
+            f"Fewer than two waves have any unit with complete data: {lacking} is missing throughout wave "
+            f"{waves[int(empty.argmax())]}. Check the columns."
+        )
+    return empty
+
+
+def assemble(
+    variables: list[list[Variable]],
+    present: Mask,
+    waves: list[str],
+    units: tuple[Units, list[str]],
+    cautions: Iterable[str],
+    *,
+    choose: bool,
+) -> Parts:
+    """With `choose`, the block takes the fullest run of waves."""
+    flat, (by_unit, traits) = [variable for role in variables for variable in role], units
+    cautions = [*cautions, *(text for variable in flat for text in variable.cautions)]
+    cautions += totals([flat[0].levels, flat[1].levels], by_unit.ids)
+    for name, column in zip(traits, by_unit.traits.T, strict=True):
+        cautions += missing_codes(name, column, {})
+    for text in cautions:
+        warn(text)
+
+    gaps: Gaps = [
+        ("no row for a wave", ~present),
+        *((f"missing {each.source}", np.isnan(each.levels)) for each in flat),
+    ]
     observed: Mask = ~np.logical_or.reduce([gap for _, gap in gaps])
+    empty = _empty_waves(observed, flat, waves)
+    kept = np.flatnonzero(~empty) if empty.any() else slice(None)
+    observed = np.ascontiguousarray(observed[:, kept])
     run = fullest_run(observed) if choose else slice(None)
-    balanced = select(units, [(reason, gap[:, run].sum(1) > 0) for reason, gap in gaps], run)
-    usable = select(units, [("fewer than two complete waves", observed.sum(1) < 2)], slice(None))
+    balanced = select(by_unit, [(reason, gap[:, kept][:, run].sum(1) > 0) for reason, gap in gaps], run)
+    lacking = [(f"missing {name.partition('=')[0]}", np.isnan(by_unit.traits[:, k])) for k, name in enumerate(traits)]
+    usable = select(by_unit, [("fewer than two complete waves", observed.sum(1) < 2), *lacking], slice(None))
 
     def stacked(role: list[Variable]) -> Floats:
         cells = np.zeros((*observed.shape, len(role)))
-        for k, (_, levels) in enumerate(role):
-            np.copyto(cells[..., k], levels, where=observed)
+        for k, variable in enumerate(role):
+            np.copyto(cells[..., k], variable.levels[:, kept], where=observed)
         return cells
 
     y, x, controls, random_controls = map(stacked, variables)
-    names = [tuple(name for name, _ in role) for role in variables]
-    about = Sample(names[0][0], names[1], tuple(waves), names[2], names[3])
-    return Levels(y[..., 0], x, controls, random_controls, units, about, observed), balanced, usable
+    names = [tuple(variable.name for variable in role) for role in variables]
+    about = Sample(
+        y=names[0][0],
+        x=names[1],
+        waves=tuple(wave for wave, is_empty in zip(waves, empty, strict=True) if not is_empty),
+        controls=names[2],
+        random_controls=names[3],
+        traits=tuple(traits),
+        dummies={variable.name: variable.source for variable in variables[2] if variable.name != variable.source},
+        empty_waves=tuple(wave for wave, is_empty in zip(waves, empty, strict=True) if is_empty),
+        cautions=tuple(cautions),
+    )
+    return Levels(y[..., 0], x, controls, random_controls, by_unit, about, observed), balanced, usable

@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 
 from ..helpers import options
 from ..helpers.arrays import Floats, frozen
-from ..helpers.errors import DataError
+from ..helpers.errors import DataError, explaining_memory
 from .differences import read_differences
 from .layouts import Names, Roles
-from .long import read_long
+from .long import Index, read_long
 from .selection import Selection, select
+from .values import Missing
 from .views import Block, Levels
 from .wide import read_wide
 
-WideNames = Sequence[Hashable] | Sequence[Sequence[Hashable]] | Mapping[str, Sequence[Hashable]]
+WideNames = str | Sequence[Hashable] | Sequence[Sequence[Hashable]] | Mapping[str, Sequence[Hashable]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +42,7 @@ class Panel:
     usable: Selection
 
     def __post_init__(self) -> None:
-        if not len(self.usable.rows):
+        if not len(self.usable.rows) and not self.n_units:
             raise self._no_block()
         self._check(self.balanced)
 
@@ -61,7 +62,7 @@ class Panel:
         reasons = ", ".join(f"{reason}: {count:,}" for reason, count in self.dropped.items())
         return DataError(
             f"No unit has complete data in consecutive waves ({reasons}). Check the columns, or pick waves "
-            "that units share with waves= (--waves)."
+            f"that units share with waves= (--waves). {' '.join(self.given.about.cautions)}".strip()
         )
 
     @cached_property
@@ -130,13 +131,17 @@ class Panel:
         y: Hashable,
         x: Names,
         id: Names | None = None,
-        time: Hashable | None = None,
+        time: Names | None = None,
         waves: Sequence[Hashable] | None = None,
         controls: Names | None = None,
         random_controls: Names | None = None,
         weights: Hashable | None = None,
         cluster: Names | None = None,
         group: Names | None = None,
+        traits: Names | None = None,
+        missing: Missing = None,
+        if_varying: str | None = None,
+        time_unit: str | None = None,
     ) -> Self:
         """From a table of levels with one row for each unit and wave, in any order.
 
@@ -145,16 +150,28 @@ class Panel:
         data
             A pandas, polars or pyarrow table, or a dict of arrays.
         y, x
-            The outcome's column, and the regressor's. A list for `x` gives several slopes.
+            The outcome's column, and the regressor's. A list for `x` gives several slopes. Yes and no are 1 and 0.
         id, time
-            The columns of the unit and of the wave. They default to a pandas frame's two index levels.
+            The columns of the unit and of the wave. Either may be several columns, such as a year and
+            a quarter. They default to a pandas frame's two index levels.
         waves
             The values of `time` to use. By default all, and the balanced block takes the run of
             consecutive ones that keeps the most differences.
         controls, random_controls
-            Covariates with one coefficient for all units, and with independent random slopes.
+            Covariates with one coefficient for all units, and with independent random slopes. Text and
+            categories become dummies.
         weights, cluster, group
             Sampling weights, clusters for standard errors, and groups for `compare`.
+        traits
+            Fixed characteristics of a unit, numeric or categorical, for `method="mixture"`.
+        missing
+            Codes to read as missing, in every column but those of the id, the time and the cluster; or a
+            dict of codes by column.
+        if_varying
+            For weights, clusters, groups and traits that change within a unit: take the "first" value, the
+            "last", or the "mean", which for labels is the commonest.
+        time_unit
+            Groups dates into waves: "year", "quarter" or "month".
 
         Returns
         -------
@@ -166,15 +183,16 @@ class Panel:
         >>> crcfast.Panel.from_long(table, y="y", x="x", id="firm", time="year")
         <Panel of y on x: 2 units, waves 2001, 2002; 0 units dropped>
         """
-        roles = Roles(y, x, controls, random_controls, weights, cluster, group)
-        return cls(*read_long(data, roles, id, time, waves))
+        roles = Roles(y, x, controls, random_controls, weights, cluster, group, traits)
+        with explaining_memory():
+            return cls(*read_long(data, roles, Index(id, time, waves, time_unit, if_varying), missing))
 
     @classmethod
     def from_wide(
         cls,
         data: object,
         *,
-        y: Sequence[Hashable],
+        y: str | Sequence[Hashable],
         x: WideNames,
         waves: Sequence[Hashable] | None = None,
         controls: WideNames | None = None,
@@ -182,6 +200,9 @@ class Panel:
         weights: Hashable | None = None,
         cluster: Names | None = None,
         group: Names | None = None,
+        id: Names | None = None,
+        traits: Names | None = None,
+        missing: Missing = None,
     ) -> Self:
         """From a table of levels with one row for each unit.
 
@@ -191,10 +212,12 @@ class Panel:
             As in `from_long`.
         y, x, controls, random_controls
             One column for each wave, in time order. For several variables in one role, give a list of
-            such lists, or a dict of them by name.
+            such lists, or a dict of them by name. For a frame from `pivot()`, a variable's name is enough.
         waves
             The waves to use, as positions from 0 or as names from `y`.
-        weights, cluster, group
+        id
+            Names the units. By default a pandas frame's index does, or else their position.
+        weights, cluster, group, traits, missing
             As in `from_long`.
 
         Returns
@@ -207,7 +230,9 @@ class Panel:
         >>> crcfast.Panel.from_wide(table, y=["y1", "y2"], x=["x1", "x2"]).dx.tolist()
         [[1.0], [-1.0]]
         """
-        return cls(*read_wide(data, Roles(y, x, controls, random_controls, weights, cluster, group), waves))
+        roles = Roles(y, x, controls, random_controls, weights, cluster, group, traits)
+        with explaining_memory():
+            return cls(*read_wide(data, roles, id, waves, missing))
 
     @classmethod
     def from_differences(

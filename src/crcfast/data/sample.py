@@ -17,12 +17,21 @@ class Sample:
     n_units: int = 0
     n_clusters: int | None = None
     weighted: bool = False
+    traits: tuple[str, ...] = ()
+    dummies: dict[str, str] = field(default_factory=dict)  # the categorical control that each comes from
+    idle_dummies: tuple[str, ...] = ()
+    empty_waves: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()  # the warnings from building the panel
 
     def lines(self) -> list[str]:
         """For the head of a summary."""
         units = f"{self.n_units:,} units" + (f" in {self.n_clusters:,} clusters" if self.n_clusters else "")
         why = " (the consecutive waves that keep the most data)" * self.waves_chosen
         lines = [f"Sample: {units}{', weighted' * self.weighted}; waves {', '.join(self.waves)}{why}"]
+        if self.empty_waves:
+            lines.append(f"Skipped waves, which have no complete values: {', '.join(self.empty_waves)}")
+        if self.idle_dummies:
+            lines.append(f"Dummies left out, for lack of units that switch: {', '.join(self.idle_dummies)}")
         if self.dropped:
             reasons = ", ".join(f"{count:,} ({reason})" for reason, count in self.dropped.items())
             lines.append(f"Dropped units: {reasons}")

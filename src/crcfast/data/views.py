@@ -11,6 +11,7 @@ from .keys import Keys
 from .sample import Sample
 
 VARIABLES = ("y", "x", "controls", "random_controls")
+IDLE = 1e-6  # a dummy's sum of squared changes is zero, or at least a half
 
 
 class Units(NamedTuple):
@@ -20,11 +21,12 @@ class Units(NamedTuple):
     weights: Floats | None
     cluster: Keys | None
     group: Keys | None
+    traits: Floats  # (units, traits)
 
     def at(self, rows: Indices) -> "Units":
         weights = None if self.weights is None else self.weights[rows]
         cluster, group = (None if keys is None else keys.at(rows) for keys in (self.cluster, self.group))
-        return Units(self.ids.at(rows), weights, cluster, group)
+        return Units(self.ids.at(rows), weights, cluster, group, self.traits[rows])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,6 +87,32 @@ class View:
         """From wave t to the next, and which units that keeps."""
         raise NotImplementedError
 
+    def changes(self, values: Floats) -> Floats:
+        """(units, time, k) values without the units' intercepts."""
+        return values
+
+    def without_idle_dummies(self) -> Self:
+        """A category that no unit enters or leaves has no effect to estimate, and joins the first one.
+
+        A control whose dummies are all idle keeps one, so that the estimator can say that it never changes.
+        """
+        about, idle = self.about, []
+        for source in dict.fromkeys(about.dummies.values()):
+            own = [k for k, name in enumerate(about.controls) if about.dummies.get(name) == source]
+            changes = self.changes(self.controls[..., own]).reshape(-1, len(own))
+            gram, useful = changes.T @ changes, list[int]()
+            for k in range(len(own)):
+                if np.linalg.matrix_rank(gram[np.ix_([*useful, k], [*useful, k])], IDLE) > len(useful):
+                    useful.append(k)
+            idle += [place for k, place in enumerate(own) if k not in (useful or [0])]
+        if not idle:
+            return self
+        names = [about.controls[k] for k in idle]
+        about = replace(
+            about, controls=tuple(name for name in about.controls if name not in names), idle_dummies=tuple(names)
+        )
+        return replace(self, controls=np.delete(self.controls, idle, 2), about=about)
+
     def _sort_key(self) -> Floats:
         """Rarely tied, so that one sort usually settles the order."""
         return self.x[:, 0, 0]
@@ -127,6 +155,10 @@ class Levels(View):
     def period(self, t: int) -> tuple[Self, Indices]:
         rows = np.flatnonzero(self.observed[:, t] & self.observed[:, t + 1])
         return self._columns(slice(t, t + 2), slice(t, t + 2)).subset(rows), rows
+
+    def changes(self, values: Floats) -> Floats:
+        means = values.sum(1, keepdims=True) / self.observed.sum(1)[:, None, None]
+        return (values - means) * self.observed[..., None]
 
     def differenced(self, run: slice) -> Block:
         """Over a run of waves in which every unit is observed."""

@@ -1,94 +1,85 @@
-"""The order of the waves, and which of them to use."""
+"""From times to waves: which there are, in what order, and which of them the user wants."""
 
-import calendar
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from ..helpers import options
 from ..helpers.arrays import Indices
 from ..helpers.errors import DataError
-from ..helpers.labels import show
-from .keys import Keys
+from ..helpers.labels import folded, show
+from .dates import MONTHS_IN, months_of, named_period, period_name
+from .keys import Keys, listed
+from .times import sort_keys
 
-_MONTHS = {
-    name.lower(): number
-    for names in (calendar.month_abbr, calendar.month_name)
-    for number, name in enumerate(names)
-    if name
-}
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d{2})")
-
-
-def _text_order(texts: list[str]) -> list[Any] | None:
-    """Sort keys for times written as text, or None where the text does not settle their order."""
-    try:
-        return [float(text) for text in texts]
-    except ValueError:
-        pass
-    dates = [_DAY_AND_MONTH.fullmatch(text) for text in texts]
-    if all(dates):
-        parts = [tuple(map(int, match.groups())) for match in dates if match]
-        if any(year < 100 for *_, year in parts):
-            return None
-        readings = [[(y, m, d) for d, m, y in parts], [(y, m, d) for m, d, y in parts]]
-        possible = [keys for keys in readings if all(month <= 12 for _, month, _ in keys)]
-        orders = {tuple(sorted(range(len(keys)), key=keys.__getitem__)) for keys in possible}
-        return possible[0] if len(orders) == 1 else None
-
-    keys, patterns = [], set()
-    for text in texts:
-        tokens = re.findall(r"\d+|[^\W\d]+", text.lower())
-        years = [int(token) for token in tokens if token.isdecimal() and len(token) == 4]
-        months = [_MONTHS[token] for token in tokens if token in _MONTHS]
-        others = [int(token) for token in tokens if token.isdecimal() and len(token) != 4]
-        if not years and (months or len(others) != 1):
-            return None
-        if re.search(r"(^|[^\d])-\d+$", text) and not years:  # "t-1" counts backwards, "wave-1" forwards
-            return None
-        keys.append((*years, *months, *others))
-        patterns.add((len(keys[-1]), *(token for token in tokens if not token.isdecimal() and token not in _MONTHS)))
-    return keys if len(patterns) == 1 else None
-
-
-def _sort_keys(time: Keys) -> list[Any] | None:
-    labels = list(time.labels)
-    if time.ordered:
-        return list(range(len(labels)))
-    if any(isinstance(label, str) for label in labels):
-        return _text_order([show(label) for label in labels])
-    return labels
+WAVES_SHOWN = 70
+SPARSE = 0.75  # the share of (unit, wave) cells with a row, below which dates may be scattering the waves
+TOLERATED_REPEATS = 0.05  # of the rows; a few units change their fiscal year, or are interviewed early
 
 
 def _position(wave: object, labels: list[str]) -> int:
-    text = show(wave).strip().casefold()
-    matches = [place for place, label in enumerate(labels) if label.casefold() == text]
-    # A year, or a day, also names the one date or time that starts with it.
+    text = folded("-".join(map(show, wave)) if isinstance(wave, tuple) else show(wave))
+    matches = [place for place, label in enumerate(labels) if folded(label) == text]
+    # A year, or a day, also names the one date or time that starts with it; a quarter or a month, the one within it.
     matches = matches or [place for place, label in enumerate(labels) if re.match(re.escape(text) + "[-T ]", label)]
+    if not matches and (period := named_period(text)) and len(candidates := months_of(labels)) == 1:
+        matches = np.flatnonzero((candidates[0] - period[0]) // period[1] == 0).tolist()
     if len(matches) != 1:
-        raise DataError(f"waves= names {wave!r}, which is not a wave. The waves are: {', '.join(labels[:70])}.")
+        raise DataError(
+            f"waves= names {wave!r}, which is not one wave. The waves are: {', '.join(labels[:WAVES_SHOWN])}."
+        )
     return matches[0]
 
 
-def positions(waves: Sequence[Any], labels: list[str]) -> list[int]:
-    listed = [] if isinstance(waves, str) or not np.iterable(waves) else list(waves)
-    chosen = [_position(wave, labels) for wave in listed]
+def positions(waves: Sequence[Hashable], labels: list[str]) -> list[int]:
+    chosen = [_position(wave, labels) for wave in listed(waves)]
     if len(chosen) < 2 or len(set(chosen)) < len(chosen):
         raise DataError(f"waves= must list at least two waves, each once, not {waves!r}.")
     return chosen
 
 
-def order_waves(time: Keys, waves: Sequence[Any] | None) -> tuple[Indices, list[str]]:
+def in_periods(time: Keys, unit: str) -> Keys:
+    """Dates grouped into years, quarters or months."""
+    months = MONTHS_IN[options.one_of("time_unit", unit, MONTHS_IN)]
+    candidates = [each // months for each in months_of(time.labels)]
+    if not candidates or any((each != candidates[0]).any() for each in candidates):
+        why = "are ambiguous: the day or the month could come first" if candidates else "are not dates"
+        examples = ", ".join(show(label) for label in time.labels[:3])
+        raise DataError(f"time_unit= needs dates, but times such as {examples} {why}. Write them like 2001-03-31.")
+    periods, codes = np.unique(candidates[0], return_inverse=True)
+    return Keys(codes[time.codes], [period_name(int(period), unit) for period in periods], ordered=True)
+
+
+def time_unit_hint(time: Keys, unit: Indices) -> str | None:
+    """Where most units lack most dates, but nearly all have one date in each year, quarter or month."""
+    n_units = int(unit.max()) + 1
+    if len(unit) >= SPARSE * n_units * len(time.labels):
+        return None
+    for months in months_of(time.labels):
+        for name, length in MONTHS_IN.items():
+            periods, codes = np.unique(months // length, return_inverse=True)
+            if 1 < len(periods) <= SPARSE * len(time.labels):
+                repeats = len(unit) - len(np.unique(unit * len(periods) + codes[time.codes]))
+                if repeats <= TOLERATED_REPEATS * len(unit):
+                    return (
+                        f"The {len(time.labels):,} different dates each count as a wave, and few units share them. "
+                        f"To group them into {len(periods)} waves, give time_unit={name!r} (--time-unit {name})."
+                    )
+    return None
+
+
+def order_waves(time: Keys, waves: Sequence[Hashable] | None, hint: str | None) -> tuple[Indices, list[str]]:
     """Each row's wave (-1 if it is not wanted), and the waves' labels in time order."""
-    labels, keys = [show(label) for label in time.labels], _sort_keys(time)
+    if hint and waves is None and len(time.labels) > options.MAX_WAVES:
+        raise DataError(f"crcfast takes up to {options.MAX_WAVES} waves. {hint}")
+    labels, keys = [show(label) for label in time.labels], sort_keys(time)
     wanted = list(range(len(labels))) if waves is None else positions(waves, labels)
     if keys is None:
         if waves is None:
             raise DataError(
                 f"The order of the times {', '.join(labels[:6])} is ambiguous. List them in order with "
-                "waves= (--waves), or write them as numbers or as dates like 2001-03-31."
+                f"waves= (--waves), or write them with four-digit years, as in 2001 or 2001-03-31. {hint or ''}".strip()
             )
         keys = [wanted.index(code) if code in wanted else -1 for code in range(len(labels))]
     label_of = {keys[code]: labels[code] for code in reversed(wanted)}  # "2001q3" and "2001Q3" are one wave

@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class CrcError(ValueError):
@@ -24,13 +26,30 @@ class NotApplicableError(CrcError, AttributeError):
     """The result's estimator has no such thing."""
 
 
+class OutOfMemoryError(CrcError, MemoryError):
+    """The work does not fit in memory."""
+
+
 class CrcWarning(UserWarning):
     """The answer stands, but something about it needs the user's attention."""
+
+
+@contextmanager
+def explaining_memory() -> Iterator[None]:
+    try:
+        yield
+    except OutOfMemoryError:
+        raise
+    except MemoryError as error:
+        raise OutOfMemoryError(
+            "There is not enough memory for this. Read only the columns that you need, use fewer units, waves or "
+            "workers (n_jobs, --jobs), or close other programs."
+        ) from error
 
 
 def warn(message: str) -> None:
     """Warn at the line of the user's code that called into the package."""
     level, frame = 2, sys._getframe(1)  # noqa: SLF001
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("crcfast."):
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith(("crcfast.", "contextlib")):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, CrcWarning, stacklevel=level)

@@ -8,13 +8,13 @@ from contextvars import ContextVar
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from . import options
+from . import forks, options
+from .errors import explaining_memory
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
 
 _requested: ContextVar[int | None] = ContextVar("crcfast_threads", default=None)
-_forked = False
 
 
 class _SerialBlas:
@@ -51,8 +51,6 @@ def _blas_libraries() -> "ThreadpoolController":
 
 
 def _after_fork() -> None:
-    global _forked
-    _forked = True  # GNU OpenMP waits forever for threads that the child did not inherit
     _serial_blas.lock = threading.Lock()
 
 
@@ -68,7 +66,7 @@ def available_cores() -> int:
 
 
 def thread_count() -> int:
-    if _forked:
+    if forks.forked:
         return 1
     if (requested := _requested.get()) is not None:
         return requested
@@ -83,7 +81,7 @@ def using_threads(n_threads: int | None) -> Iterator[None]:
         n_threads = options.whole("n_threads", n_threads, 1, options.MAX_THREADS)
     token = _requested.set(n_threads or _requested.get())
     try:
-        with _serial_blas:
+        with _serial_blas, explaining_memory():
             yield
     finally:
         _requested.reset(token)

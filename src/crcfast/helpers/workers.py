@@ -2,13 +2,13 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
-from .errors import CrcError
+from .errors import CrcError, OutOfMemoryError
 from .threads import thread_count, using_threads
 
 Item = TypeVar("Item")
@@ -58,14 +58,21 @@ class Workers:
 
     def _through_joblib(self, work: Callable[[Item], Outcome], items: Sequence[Item], n: int) -> Iterator[Outcome]:
         from joblib import Parallel, delayed
+        from joblib.parallel import get_active_backend
 
         # One chunk per worker sends the data to each once. They travel inside the callable because
         # Dask scatters arguments, and cannot recover scattered data from a worker that dies.
         run = partial(_run_chunk, work, max(1, thread_count() // n))
         chunks = [items[k * len(items) // n : (k + 1) * len(items) // n] for k in range(n)]
-        parallel = Parallel(self.n_jobs, batch_size=1, max_nbytes=None, return_as="generator")
-        for outcomes in parallel(delayed(run)(chunk) for chunk in chunks):
-            yield from outcomes
+        returns = "generator" if getattr(get_active_backend()[0], "supports_return_generator", False) else "list"
+        parallel = Parallel(self.n_jobs, batch_size=1, max_nbytes=None, return_as=returns)
+        try:
+            for outcomes in parallel(delayed(run)(chunk) for chunk in chunks):
+                yield from outcomes
+        except BrokenExecutor as error:
+            raise OutOfMemoryError(
+                "A worker process was killed, most likely for lack of memory. Use fewer workers (n_jobs, --jobs)."
+            ) from error
 
     @staticmethod
     def _on_threads(work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:

@@ -2,151 +2,155 @@
 
 import codecs
 import csv
-import io
 import re
+import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..helpers.errors import DataError, warn
 from ..helpers.extras import require
-from .attributes import FIRST_LINE
-from .headers import SAMPLE_ROWS, column_names, find_header, select
-from .numerals import parse_columns
+from .attributes import FIRST_LINE, VALUE_LABELS
+from .body import Body
+from .headers import SAMPLE_ROWS, column_names, count_footer, find_header, select
+from .numerals import EVIDENCE_ROWS, parse_columns
+from .sources import as_utf8, start_of, undecodable, wide_encoding
 
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
 SEPARATORS = ("\t", ";", "|", ",")  # a tie goes to the earlier, because commas also occur inside numbers
-SAMPLE_CHARACTERS = 4_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+NEARLY_AS_REGULAR = 0.8  # of the best separator's score, which counts as a tie
+SAMPLE_CHARACTERS = 100_000  # past these, a very wide file's sample stops...
+LEAST_FULL_LINES = 5  # ...once it has this many lines of over half the longest's length
+TAIL_BYTES = 50_000  # notes below a table are shorter
+_field_limit = threading.Lock()
 
 
-def decode(content: bytes, encoding: str | None) -> str:
-    start = content[:400]
-    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-    if marked is None and start.count(0) > len(start) // 4:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
+class Layout(NamedTuple):
+    """What the user said of a text file. None means that it is detected."""
+
+    sep: str | None
+    decimal: str | None
+    encoding: str | None
+    header_line: int | None
+
+
+def _first_lines(path: Path, at_least: int, enough: int, characters: float = SAMPLE_CHARACTERS) -> list[str]:
+    lines, size = [], 0
+    with path.open(encoding="utf-8", newline="") as file:
+        for line in islice(file, at_least + enough):
+            lines.append(line)
+            size += len(line)
+            if size > characters and len(lines) > at_least:
+                longest = max(map(len, lines))
+                if sum(2 * len(each) > longest for each in lines) >= LEAST_FULL_LINES:
+                    break
+    return lines
+
+
+def _rows(lines: Iterable[str], sep: str) -> tuple[list[list[str]], list[int]]:
+    """The rows, and how many lines have been read by the end of each."""
+    with _field_limit:  # the limit on a cell's length is the whole process's, so it is put back
+        limit = csv.field_size_limit(2**31 - 1)
         try:
-            text = content.decode(encoding or marked or "utf-8")
-        except UnicodeDecodeError:
-            if encoding or marked:
-                raise
-            text = content.decode("cp1252")
-            if "\0" not in text:
-                warn("The file is not UTF-8 and was read as Windows-1252. If names look wrong, name its encoding.")
-    except (UnicodeDecodeError, LookupError) as error:
-        raise DataError(
-            f"The file's text cannot be decoded ({error}). Name its encoding with encoding= (--encoding)."
-        ) from None
-    if "\0" in text:
-        raise DataError(
-            "The file is not text, nor Stata, Parquet or Excel. If it is text, give encoding= (--encoding)."
-        )
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def _sample(text: str, sep: str, count: int) -> tuple[list[list[str]], list[int]]:
-    """The first rows, and how many lines have been read by the end of each."""
-    reader = csv.reader(io.StringIO(text[:SAMPLE_CHARACTERS]), delimiter=sep)
-    pairs = [(row, reader.line_num) for row in islice(reader, count)]
+            reader = csv.reader((line.lstrip("\ufeff") for line in lines), delimiter=sep)
+            pairs = [(row, reader.line_num) for row in reader]
+        finally:
+            csv.field_size_limit(limit)
     return [row for row, _ in pairs], [line for _, line in pairs]
 
 
-def _find_separator(text: str) -> str:
+def _find_separator(lines: list[str]) -> str:
+    if lines and (declared := re.fullmatch(r'\ufeff?"?sep=(.)"?[\r\n]+', lines[0])):
+        return declared[1]
+
     def regularity(sep: str) -> int:
-        counts = Counter(len(row) for row in _sample(text, sep, SAMPLE_ROWS)[0] if len(row) > 1)
-        return max(counts.values(), default=0)
+        rows = _rows(lines, sep)[0] if any(sep in line for line in lines) else []
+        return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
 
     scores = {sep: regularity(sep) for sep in SEPARATORS}
     best = max(scores.values())
-    if 2 * best < sum(map(bool, _sample(text, "\t", SAMPLE_ROWS)[0])) and regularity(" ") > best:
-        return " "
-    return next((sep for sep in SEPARATORS if scores[sep] >= max(0.8 * best, 1)), ",")
+    if 2 * best < sum(bool(line.strip()) for line in lines) and regularity(" ") > best:
+        spaced = max(Counter(len(line.split()) for line in lines).values())
+        if best < 2 or 2 * spaced > len(lines):
+            return " "
+    return next((sep for sep in SEPARATORS if scores[sep] >= max(NEARLY_AS_REGULAR * best, 1)), ",")
 
 
-def _cells(body: str, sep: str, n_columns: int, first_line: int) -> list[Any]:
-    arrow, arrow_csv = (require("pyarrow", "Reading a text file"), require("pyarrow.csv", "Reading a text file"))
-    names, ragged = list(map(str, range(n_columns))), []
-
-    def on_ragged(row: "pa.csv.InvalidRow") -> str:
-        ragged.append(row)
-        return "error" if row.text.replace(sep, "").strip() else "skip"
-
-    try:
-        table = arrow_csv.read_csv(
-            io.BytesIO(body.encode() + b"\n"),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
-            arrow_csv.ParseOptions(
-                delimiter=sep, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=on_ragged
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, arrow.string())),
-        )
-    except arrow.ArrowInvalid as error:
-        if not ragged:
-            raise DataError(f"The file cannot be parsed: {error}") from None
-        row = ragged[-1]
-        raise DataError(
-            f"Line {first_line + row.number - 1} has {row.actual_columns} fields where the header has {n_columns}: "
-            f"{row.text[:60]!r}. Correct or remove that line; if the separator is not {sep!r} or the header is "
-            "elsewhere, give sep= (--sep) or header_line= (--header-line)."
-        ) from None
-    if body.count('"') % 2 and any("\n" in column[-1].as_py() for column in table.columns):
-        raise DataError(
-            "A quotation mark is never closed, so the rest of the file falls into one cell. Close or remove it."
-        )
-    return list(table.columns)
+def _end_of_data(path: Path, start: int, sep: str, width: int) -> int:
+    """The byte at which the last row ends, before any notes."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        first = file.seek(max(start, size - TAIL_BYTES))
+        tail = file.read().rstrip(b"\x1a\r\n")
+    lines = tail.splitlines(keepends=True)[first > start :][-SAMPLE_ROWS:]
+    rows = [_rows([line.decode(errors="replace")], sep)[0][0] for line in lines]
+    notes = b"".join(lines[len(lines) - count_footer(rows, width) :])
+    if notes.count(b'"') % 2:  # they are the end of a quoted cell
+        notes = b""
+    return first + len(tail[: len(tail) - len(notes)].rstrip(b"\r\n"))
 
 
-def read_delimited(
-    content: bytes,
-    columns: Sequence[str] | None,
-    sep: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    header_line: int | None,
-) -> "pd.DataFrame":
-    pandas, compute = require("pandas", "crcfast.read"), require("pyarrow.compute", "Reading a text file")
-    text = decode(content, encoding)
-    declared = re.match(r'"?sep=(.)"?\n', text)
-    try:
-        sep = sep or (declared[1] if declared else _find_separator(text))
-        if sep == " ":
-            text = re.sub(r"(?m)^ +| +$|(?<= ) +", "", text)
-        rows, lines = _sample(text, sep, SAMPLE_ROWS + (header_line or 0))
-    except csv.Error as error:
-        raise DataError(
-            f"The file cannot be parsed ({error}). Look for a quotation mark that is never closed."
-        ) from None
-    place = find_header(rows, columns, header_line)
+def _header(rows: list[list[str]], place: int) -> list[str]:
     header, below = rows[place], [row for row in rows[place + 1 :] if any(map(str.strip, row))]
     if not below:
         raise DataError("The file has a header but no rows of data.")
-    if all(len(row) == len(header) + 1 for row in below):
-        if any(row[-1].strip() for row in below):
-            raise DataError(
-                f"Every row has one field more than the header's {len(header)}. If the first is a row name, add a name "
-                "for it to the header; if numbers contain the separator, save the file with another one."
-            )
-        header = [*header, ""]
+    if not all(len(row) == len(header) + 1 for row in below):
+        return header
+    if any(row[-1].strip() for row in below):
+        raise DataError(
+            f"Every row has one field more than the header's {len(header)}. If the first is a row name, add a name "
+            "for it to the header; if numbers contain the separator, save the file with another one."
+        )
+    return [*header, ""]
 
-    first_line = lines[place] + 1
-    cells = _cells(text.split("\n", lines[place])[-1].rstrip("\n"), sep, len(header), first_line)
-    used = np.any([np.asarray(compute.not_equal(compute.utf8_trim_whitespace(column), "")) for column in cells], axis=0)
-    names = column_names(header)
-    by_name = {name: column if used.all() else column.filter(used) for name, column in zip(names, cells, strict=True)}
-    frame = pandas.DataFrame(parse_columns(by_name, select(names, columns), decimal, point_by_default=sep in ", "))
-    if used.all() and text.rstrip("\n").count("\n") + 1 == lines[place] + len(frame):
-        frame.attrs[FIRST_LINE] = first_line
+
+def _read_utf8(path: Path, scratch: Path, columns: Sequence[str] | None, layout: Layout) -> "pd.DataFrame":
+    pandas, arrow = require("pandas", "crcfast.read"), require("pyarrow", "Reading a text file")
+    lines = _first_lines(path, layout.header_line or 0, SAMPLE_ROWS)
+    sep = layout.sep or _find_separator(lines)
+    if sep == " ":
+        path = as_utf8(path, "utf-8-sig", scratch / "squeezed", lambda line: re.sub(r"^ +| +$|(?<= ) +", "", line))
+        lines = _first_lines(path, layout.header_line or 0, SAMPLE_ROWS)
+    rows, line_numbers = _rows(lines, sep)
+    place = find_header(rows, columns, layout.header_line)
+    names, start = column_names(_header(rows, place)), len("".join(lines[: line_numbers[place]]).encode())
+    wanted, width = select(names, columns), len(names)
+    body = Body(path, start, _end_of_data(path, start, sep, width), sep, width, line_numbers[place] + 1)
+    if body.stop == start:
+        raise DataError("The file has a header but no rows of data.")
+
+    def evidence() -> dict[str, "pa.ChunkedArray"]:
+        below = _rows(_first_lines(path, 0, EVIDENCE_ROWS, 50 * SAMPLE_CHARACTERS), sep)[0][place + 1 :]
+        cells = zip(*(row for row in below if len(row) == width), strict=True)
+        return {name: arrow.chunked_array([column]) for name, column in zip(names, cells, strict=False)}
+
+    places = {name: k for k, name in enumerate(names)}
+    cells, line_by_line = body.read([places[name] for name in wanted])
+    by_name = dict(zip(wanted, cells, strict=True))
+    del cells
+    parsed, spellings = parse_columns(by_name, evidence, layout.decimal, point_by_default=sep in ", ")
+    frame = pandas.DataFrame(parsed, copy=False)
+    frame.attrs |= {FIRST_LINE: body.first_line} if line_by_line else {}
+    frame.attrs |= {VALUE_LABELS: spellings} if spellings else {}
     return frame
+
+
+def read_delimited(path: Path, scratch: Path, columns: Sequence[str] | None, layout: Layout) -> "pd.DataFrame":
+    encoding = layout.encoding or wide_encoding(start_of(path))
+    try:
+        if encoding and not codecs.lookup(encoding).name.startswith("utf-8"):
+            path = as_utf8(path, encoding, scratch / "text")
+        return _read_utf8(path, scratch, columns, layout)
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise undecodable(error) from None
+        if not isinstance(error, UnicodeError):
+            raise
+    path = as_utf8(path, "cp1252", scratch / "text")
+    warn("The file is not UTF-8 and was read as Windows-1252. If names look wrong, name its encoding.")
+    return _read_utf8(path, scratch, columns, layout)

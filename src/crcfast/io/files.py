@@ -1,53 +1,41 @@
 """`read`: any supported file as a pandas frame."""
 
-import bz2
-import gzip
-import io
-import lzma
-import zipfile
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..helpers import options
 from ..helpers.atomic import PathLike
-from ..helpers.errors import CrcError, DataError
-from ..helpers.extras import require
-from .delimited import read_delimited
-from .headers import select
+from ..helpers.errors import CrcError, DataError, explaining_memory
+from .delimited import Layout, read_delimited
+from .sources import ZIP, is_binary, start_of, unpacked
 from .spreadsheet import read_spreadsheet
+from .typed import FORMATS, Request
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DECOMPRESSORS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
-_OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def _unpacked(content: bytes, name: str) -> tuple[bytes, str]:
-    for magic, decompress in _DECOMPRESSORS.items():
-        if content.startswith(magic):
-            return decompress(content), name.rpartition(".")[0]
-    if content.startswith(_ZIP):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        members = [each for each in archive.namelist() if not each.endswith("/") and not each.startswith("__MACOSX")]
-        if "[Content_Types].xml" not in members:
-            if len(members) != 1:
-                raise DataError(f"The archive holds {len(members)} files, not one. Unpack it and name the data file.")
-            return archive.read(members[0]), members[0]
-    return content, name
-
-
-def _read_stata(content: bytes, columns: Sequence[str] | None) -> "pd.DataFrame":
-    # A labelled number stays a number: it may be the regressor.
-    with require("pandas", "crcfast.read").read_stata(io.BytesIO(content), iterator=True) as reader:
-        return reader.read(columns=select(list(reader.variable_labels()), columns), convert_categoricals=False)
-
-
-def _read_parquet(content: bytes, columns: Sequence[str] | None) -> "pd.DataFrame":
-    require("pandas", "crcfast.read")
-    file = require("pyarrow.parquet", "Reading Parquet").ParquetFile(io.BytesIO(content))
-    return file.read(select(file.schema_arrow.names, columns)).to_pandas()
+def _read(
+    path: Path, scratch: Path, columns: Sequence[str] | None, sheet: str | None, layout: Layout
+) -> "pd.DataFrame":
+    file = unpacked(path, scratch)
+    start = start_of(file)
+    if start.startswith((ZIP, _OLD_EXCEL)):
+        return read_spreadsheet(file, columns, layout.decimal, sheet, layout.header_line)
+    by_content = [format for format in FORMATS if start.startswith(format.signatures)]
+    if formats := by_content or [format for format in FORMATS if file.suffix.lower() in format.suffixes]:
+        return formats[0].read(Request(file, columns, layout.encoding, sheet))
+    if is_binary(start) and not layout.encoding:
+        known = ", ".join(dict.fromkeys(format.name for format in FORMATS))
+        raise DataError(
+            f"{path} is a binary file that is damaged, or of a kind that crcfast does not know. Save the data as "
+            f"{known}, Excel or CSV."
+        )
+    return read_delimited(file, scratch, columns, layout)
 
 
 def read(
@@ -60,7 +48,7 @@ def read(
     sheet: str | None = None,
     header_line: int | None = None,
 ) -> "pd.DataFrame":
-    """Read CSV or TSV text, Stata, Parquet or Excel, compressed or not, into a pandas frame.
+    """Read CSV or TSV text, Stata, SPSS, SAS, R, Parquet, Feather or Excel, compressed or not, into a pandas frame.
 
     The layout is detected. Where a file leaves something in doubt, the error names the option that settles it.
 
@@ -69,11 +57,11 @@ def read(
     path
         The file.
     columns
-        Read only these.
+        Read only these. The others then cost almost nothing.
     sep, decimal, encoding
         Of a text file: the separator (or "tab"), the decimal mark, and the encoding.
     sheet
-        Of a workbook.
+        Of a workbook, or the data frame in an R file that has several.
     header_line
         The line with the columns' names, counting from 1.
 
@@ -96,15 +84,10 @@ def read(
     if header_line is not None:
         options.whole("header_line", header_line, 1, 10_000)
     try:
-        content, name = _unpacked(Path(path).expanduser().read_bytes(), str(path))
-        if content.startswith(b"<stata_dta>") or name.lower().endswith(".dta"):
-            return _read_stata(content, columns)
-        if content.startswith(b"PAR1") or name.lower().endswith(".parquet"):
-            return _read_parquet(content, columns)
-        if content.startswith((_ZIP, _OLD_EXCEL)):
-            return read_spreadsheet(content, columns, decimal, sheet, header_line)
-        return read_delimited(content, columns, sep, decimal, encoding, header_line)
-    except (CrcError, MemoryError):
+        with explaining_memory(), tempfile.TemporaryDirectory() as scratch:
+            layout = Layout(sep, decimal, encoding, header_line)
+            return _read(Path(path).expanduser(), Path(scratch), columns, sheet, layout)
+    except CrcError:
         raise
     except Exception as error:  # each reader has its own errors for a damaged file
         reason = getattr(error, "strerror", None) or f"it seems damaged ({error})"

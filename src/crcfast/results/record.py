@@ -122,6 +122,7 @@ class Record:
         ]
 
     def notes(self) -> Iterator[Note]:
+        yield from (Note(text, warns=True) for text in self.sample.cautions)
         yield from self.estimator.notes(self.estimate, self.sample, self.draws)
         if count := self.n_boot - self.usable_draws:
             yield Note(f"{count} of {self.n_boot} bootstrap draws were degenerate and are left out.", warns=True)

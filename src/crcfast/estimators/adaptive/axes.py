@@ -69,7 +69,7 @@ def cluster_directions(directions: Floats, weight: Floats, count: int) -> Floats
     return axes[pull.any(1)]
 
 
-def _with_stayers(direction: Floats, model: Model, slope_sd: float, scale: float) -> Axis | None:
+def _with_stayers(direction: Floats, model: Model, slope_sd: float, scale: float, counts: Floats) -> Axis | None:
     """With sd the slope's and spread that of |s'X|, the window is the widest of three:
 
     harmless = HARMLESS_LEAK / sd, shrinking slowly with n;  by_rule = c n^(-1/(2+p)) spread;
@@ -79,8 +79,8 @@ def _with_stayers(direction: Floats, model: Model, slope_sd: float, scale: float
     n, moving = model.n, size > NEGLIGIBLE
     if not moving.any():
         return None
-    spread = SPREAD_PER_MEDIAN * median(size[moving], model.weight[moving])
-    if n * model.weight[size < NEAR_ZERO[model.p] * spread].sum() < MIN_STAYERS - 1e-6:
+    spread = SPREAD_PER_MEDIAN * median(size[moving], counts[moving])
+    if counts[size < NEAR_ZERO[model.p] * spread].sum() < MIN_STAYERS - 1e-6:
         return None
     harmless = min(HARMLESS_LEAK / slope_sd * (REFERENCE_UNITS / n) ** LEAK_RATE, WIDEST * spread)
     by_rule = min(RULE_CONSTANT * n ** (-1 / (2 + model.p)) * spread, 1 / slope_sd, WIDEST * spread)
@@ -95,14 +95,19 @@ def _with_stayers(direction: Floats, model: Model, slope_sd: float, scale: float
 def usable_axes(wanted: Floats, model: Model, slope_sd: float, scale: float) -> list[Axis]:
     """The wanted axes that have stayers. Where some lack them, single periods and their contrasts fill in."""
 
-    def usable(directions: Floats) -> list[Axis]:
-        found = (_with_stayers(direction, model, slope_sd, scale) for direction in _unit_rows(directions))
+    def usable(directions: Floats, counts: Floats) -> list[Axis]:
+        found = (_with_stayers(direction, model, slope_sd, scale, counts) for direction in _unit_rows(directions))
         return [axis for axis in found if axis is not None]
 
-    axes, periods = usable(wanted), model.period_axes
-    if len(axes) < len(wanted) and len(periods) > 1:
-        spare = usable(np.vstack([periods, periods[1:] - periods[:-1]]))
-        axes += [new for new in spare if all(abs(new.direction @ old.direction) < 1 - 1e-6 for old in axes)]
+    # Uneven weights may leave too few effective units on any axis. Units then count once each, and the fit warns.
+    periods = model.period_axes
+    for counts in (model.n * model.weight, np.ones(len(model.weight))):
+        axes = usable(wanted, counts)
+        if len(axes) < len(wanted) and len(periods) > 1:
+            spare = usable(np.vstack([periods, periods[1:] - periods[:-1]]), counts)
+            axes += [new for new in spare if all(abs(new.direction @ old.direction) < 1 - 1e-6 for old in axes)]
+        if axes:
+            break
     if not axes:
         name = " and ".join(model.names[: model.p])
         raise IdentificationError(

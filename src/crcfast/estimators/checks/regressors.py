@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data.views import Block
+from ...data.views import Block, View
 from ...helpers import options
 from ...helpers.arrays import Floats
 from ...helpers.errors import DataError, IdentificationError
@@ -12,6 +12,7 @@ from ..estimate import Histogram
 
 MAX_CHECKED_UNITS = 50_000
 BINS = 60
+ROUNDING = 1e-12  # of a variable's size: what subtracting a unit's mean leaves of a constant
 
 
 def thinned(values: NDArray) -> NDArray:
@@ -37,6 +38,18 @@ def check_variation(block: Block) -> None:
                 f"The change in {name} is the same constant for every unit. There are no stayers to compare with, "
                 "so its slope cannot be told from the period effects and the error."
             )
+    check_controls(block)
+
+
+def check_controls(view: View) -> None:
+    about = view.about
+    for names, values in ((about.controls, view.controls), (about.random_controls, view.random_controls)):
+        for name, column in zip(names, np.moveaxis(values, 2, 0), strict=True):
+            if np.abs(view.changes(column[..., None])).max() <= ROUNDING * np.abs(column).max():
+                raise IdentificationError(
+                    f"The control {about.dummies.get(name, name)} never changes within a unit, so the units' "
+                    "intercepts already absorb it. Leave it out."
+                )
 
 
 def is_one_sided(x: Floats) -> bool:

@@ -42,7 +42,7 @@ class Design:
         self.block, self.weight = block, _row_counts(block.units.weights)
         self.x = block.x[..., 0] if self.regular else block.x[:, 0, 0]
         self.trim = method.trim or 1e-4
-        self.tuning = self._with_denominator_rules(method)
+        self.tuning = self._with_denominator_rules(replace(method, weight=None))  # a lambda would not reach workers
         self.y, self.control_effects = self._outcome(self.weight)
         self.plan = self._plan(self.y)
         self._check_sample()

@@ -1,0 +1,107 @@
+"""Signs that a table does not mean what it seems to. Each gives a warning, and changes nothing."""
+
+import re
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..helpers.arrays import Floats, Indices
+from ..helpers.labels import folded, show
+from .keys import Keys
+
+REPEATED = 3  # times; a value that comes less often is an outlier, which the estimators withstand
+MOST_CODES = 8  # at one end of a variable: surveys use up to -9 to -1
+CODE_GAP = 0.5  # ranges of the other values, between them and one that is spelled like a code
+ANY_GAP = 3.0  # likewise for any whole number
+CONTINUOUS = 10  # distinct values, with fewer of which a gap says little
+TOTAL_TOLERANCE = 0.002  # published totals are rounded
+TOTAL_UNITS = 5  # among fewer, one may be the sum of the others by chance
+_CODE = re.compile(r"-[1-9]|-?(9+[5-9]?|88+|77+)(0+)?")
+_MISSING_LABEL = re.compile(
+    r"(?i)missing|refus|(don.?t|not) know|unknown|not (applicable|asked|available|answered|stated|in universe)"
+    r"|no (answer|response)|non.?response|\binap|^(dk|na|n/a|niu)\b|skip"
+)
+_TOTAL = re.compile(r"(grand |sub)?totale?s?\b.*|sum|all|overall|world|insgesamt|gesamt|summe")
+
+
+def _codes_at_low_end(values: Floats, counts: Indices, sign: int) -> list[float]:
+    """Among sorted distinct values, which were multiplied by `sign`. Zero is a real mass point, never a code."""
+    found = 0
+    for k in range(1, min(MOST_CODES, len(values) - 2) + 1):
+        value, rest = sign * values[k - 1], values[k:]
+        if value == 0 or value % 1:
+            break
+        gap, span = rest[0] - values[k - 1], rest[-1] - rest[0]
+        is_rich = len(rest) >= CONTINUOUS
+        if _CODE.fullmatch(show(value)):
+            alone_below_zero = value < 0 <= rest[0] and sign > 0 and is_rich and (gap > 1 or bool((rest % 1).any()))
+            is_far = gap > (CODE_GAP if is_rich or abs(value) > 1 else ANY_GAP) * span or alone_below_zero
+        else:
+            is_far = is_rich and gap > ANY_GAP * span
+        found = k if is_far and counts[:k].max() >= REPEATED else found
+    return (sign * values[:found]).tolist()
+
+
+def missing_codes(name: str, levels: Floats, captions: Mapping[Any, str]) -> Iterator[str]:
+    """Repeated far-off values, and those that the file labels as missing."""
+    values = levels[~np.isnan(levels)]
+    codes = {
+        float(value) for value, text in captions.items() if not isinstance(value, str) and _MISSING_LABEL.search(text)
+    }
+    if len(values) and not (values.min() % 1 and values.max() % 1):
+        distinct, counts = np.unique(values, return_counts=True)
+        codes |= {*_codes_at_low_end(distinct, counts, 1), *_codes_at_low_end(-distinct[::-1], counts[::-1], -1)}
+    if (nines := np.count_nonzero(values == -9)) >= REPEATED and 2 * nines > np.count_nonzero(
+        (values % 1 == 0) & (values != 0)
+    ):
+        codes.add(-9.0)  # it can hide among continuous values
+    if present := sorted(code for code in codes if (values == code).any()):
+        shown = ", ".join(map(show, present))
+        yield (
+            f"In {name}, {np.isin(values, present).sum():,} values are {shown}, which looks like a code for missing. "
+            f"They count as real numbers unless you give missing=[{shown}] (--missing {shown.replace(' ', '')})."
+        )
+
+
+def totals(variables: Sequence[Floats], ids: Keys) -> Iterator[str]:
+    """A unit that is called a total, or is the sum of the others in y and in x."""
+    is_sum = np.full(len(ids.codes), len(ids.codes) >= TOTAL_UNITS)
+    for levels in variables:
+        rows = np.flatnonzero(is_sum)
+        own = levels if len(rows) == len(levels) else levels[rows]
+        matches = np.abs(2 * own - np.nansum(levels, 0)) < TOTAL_TOLERANCE * np.abs(own) if len(rows) else own > 0
+        is_sum[rows] = (matches.sum(1) >= 2) & (matches | np.isnan(own)).all(1)
+    names = [ids.name(code) for code in ids.codes[is_sum]]
+    if isinstance(ids.labels, list):
+        names += [label for label in ids.labels if isinstance(label, str) and _TOTAL.fullmatch(folded(label))]
+    if names:
+        yield f"The unit {names[0]!r} looks like a row of totals. It counts as a unit unless you remove it."
+
+
+def _years(columns: Sequence[Hashable]) -> list[str] | None:
+    """The one number that changes from column to column."""
+    numbers = [re.findall(r"\d+", str(column)) for column in columns]
+    if len({len(each) for each in numbers}) > 1:
+        return None
+    changing = [list(part) for part in zip(*numbers, strict=True) if len(set(part)) > 1]
+    return changing[0] if len(changing) == 1 else None
+
+
+def unpaired_years(y: Sequence[Hashable], others: Sequence[Sequence[Hashable]]) -> Iterator[str]:
+    if (own := _years(y)) is None:
+        return
+    if all(len(year) == 4 for year in own) and own != sorted(own):
+        yield f"The columns {list(y)} are not in time order, but they are differenced in the order given."
+    for columns in others:
+        if (years := _years(columns)) is None:
+            continue
+        numbers = np.array([list(map(int, each)) for each in (own, years)])
+        is_same_style = len(own[0]) == len(years[0]) or min(len(own[0]), len(years[0])) == 2
+        pair = (numbers[0] % 100 == numbers[1] % 100) if is_same_style else np.equal(*numbers.argsort(1))
+        if not pair.all():
+            k = int(pair.argmin())
+            yield (
+                f"Wide columns are paired by position, so {columns[k]} goes with {y[k]}. Unless that is meant, as "
+                "for a lag, reorder them."
+            )

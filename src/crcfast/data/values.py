@@ -1,0 +1,131 @@
+"""A table's columns as numbers: with the user's codes for missing values, yes and no as 1 and 0, and dummies."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..helpers.arrays import LARGEST_VALUE, Floats
+from ..helpers.errors import DataError
+from ..helpers.labels import NOT_A_NUMBER, folded, is_missing, match_name
+from .keys import Keys, listed
+from .table import Table
+
+Codes = float | str | Sequence[float | str]
+Missing = Codes | Mapping[Hashable, Codes] | None
+ANSWERS = {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0, "true": 1.0, "false": 0.0}
+MAX_CATEGORIES = 100  # more suggest an id or free text, and each dummy is as large as y
+
+
+def _as_number(label: object) -> float | None:
+    try:
+        return float(label)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
+
+
+class Values:
+    def __init__(self, table: Table, missing: Missing) -> None:
+        self.table, self.missing = table, missing
+        if isinstance(missing, Mapping):
+            self.missing = {match_name(name, table.names): codes for name, codes in missing.items()}
+        for codes in missing.values() if isinstance(missing, Mapping) else [missing]:
+            if not all(isinstance(code, Real | str) for code in listed(codes)):
+                raise DataError(f"missing= takes numbers or text, or a dict of them by column, not {missing!r}.")
+
+    def _codes(self, name: Hashable) -> list[Any]:
+        if isinstance(self.missing, Mapping):
+            return listed(self.missing.get(match_name(name, self.table.names)))
+        return listed(self.missing)
+
+    def _numeric_codes(self, name: Hashable) -> list[float]:
+        """Also as single precision has them, in which Stata stores by default."""
+        codes = [number for code in self._codes(name) if (number := _as_number(code)) is not None]
+        with np.errstate(over="ignore"):
+            return [*codes, *np.array(codes, np.float32).tolist()]
+
+    def keys(self, names: Sequence[Hashable]) -> Keys:
+        """A single column's labels lose the missing codes."""
+        keys = self.table.keys(names)
+        if len(names) > 1 or not (codes := self._codes(names[0])):
+            return keys
+        texts, numbers = set(map(folded, codes)), self._numeric_codes(names[0])
+        coded = [folded(label) in texts or _as_number(label) in numbers for label in keys.labels]
+        return keys._replace(codes=np.where(np.append(coded, True)[keys.codes], -1, keys.codes))
+
+    def _plain(self, name: Hashable) -> Floats | None:
+        column = self.table.column(name)
+        if isinstance(column, np.ma.MaskedArray):
+            column = np.ma.filled(column.astype(object), np.nan)
+        array = np.asarray(column, object if isinstance(column, list | tuple) else None)
+        if array.dtype.kind in "cMm":
+            raise DataError(f"Column {name!r} holds {array.dtype} values. Convert it to real numbers.")
+        with suppress(TypeError, ValueError):
+            return array.astype(np.float64)
+        return None
+
+    def _by_label(self, name: Hashable) -> tuple[Keys, list[float | None]]:
+        """What each label is worth: NaN for a marker of a missing value, and None for other text."""
+        keys = self.keys([name])
+        used, words = np.bincount(keys.codes + 1, minlength=len(keys.labels) + 1)[1:], list(map(folded, keys.labels))
+        worth = [
+            np.nan if not count or is_missing(label) or word in NOT_A_NUMBER else _as_number(label)
+            for label, word, count in zip(keys.labels, words, used, strict=True)
+        ]
+        if all(word in ANSWERS for word, value in zip(words, worth, strict=True) if value is None):
+            worth = [ANSWERS[word] if value is None else value for word, value in zip(words, worth, strict=True)]
+        return keys, worth
+
+    def numbers(self, name: Hashable) -> Floats:
+        """Widened to float64, with NaN where missing."""
+        if (values := self._plain(name)) is None:
+            keys, worth = self._by_label(name)
+            if None in worth:
+                row = int(np.append([value is None for value in worth], False)[keys.codes].argmax())
+                raise DataError(
+                    f"Column {name!r} must be numeric, or yes and no, but has the text "
+                    f"{keys.labels[keys.codes[row]]!r} in {self.table.row(row)}. Correct it, or if it marks a missing "
+                    "value, name it with missing= (--missing)."
+                )
+            values = np.array([*worth, np.nan], float)[keys.codes]
+        if codes := self._numeric_codes(name):
+            values[np.isin(values, codes)] = np.nan
+        if (too_large := np.abs(values) > LARGEST_VALUE).any():
+            row = int(too_large.argmax())
+            raise DataError(
+                f"Column {name!r} is infinite or absurdly large ({values[row]:g}) in {self.table.row(row)}, as after "
+                "the log of zero. Correct it, or set it to missing to drop that unit."
+            )
+        return values
+
+    def has_categories(self, name: Hashable) -> bool:
+        """Declared as such, or mostly text. A few words among numbers are mistakes, which `numbers` reports."""
+        is_declared = self.table.is_categorical(name)
+        if not is_declared and self._plain(name) is not None:
+            return False
+        keys, worth = self._by_label(name)
+        words = {folded(label) for label, value in zip(keys.labels, worth, strict=True) if value == value}
+        if words <= set(ANSWERS):
+            return False
+        kinds = np.array([1 if value is None else -1 if value == value else 0 for value in worth] + [0])
+        return is_declared or kinds[keys.codes].sum() > 0
+
+    def dummies(self, name: str, columns: Sequence[Hashable]) -> dict[str, Floats]:
+        """For each category but the first, (rows, columns) of 1, 0 and NaN. The columns share their categories."""
+        parts = [self.keys([column]) for column in columns]
+        names = [[part.name(code) for code in range(len(part.labels))] for part in parts]
+        used = (names[k][code] for k, part in enumerate(parts) for code in np.unique(part.codes) if code >= 0)
+        categories = list(dict.fromkeys(used))
+        if len(categories) > MAX_CATEGORIES:
+            raise DataError(
+                f"{name} has {len(categories):,} categories, and crcfast makes dummies for up to {MAX_CATEGORIES}. "
+                "Merge some, or if it should be numeric, convert it."
+            )
+        return {
+            f"{name}={category}": np.column_stack(
+                [np.append(np.equal(names[k], category), np.nan)[part.codes] for k, part in enumerate(parts)]
+            )
+            for category in categories[1:] or categories
+        }
