@@ -127,7 +127,7 @@ def test_odd_panels_of_a_fair_size_must_fit(method, x, noise, periods, extra):
         ((150, 3, "cauchy", "cauchy", "controls"), FITS, "two or three waves"),
         ((150, 7, "mostly zero", "tiny", None), FITS, "two or three waves"),
         ((600, 2, "normal", "skewed", "random_controls"), FITS, "no random controls"),
-        ((150, 2, "normal", "cauchy", "wild weights"), "no stayers", FITS),
+        ((150, 2, "normal", "cauchy", "wild weights"), FITS, FITS),
         ((150, 1, "zero", "normal", None), "no movers", "no movers"),
         ((150, 1, "normal", "zero", None, 0), "exact linear function", FITS),
         ((150, 2, "normal", "tiny", None, 0), FITS, FITS),

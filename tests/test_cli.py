@@ -68,6 +68,37 @@ def test_study_of_a_users_design(run, tmp_path):
     assert (tmp_path / "study.png").exists()
 
 
+def test_untidy_columns(run):
+    frame = long_frame(500).rename(columns={"x": "Population, total"})
+    dates = [f"{year}-0{unit % 9 + 1}-28" for unit, year in zip(frame.id, frame.year, strict=True)]
+    frame.assign(y=frame.y.mask(frame.index < 6, -99), date=dates, w=frame.year).to_csv("untidy.csv", index=False)
+    words = "fit untidy.csv --y y --id id --time date --time-unit year --weights w --if-varying last --missing -9,-99"
+    assert main([*words.split(), "--x", "Population, total", "--bootstrap", "0", "--save", "a.json"]) == 0
+    assert "of y on Population, total" in crcfast.load("a.json").summary()
+    assert crcfast.load("a.json").diagnostics["dropped"] == {"missing y": 2}
+
+
+@pytest.mark.parametrize(
+    "command", [f"fit {LONG} --bootstrap 0", f"compare {LONG} --bootstrap 0", f"placebo {LONG} --runs 2"]
+)
+def test_the_result_is_printed_before_a_file_fails(run, command, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    status, out, err = run(f"{command} --plot a.png")
+    assert (status, "ariance" in out, "No space" in err) == (2, True, True)
+
+
+@pytest.mark.parametrize("place", ["crcfast.io.files._read", "crcfast.estimators.adaptive.estimator.fit_adaptive"])
+def test_running_out_of_memory_gives_one_message(run, place, monkeypatch):
+    monkeypatch.setattr(place, lambda *_: bytes(2**62))
+    status, _, err = run(f"fit {LONG}")
+    assert (status, err.count("\n"), "not enough memory" in err) == (2, 1, True)
+    with pytest.raises(MemoryError, match="not enough memory"):
+        crcfast.fit(from_long(crcfast.read("data.csv")))
+
+
 def test_warnings_go_to_standard_error(run):
     _, out, err = run(f"fit {LONG} --cluster arm --bootstrap 0 --json")
     assert json.loads(out)["sample"]["n_clusters"] == 2

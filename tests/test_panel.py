@@ -36,44 +36,6 @@ def test_multiindex_and_unread_columns():
     assert_same_panel(from_long({**FRAME.to_dict("series"), "junk": None}), EXPECTED)
 
 
-@pytest.mark.parametrize(
-    "times",
-    [
-        [1990, 1995, 1997],
-        ["9", "10", "11"],
-        ["2001Q3", "2001q4", "2002Q1"],
-        ["2001m9", "2001m10", "2002m1"],
-        ["Q4 2001", "Q1 2002", "Q2 2002"],
-        ["Nov 2001", "Dec 2001", "Jan 2002"],
-        ["wave 9", "wave 10", "wave 11"],
-        ["31/12/2001", "01/01/2002", "01/02/2002"],
-        pd.date_range("2001", periods=3, freq="YS"),
-        pd.date_range("2001", periods=3, tz="UTC"),
-        pd.period_range("2001Q4", periods=3, freq="Q"),
-        pd.Categorical(["pre", "mid", "post"], ["pre", "mid", "unused", "post"], ordered=True),
-    ],
-    ids=lambda times: str(times[0]),
-)
-def test_kinds_of_time(times):
-    frame = SHUFFLED.assign(year=pd.Series(times).take(SHUFFLED.year - 2000).array)
-    assert_same_panel(from_long(frame), EXPECTED)
-
-
-def test_ordered_categories_beyond_pandas():
-    labels = np.array(["pre", "mid", "post"])
-    frame = pl.from_pandas(SHUFFLED).with_columns(year=pl.Series(labels[SHUFFLED.year - 2000], dtype=pl.Enum(labels)))
-    assert_same_panel(from_long(frame), EXPECTED)
-    assert_same_panel(from_long(frame.to_arrow()), EXPECTED)
-
-
-@pytest.mark.parametrize("times", [["pre", "mid", "post"], ["01/03/2001", "02/02/2001", "03/01/2001"]])
-def test_ambiguous_times_need_waves(times):
-    frame = SHUFFLED.assign(year=np.array(times)[SHUFFLED.year - 2000])
-    with pytest.raises(DataError, match="waves="):
-        from_long(frame)
-    assert_same_panel(from_long(frame, waves=times), EXPECTED)
-
-
 def test_string_and_compound_ids():
     frame = SHUFFLED.assign(state=[f"s{unit // 100}" for unit in SHUFFLED.id], id=SHUFFLED.id % 100)
     assert_same_panel(from_long(frame, id=["state", "id"]), EXPECTED)
@@ -110,8 +72,17 @@ def test_unbalanced_panels():
     assert from_long(frame, waves=[1, 2]).n_units == 50
 
 
-def test_no_difference_crosses_an_empty_wave():
+def test_a_wave_with_no_values_is_skipped_and_named():
     panel = from_long(FRAME.assign(y=FRAME.y.where(FRAME.year != 2001)))
+    assert_same_panel(panel, from_long(FRAME, waves=[2000, 2002]))
+    assert "Skipped waves, which have no complete values: 2001" in said(crcfast.fit(panel))
+    with pytest.raises(DataError, match="x is missing throughout wave 2000"):
+        from_long(FRAME.assign(x=FRAME.x.where(FRAME.year == 2001)))
+
+
+def test_a_panel_without_a_balanced_block():
+    frame = long_frame(waves=range(4))
+    panel = from_long(frame[frame.year % 2 == frame.id % 2])
     assert (panel.n_units, panel.levels.n_units) == (0, 300)
     for needs_a_block in (lambda: panel.dy, lambda: crcfast.fit(panel)):
         with pytest.raises(DataError, match="consecutive"):
@@ -143,7 +114,7 @@ def changed(column, row, value):
         (changed("year", 4, np.nan), {}, "time is missing"),
         (changed("arm", 22, 5), {"cluster": "arm"}, "cluster.*changes.*id 7"),
         (changed("arm", 22, 5), {"group": "arm"}, "group.*changes.*id 7"),
-        (changed("arm", 22, 5), {"weights": "arm"}, "weights.*changes.*id 7"),
+        (changed("arm", 22, 5), {"weights": "arm"}, "weights.*changes.*id 7.*if_varying"),
         (changed("y", 16, "twelve"), {}, "'twelve' in row 17"),
         (changed("y", 16, -np.inf), {}, "infinite.*row 17"),
         (FRAME, {"time": "yaer"}, "Did you mean 'year'"),

@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import joblib
@@ -30,6 +31,14 @@ def everything(method, periods=1, **options):
 def test_threads_and_workers_change_no_bit(method, periods):
     settings = ({"n_threads": 1}, {"n_threads": 2}, {"n_jobs": 2}, {"n_jobs": 3})
     assert len({everything(method, periods, **options) for options in settings}) == 1
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing", "sequential"])
+def test_every_joblib_backend(backend):
+    method = replace(SEARCH, weight=lambda u: 1 / (1 + u * u))
+    with joblib.parallel_config(backend=backend):
+        shared = everything("adaptive", n_jobs=2), everything(method, n_jobs=2)
+    assert shared == (everything("adaptive"), everything(method))
 
 
 def test_concurrent_fits_agree_and_restore_blas():
@@ -60,6 +69,21 @@ before = crcfast.fit(panel, method=method, n_threads=2).mean()
 if os.fork() == 0:
     signal.alarm(60)
     os._exit(crcfast.fit(panel, method=method, n_threads=2).mean() != before)
+print(os.wait()[1])
+"""
+    assert python(code).strip() == "0"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs GNU OpenMP")
+def test_fork_after_a_bare_import_when_another_library_used_openmp():
+    code = """
+import ctypes, os, signal, crcfast
+idle = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+ctypes.CDLL("libgomp.so.1").GOMP_parallel(idle, None, 2, 0)
+if os.fork() == 0:
+    signal.alarm(60)
+    crcfast.fit(crcfast.simulate.draw("a", 60_000), n_threads=2)
+    os._exit(0)
 print(os.wait()[1])
 """
     assert python(code).strip() == "0"

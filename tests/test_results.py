@@ -147,6 +147,15 @@ def test_a_failed_save_keeps_the_old_file(bootstrapped, tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs permissions and links")
+def test_saving_keeps_permissions_and_links(bootstrapped, tmp_path):
+    (path := tmp_path / "result.json").touch(0o600)
+    (link := tmp_path / "link.json").symlink_to(path)
+    bootstrapped.save(link)
+    assert (path.stat().st_mode & 0o777, link.is_symlink()) == (0o600, True)
+    assert crcfast.load(path).mean() == bootstrapped.mean()
+
+
 def test_tables_come_from_tidy(bootstrapped):
     rows = list(csv.reader(crcfast.table(bootstrapped, "csv").splitlines()))
     rows, foot = rows[:-2], rows[-2:]
