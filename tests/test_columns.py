@@ -114,7 +114,7 @@ def test_categories_become_dummies(kind, convert):
     result, by_hand = (crcfast.fit(from_long(convert(frame), controls=names)) for names in ("job", ["second", "third"]))
     assert_close(result.tidy().estimate, by_hand.tidy().estimate)
     assert_close(result.tidy().estimate[-2:], [1, 4], 0.2)
-    assert "for lack of units that switch: job=" in said(result)
+    assert "for lack of units that tell them apart: job=" in said(result)
 
 
 def test_categories_in_wide_columns_share_their_dummies():

@@ -20,6 +20,7 @@ __all__ = [
     "IdentificationError",
     "InfeasibleError",
     "JointResult",
+    "Mixture",
     "Panel",
     "Paper",
     "Placebo",
@@ -47,6 +48,7 @@ _HOMES = {
     "CrossValidation": "estimators.paper.tuning",
     "ErrorDistribution": "analyses.error_law",
     "JointResult": "results.joint",
+    "Mixture": "estimators.mixture.tuning",
     "Panel": "data.panel",
     "Paper": "estimators.paper.tuning",
     "Placebo": "analyses.placebo",
@@ -74,6 +76,7 @@ if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept
     from .analyses.sensitivity import Sensitivity, sensitivity
     from .data.panel import Panel
     from .estimators.adaptive.tuning import Adaptive
+    from .estimators.mixture.tuning import Mixture
     from .estimators.paper.tuning import CrossValidation, Paper
     from .fitting import fit
     from .io.files import read

@@ -99,7 +99,8 @@ def fit(
     panel
         The data.
     method
-        "adaptive" or "paper", or an `Adaptive` or `Paper` with tuning values.
+        "adaptive", "mixture" or "paper", or an `Adaptive`, `Mixture` or `Paper` with tuning values. The
+        mixture uses every row of an unbalanced panel, and gives each unit's slope.
     n_boot
         Bootstrap draws, by cluster if the panel has clusters. Intervals and bands need them; 499 is usual.
     rng

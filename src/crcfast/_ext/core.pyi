@@ -1,5 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from ..helpers.arrays import Complexes, Floats, Indices
 from ..kernels.grid import Grid
+from ..kernels.likelihood import Equations, Law
 from ..kernels.rays import Sources, Targets
 from ..kernels.runs import Runs
 from ..kernels.smoothing import Points
@@ -82,3 +86,21 @@ def add_table_sums(
     out: Complexes,
     n_threads: int,
 ) -> None: ...
+def weighted_gram(left: Floats, right: Floats, weight: Floats, n_threads: int) -> Floats: ...
+def reduce_units(
+    y: Floats,
+    x: Floats,
+    controls: Floats,
+    pattern: NDArray[np.uint64],
+    covariance: Floats,
+    common: Floats,
+    design_weight: Floats,
+    precision_weight: Floats,
+    n_threads: int,
+) -> tuple[Floats, ...]: ...
+def mixture_likelihood(
+    equations: Equations, parameters: Law, weight: Floats, with_outer: bool, n_threads: int
+) -> tuple[float, Floats, Floats | None]: ...
+def mixture_posteriors(
+    equations: Equations, parameters: Law, doubt: Floats, tail: float, threshold: float, n_threads: int
+) -> Floats: ...

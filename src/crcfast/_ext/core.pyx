@@ -3,7 +3,7 @@
 
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, floor, hypot, sqrt
+from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, exp, fabs, floor, hypot, log, sqrt
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
@@ -17,4 +17,8 @@ include "smoothing.pxi"
 include "runs.pxi"
 include "ratios.pxi"
 include "rays.pxi"
+include "gram.pxi"
+include "reduction.pxi"
+include "likelihood.pxi"
+include "posterior.pxi"
 include "exported.pxi"

@@ -1,80 +1,7 @@
 #include "loops.h"
 
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
-
-#if defined(__GNUC__)
-#if defined(__AVX512F__)
-#define LANES 8
-#define TILE_ROWS 8
-#elif defined(__AVX2__)
-#define LANES 4
-#define TILE_ROWS 6
-#else
-#define LANES 2
-#define TILE_ROWS 3
-#endif
-typedef double vector __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 16")
-#define SIMD _Pragma("omp simd")
-#else
-#define LANES 1
-#define TILE_ROWS 2
-typedef double vector;
-#define INLINE static inline
-#define UNROLL
-#define SIMD
-#endif
-
-#define OCTET (8 / LANES) /* vectors in eight doubles */
-#define AT(pointer) (*(vector *)(pointer))
-#define ROUNDER 6755399441055744.0 /* adding 1.5 * 2^52 rounds to a whole number */
-#define TURN 0.15915494309189533577
-
-/* Twelve terms in Estrin's order, whose short chains of dependent steps keep the pipeline full. */
-INLINE double polynomial(const double *c, double x) {
-    double x2 = x * x, x4 = x2 * x2;
-    double low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2;
-    double middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2;
-    double high = (c[8] + c[9] * x) + (c[10] + c[11] * x) * x2;
-    return low + (middle + high * x4) * x4;
-}
-
-/* The C library's sine, cosine and exponential do not vectorize without fast-math. */
-INLINE void rotation(double angle, double *cosine, double *sine) {
-    static const double odd[8] = {1.0,          -1.0 / 6,        1.0 / 120,        -1.0 / 5040,
-                                  1.0 / 362880, -1.0 / 39916800, 1.0 / 6227020800, -1.0 / 1307674368000};
-    static const double even[8] = {-1.0 / 2,           1.0 / 24,        -1.0 / 720,
-                                   1.0 / 40320,        -1.0 / 3628800,  1.0 / 479001600,
-                                   -1.0 / 87178291200, 1.0 / 20922789888000};
-    double turns = angle * TURN;
-    turns = fabs(turns) < 1e15 ? turns : 0.0;
-    double quarter = (turns - ((turns + ROUNDER) - ROUNDER)) * 1.57079632679489661923;
-    double square = quarter * quarter, s = odd[7], c = even[7];
-    UNROLL for (int k = 6; k >= 0; k--) {
-        s = s * square + odd[k];
-        c = c * square + even[k];
-    }
-    s *= quarter;
-    double half_sine = 2.0 * s * (1.0 + c * square), half_cosine = 1.0 - 2.0 * s * s;
-    *cosine = 1.0 - 2.0 * half_sine * half_sine;
-    *sine = 2.0 * half_sine * half_cosine;
-}
-
-INLINE double exponential(double x) {
-    static const double taylor[12] = {1.0,          1.0,           1.0 / 2,    1.0 / 6,
-                                      1.0 / 24,     1.0 / 120,     1.0 / 720,  1.0 / 5040,
-                                      1.0 / 40320,  1.0 / 362880,  1.0 / 3628800, 1.0 / 39916800};
-    double shifted = x * 1.4426950408889634074 + ROUNDER, power;
-    uint64_t bits;
-    memcpy(&bits, &shifted, 8);
-    bits = (bits + 1023) << 52;
-    memcpy(&power, &bits, 8);
-    double value = power * polynomial(taylor, x - (shifted - ROUNDER) * 0.69314718055994530942);
-    return x > -200.0 ? value : 0.0; /* keeps slow subnormals out of the products */
-}
+#include "mixture_loops.h"
+#include "vectors.h"
 
 INLINE void product_rows(const int rows, ptrdiff_t k, ptrdiff_t width, const double *a, ptrdiff_t a_row,
                          ptrdiff_t a_column, const double *b, ptrdiff_t b_row, double *c, int add) {
@@ -367,6 +294,7 @@ static void interpolate(const double *polynomials, double fraction, const double
 
 #define NAMED(isa) crc_loops_##isa
 #define TEXT(isa) #isa
-#define DEFINE_LOOPS(isa) \
-    const crc_loops NAMED(isa) = {TEXT(isa), product, phases, gaussians, lagrange, ratios, ray, spread, interpolate}
+#define DEFINE_LOOPS(isa)                                                                             \
+    const crc_loops NAMED(isa) = {TEXT(isa), product, phases, gaussians, lagrange, ratios, ray, spread, \
+                                  interpolate, normal_mixture}
 DEFINE_LOOPS(ISA);

@@ -12,6 +12,8 @@
 #define CRC_MAX_NODES 16 /* Chebyshev nodes per run or sector */
 #define CRC_BATCH 64     /* units that one call of an inner loop takes at most */
 #define CRC_RAY_BATCH 480
+#define CRC_NOISE_PARTS 3
+#define CRC_MAX_COMPONENTS 128
 
 typedef struct {
     double offset, step;
@@ -51,6 +53,13 @@ typedef struct {
 
     /* out = sum over taps t of window(t, fraction) line[t], for complex line and out */
     void (*interpolate)(const double *polynomials, double fraction, const double *line, double *out);
+
+    /* For gaps[j] ~ noise part j + load * (one of n normal components): adds each component's density, times both
+     * shares, to by_component. For each noise part, sums gets four numbers: its total, and the derivatives of that
+     * in the part's mean, in the log of its standard deviation and in the log of the load. */
+    void (*normal_mixture)(ptrdiff_t n, const double *centers, const double *variances, const double *shares,
+                           const double *gaps, double load, const double *noise_variances,
+                           const double *noise_shares, double *by_component, double *sums);
 } crc_loops;
 
 #endif

@@ -6,6 +6,8 @@ cdef extern from "runtime.h" nogil:
         MAX_NODES "CRC_MAX_NODES"
         BATCH "CRC_BATCH"
         RAY_BATCH "CRC_RAY_BATCH"
+        NOISE_PARTS "CRC_NOISE_PARTS"
+        MAX_COMPONENTS "CRC_MAX_COMPONENTS"
 
     ctypedef struct Grid "crc_grid":
         double offset
@@ -26,6 +28,8 @@ cdef extern from "runtime.h" nogil:
                  double *) noexcept nogil
         void spread(const double *, double, Py_ssize_t, const double *, double *) noexcept nogil
         void interpolate(const double *, double, const double *, double *) noexcept nogil
+        void normal_mixture(Py_ssize_t, const double *, const double *, const double *, const double *, double,
+                            const double *, const double *, double *, double *) noexcept nogil
 
     ctypedef struct Watch "crc_watch":
         int interrupted
@@ -68,6 +72,25 @@ cdef inline int team(int n_threads, Py_ssize_t n_blocks) noexcept nogil:
 
 cdef inline Py_ssize_t blocks_of(Py_ssize_t n, Py_ssize_t size) noexcept nogil:
     return (n + size - 1) // size
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t width) noexcept nogil:
+    """`loops.product` takes rows of whole octets."""
+    return (width + 7) // 8 * 8
+
+
+cdef inline Py_ssize_t parts_of(Py_ssize_t n, Py_ssize_t least) noexcept nogil:
+    """Enough parts to keep many threads busy, each with its own sums, and an even number for two threads."""
+    return 1 if n < 2 * least else 2 * min(16, n // (2 * least))
+
+
+cdef inline double dot(const double *a, const double *b, Py_ssize_t n) noexcept nogil:
+    cdef double even = 0, odd = 0
+    cdef Py_ssize_t k
+    for k in range(0, n - 1, 2):
+        even += a[k] * b[k]
+        odd += a[k + 1] * b[k + 1]
+    return even + odd + (a[n - 1] * b[n - 1] if n % 2 else 0)
 
 
 cdef inline Py_ssize_t count_up_to(const double *x, Py_ssize_t low, Py_ssize_t high, double limit,

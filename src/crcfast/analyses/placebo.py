@@ -97,9 +97,8 @@ def _floor_remark(results: list[Result]) -> str:
 
 
 def _run(task: Task, common: CommonSlope, order: Indices, seed: tuple[int, int]) -> Result:
-    residual = np.empty_like(common.fitted)
     scale = common.scale[:, None]
-    residual[order] = ((task.view.y - common.fitted) / scale)[np.random.default_rng(seed).permutation(order)]
+    residual = task.view.shuffled((task.view.y - common.fitted) / scale, order, np.random.default_rng(seed))
     return replace(task, view=replace(task.view, y=common.fitted + scale * residual)).quiet_result(seed)
 
 

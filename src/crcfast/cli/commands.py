@@ -24,6 +24,7 @@ from ..results.base import Fitted
 from ..results.result import Result
 from ..results.storage import plain
 from ..results.tables import table
+from ..results.units import check_units_file, write_units
 from .inputs import check_before_work, method_from, panel_from, running, split
 
 if TYPE_CHECKING:
@@ -67,6 +68,9 @@ def _inputs(arguments: Namespace) -> dict[str, Any]:
 def fit(arguments: Namespace) -> None:
     """Estimate the slope's distribution from a file."""
     inputs, level = _inputs(arguments), arguments.level
+    panel = inputs["panel"]
+    if arguments.unit_slopes:
+        check_units_file(arguments.unit_slopes, panel.given.n_units)
     invented = run_placebo(**inputs) if arguments.placebo else None
     result = fitting.fit(**inputs, n_boot=arguments.bootstrap)
     summary, content = result.summary(level), _described(result, level)
@@ -77,11 +81,14 @@ def fit(arguments: Namespace) -> None:
         result.save(arguments.save)
     if arguments.table:
         table(result, path=arguments.table, level=level)
-    if arguments.plot:
-        style: dict[str, Any] = (
-            {"level": level, "uniform": arguments.uniform, "placebo": invented} if isinstance(result, Result) else {}
-        )
-        write_plot(result.plot(**style), arguments.plot)
+    if arguments.unit_slopes and isinstance(result, Result):
+        write_units(result.unit_slopes(panel, level), panel.given.units.ids, arguments.unit_slopes)
+        print(f"Wrote {arguments.unit_slopes}", file=sys.stderr)
+    if arguments.plot and isinstance(result, Result):
+        style = {"level": level, "uniform": arguments.uniform, "placebo": invented, "panel": panel}
+        write_plot(result.plot(arguments.plot_kind, **style), arguments.plot)
+    elif arguments.plot:
+        write_plot(result.plot(), arguments.plot)
 
 
 def compare(arguments: Namespace) -> None:

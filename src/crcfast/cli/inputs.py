@@ -18,6 +18,7 @@ from ..io.files import read
 from ..io.headers import CommaList
 from ..report.plots import figure_format
 from ..report.tables import format_of
+from ..results.units import check_units_file
 
 _FLAGS = {name: estimator.flags() for name, estimator in ESTIMATORS.items()}
 TUNING_FLAGS = {
@@ -89,12 +90,18 @@ def check_before_work(arguments: Namespace) -> None:
     given = vars(arguments)
     checked_draws(given.get("bootstrap", 0))
     options.fraction("--level", given.get("level", 0.9))
-    paths = [path for name in ("plot", "table", "save") if (path := given.get(name)) is not None]
+    paths = [path for name in ("plot", "table", "save", "unit_slopes") if (path := given.get(name)) is not None]
     for path in paths:
         check_writable(path)
     resolved = [Path(path).expanduser().resolve() for path in (*paths, *filter(None, [given.get("file")]))]
     if len(set(resolved)) < len(resolved):
         raise CrcError("An output would overwrite the data file or another output. Give each its own name.")
+    if (given.get("unit_slopes") or given.get("plot_kind") == "unit_slopes") and not ESTIMATORS[
+        arguments.method
+    ].has_unit_slopes:
+        raise CrcError("Units' slopes need --method mixture. Add that.")
+    if given.get("unit_slopes"):
+        check_units_file(arguments.unit_slopes)
     if given.get("table"):
         format_of(arguments.table)
     if given.get("plot"):

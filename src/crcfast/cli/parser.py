@@ -9,6 +9,7 @@ from typing import NoReturn
 from ..data.dates import MONTHS_IN
 from ..estimators.registry import ESTIMATORS
 from ..helpers.errors import CrcError
+from ..results.plots import KINDS
 from . import commands, replicate
 from .inputs import TUNING_FLAGS, flag
 
@@ -85,6 +86,12 @@ def _build() -> _Parser:
     _data_options(sub := command(commands.fit))
     _outputs(add := _run_options(sub, bootstrap=499), intervals=True)
     add("--placebo", action="store_true", help="also run the placebo, and lay it over the plot")
+    add(
+        "--unit-slopes",
+        metavar="FILE",
+        help="with --method mixture, write each unit's slope: .csv, .xlsx, .dta or .parquet",
+    )
+    add("--plot-kind", choices=KINDS, default="density", help="what --plot draws (default: density)")
 
     _data_options(sub := command(commands.compare))
     sub.add_argument("--by", choices=["group", "period"], help="default: group with --group, otherwise period")

@@ -68,8 +68,8 @@ def read_variables(
     return [[each for spec in role for each in read(*spec, is_control=k > 1)] for k, role in enumerate(specs)]
 
 
-def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> tuple[Units, list[str]]:
-    """With the names of the traits, categories having become dummies."""
+def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> tuple[Units, dict[str, str]]:
+    """With each trait's name and its column's, which differ where categories have become dummies."""
 
     def labels(keys: Keys, role: str, columns: object) -> Keys:
         return keys._replace(codes=per_unit(keys.codes, role, columns))
@@ -81,12 +81,14 @@ def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> tu
         cluster = labels(table.keys(columns), "cluster", roles.cluster)
     if columns := listed(roles.group):
         group = labels(values.keys(columns), "group", roles.group)
+    sources: dict[str, str] = {}
     for trait in listed(roles.traits):
         is_categorical = values.has_categories(trait)
         columns_of = values.dummies(str(trait), [trait]) if is_categorical else {str(trait): values.numbers(trait)}
         traits |= {name: per_unit(column.ravel(), "trait", trait) for name, column in columns_of.items()}
+        sources |= dict.fromkeys(columns_of, str(trait))
     stacked = np.reshape(list(traits.values()), (len(traits), len(ids.codes))).T
-    return Units(ids, weights, cluster, group, stacked), list(traits)
+    return Units(ids, weights, cluster, group, stacked), sources
 
 
 def _empty_waves(observed: Mask, variables: list[Variable], waves: list[str]) -> Mask:
@@ -106,7 +108,7 @@ def assemble(
     variables: list[list[Variable]],
     present: Mask,
     waves: list[str],
-    units: tuple[Units, list[str]],
+    units: tuple[Units, dict[str, str]],
     cautions: Iterable[str],
     *,
     choose: bool,
@@ -130,7 +132,7 @@ def assemble(
     observed = np.ascontiguousarray(observed[:, kept])
     run = fullest_run(observed) if choose else slice(None)
     balanced = select(by_unit, [(reason, gap[:, kept][:, run].sum(1) > 0) for reason, gap in gaps], run)
-    lacking = [(f"missing {name.partition('=')[0]}", np.isnan(by_unit.traits[:, k])) for k, name in enumerate(traits)]
+    lacking = [(f"missing {traits[name]}", np.isnan(by_unit.traits[:, k])) for k, name in enumerate(traits)]
     usable = select(by_unit, [("fewer than two complete waves", observed.sum(1) < 2), *lacking], slice(None))
 
     def stacked(role: list[Variable]) -> Floats:
@@ -141,6 +143,7 @@ def assemble(
 
     y, x, controls, random_controls = map(stacked, variables)
     names = [tuple(variable.name for variable in role) for role in variables]
+    sources = traits | {variable.name: variable.source for variable in variables[2]}
     about = Sample(
         y=names[0][0],
         x=names[1],
@@ -148,7 +151,7 @@ def assemble(
         controls=names[2],
         random_controls=names[3],
         traits=tuple(traits),
-        dummies={variable.name: variable.source for variable in variables[2] if variable.name != variable.source},
+        dummies={name: source for name, source in sources.items() if name != source},
         empty_waves=tuple(wave for wave, is_empty in zip(waves, empty, strict=True) if is_empty),
         cautions=tuple(cautions),
     )

@@ -1,9 +1,9 @@
 """`Panel`: the user's data, as every estimator takes it."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 from numpy.typing import ArrayLike
 
@@ -19,6 +19,10 @@ from .views import Block, Levels
 from .wide import read_wide
 
 WideNames = str | Sequence[Hashable] | Sequence[Sequence[Hashable]] | Mapping[str, Sequence[Hashable]]
+
+
+def _reasons(selection: Selection) -> str:
+    return ", ".join(f"{reason}: {count:,}" for reason, count in selection.dropped.items())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,10 +63,10 @@ class Panel:
             )
 
     def _no_block(self) -> DataError:
-        reasons = ", ".join(f"{reason}: {count:,}" for reason, count in self.dropped.items())
+        remedy = 'Use method="mixture", or pick' if len(self.usable.rows) else "Check the columns, or pick"
         return DataError(
-            f"No unit has complete data in consecutive waves ({reasons}). Check the columns, or pick waves "
-            f"that units share with waves= (--waves). {' '.join(self.given.about.cautions)}".strip()
+            f"No unit has complete data in consecutive waves ({_reasons(self.balanced)}). {remedy} waves that units "
+            f"share with waves= (--waves). {' '.join(self.given.about.cautions)}".strip()
         )
 
     @cached_property
@@ -71,12 +75,21 @@ class Panel:
         if not self.n_units:
             raise self._no_block()
         kept = self.given.subset(self.balanced.rows, self.balanced.dropped)
-        return kept.differenced(self.balanced.run) if isinstance(kept, Levels) else kept
+        if not isinstance(self.given, Levels):
+            return cast(Block, kept)
+        block, usable_rows = (
+            cast(Levels, kept).differenced(self.balanced.run),
+            self.given.observed[self.usable.rows].sum(),
+        )
+        unused_share = max(1 - self.n_units * len(self.waves) / max(usable_rows, 1), 0.0)
+        return replace(block, about=replace(block.about, unused_share=float(unused_share)))
 
     @cached_property
     def levels(self) -> Levels:
         """For estimators, and not public: every unit with two observations or more."""
         self._check(self.usable)
+        if not len(self.usable.rows):
+            raise DataError(f"No unit can be used ({_reasons(self.usable)}). Check the columns.")
         kept = self.given.subset(self.usable.rows, self.usable.dropped)
         return kept if isinstance(kept, Levels) else kept.in_levels()
 

@@ -18,9 +18,10 @@ class Sample:
     n_clusters: int | None = None
     weighted: bool = False
     traits: tuple[str, ...] = ()
-    dummies: dict[str, str] = field(default_factory=dict)  # the categorical control that each comes from
+    dummies: dict[str, str] = field(default_factory=dict)  # the categorical control or trait that each comes from
     idle_dummies: tuple[str, ...] = ()
     empty_waves: tuple[str, ...] = ()
+    unused_share: float = 0.0  # of the rows of units with two waves or more, that the balanced block leaves out
     cautions: tuple[str, ...] = ()  # the warnings from building the panel
 
     def lines(self) -> list[str]:
@@ -31,7 +32,7 @@ class Sample:
         if self.empty_waves:
             lines.append(f"Skipped waves, which have no complete values: {', '.join(self.empty_waves)}")
         if self.idle_dummies:
-            lines.append(f"Dummies left out, for lack of units that switch: {', '.join(self.idle_dummies)}")
+            lines.append(f"Dummies left out, for lack of units that tell them apart: {', '.join(self.idle_dummies)}")
         if self.dropped:
             reasons = ", ".join(f"{count:,} ({reason})" for reason, count in self.dropped.items())
             lines.append(f"Dropped units: {reasons}")

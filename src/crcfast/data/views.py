@@ -1,5 +1,6 @@
 """The two ways in which estimators see a panel: every observed cell in levels, or a balanced block of differences."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -11,7 +12,21 @@ from .keys import Keys
 from .sample import Sample
 
 VARIABLES = ("y", "x", "controls", "random_controls")
+ROUNDING = 1e-12  # of a variable's size: what subtracting a unit's mean leaves of a constant
 IDLE = 1e-6  # a dummy's sum of squared changes is zero, or at least a half
+
+
+def _idle(names: Sequence[str], dummies: Mapping[str, str], variation: Callable[[list[int]], Floats]) -> list[int]:
+    """The dummies whose variation the earlier ones of their variable explain. Each variable keeps at least one."""
+    idle = []
+    for source in dict.fromkeys(dummies[name] for name in names if name in dummies):
+        own, useful = [k for k, name in enumerate(names) if dummies.get(name) == source], list[int]()
+        gram = (columns := variation(own)).T @ columns
+        for k in range(len(own)):
+            if np.linalg.matrix_rank(gram[np.ix_([*useful, k], [*useful, k])], IDLE) > len(useful):
+                useful.append(k)
+        idle += [place for k, place in enumerate(own) if k not in (useful or [0])]
+    return idle
 
 
 class Units(NamedTuple):
@@ -96,15 +111,10 @@ class View:
 
         A control whose dummies are all idle keeps one, so that the estimator can say that it never changes.
         """
-        about, idle = self.about, []
-        for source in dict.fromkeys(about.dummies.values()):
-            own = [k for k, name in enumerate(about.controls) if about.dummies.get(name) == source]
-            changes = self.changes(self.controls[..., own]).reshape(-1, len(own))
-            gram, useful = changes.T @ changes, list[int]()
-            for k in range(len(own)):
-                if np.linalg.matrix_rank(gram[np.ix_([*useful, k], [*useful, k])], IDLE) > len(useful):
-                    useful.append(k)
-            idle += [place for k, place in enumerate(own) if k not in (useful or [0])]
+        about = self.about
+        idle = _idle(
+            about.controls, about.dummies, lambda own: self.changes(self.controls[..., own]).reshape(-1, len(own))
+        )
         if not idle:
             return self
         names = [about.controls[k] for k in idle]
@@ -112,6 +122,12 @@ class View:
             about, controls=tuple(name for name in about.controls if name not in names), idle_dummies=tuple(names)
         )
         return replace(self, controls=np.delete(self.controls, idle, 2), about=about)
+
+    def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
+        """Rows of the shape of y, dealt to other units. `order` is the canonical one."""
+        dealt = np.empty_like(values)
+        dealt[order] = values[rng.permutation(order)]
+        return dealt
 
     def _sort_key(self) -> Floats:
         """Rarely tied, so that one sort usually settles the order."""
@@ -156,9 +172,44 @@ class Levels(View):
         rows = np.flatnonzero(self.observed[:, t] & self.observed[:, t + 1])
         return self._columns(slice(t, t + 2), slice(t, t + 2)).subset(rows), rows
 
+    def _sort_key(self) -> Floats:
+        key = np.zeros(self.n_units)
+        for t in range(self.y.shape[1]):  # not by BLAS, whose last bits depend on a row's place
+            key += np.sqrt(t + np.pi) * self.x[:, t, 0] + np.log(t + np.pi) * self.y[:, t]
+        return key
+
+    def _tie_breakers(self) -> list[Floats]:
+        others = [*self.controls.reshape(self.n_units, -1).T, *self.units.traits.T, *self.observed.T]
+        return [*super()._tie_breakers(), *others, *([] if self.cluster is None else [self.cluster.astype(float)])]
+
     def changes(self, values: Floats) -> Floats:
         means = values.sum(1, keepdims=True) / self.observed.sum(1)[:, None, None]
         return (values - means) * self.observed[..., None]
+
+    def movers(self) -> Mask:
+        return np.abs(self.changes(self.x)).max((1, 2)) > ROUNDING * np.abs(self.x).max((1, 2))
+
+    def without_idle_dummies(self) -> Self:
+        """Likewise for the categories of a trait that no mover has."""
+        view, traits = super().without_idle_dummies(), self.units.traits
+        if not any(name in self.about.dummies for name in self.about.traits):
+            return view
+        movers = traits[self.movers()]
+        idle = _idle(self.about.traits, self.about.dummies, lambda own: movers[:, own] - movers[:1, own])
+        names = tuple(self.about.traits[k] for k in idle)
+        kept = tuple(name for name in self.about.traits if name not in names)
+        about = replace(view.about, traits=kept, idle_dummies=view.about.idle_dummies + names)
+        return replace(view, units=self.units._replace(traits=np.delete(traits, idle, 1)), about=about)
+
+    def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
+        """Among units with as many observations, each of which keeps its own waves."""
+        dealt, counts = np.zeros_like(values), self.observed.sum(1)[order]
+        for count in np.unique(counts):
+            takers = order[counts == count]
+            givers, rows = rng.permutation(takers), dealt[takers]
+            rows[self.observed[takers]] = values[givers][self.observed[givers]]
+            dealt[takers] = rows
+        return dealt
 
     def differenced(self, run: slice) -> Block:
         """Over a run of waves in which every unit is observed."""

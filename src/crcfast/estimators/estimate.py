@@ -113,6 +113,7 @@ class Estimate(Generic[Tuning, Diagnostics]):
     first_stage: Spectrum | None = None
     cv: Scores | None = None
     noise: NoiseCurve | None = None
+    unit_model: dict[str, Floats] | None = None  # what it takes to find any unit's own slope
     marginals: tuple["Estimate[Tuning, Diagnostics]", ...] = ()
 
 

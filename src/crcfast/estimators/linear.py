@@ -15,6 +15,15 @@ def pseudo_inverse(gram: Floats) -> Floats:
     return (kept / values[values > RANK_TOLERANCE]) @ kept.T
 
 
+def first_collinear(gram: Floats, start: int, sizes: Floats | None = None) -> int | None:
+    """The first column from `start` on that those before it explain, measured against its size or its own square."""
+    for j in range(start, len(gram)):
+        unexplained = gram[j, j] - gram[j, :j] @ pseudo_inverse(gram[:j, :j]) @ gram[j, :j]
+        if unexplained <= RANK_TOLERANCE * (gram[j, j] if sizes is None else sizes[j]):
+            return j
+    return None
+
+
 def with_floor(covariance: Floats, floor: float) -> Floats:
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.maximum(values, floor)) @ vectors.T

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.panel import Panel
 from ..data.sample import Sample
-from ..data.views import View
+from ..data.views import Levels, View
 from ..helpers.arrays import Floats
 from ..helpers.workers import Workers
 from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Note, Tuning
@@ -56,6 +56,7 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
     name: ClassVar[str]
     tuning_type: type[Tuning]
     reflects: ClassVar[bool] = False  # basic intervals, as against percentile ones
+    has_unit_slopes: ClassVar[bool] = False
     score_label: ClassVar[str] = "score"  # of `result.cv`, in its plot
 
     @abstractmethod
@@ -82,6 +83,13 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
 
     @abstractmethod
     def common_slope(self, view: Data, chosen: Tuning) -> CommonSlope: ...
+
+    def unit_slopes(self, estimate: Estimate[Tuning, Diagnostics], view: Levels, level: float) -> Floats:
+        """For each unit: the posterior mean, sd, interval and probability of a negative slope, and its own estimate.
+
+        It goes with `has_unit_slopes`.
+        """
+        raise NotImplementedError
 
     def placebo_tuning(self, given: Tuning, chosen: Tuning) -> Tuning:
         """By default each run tunes itself, as the real fit did."""

@@ -2,10 +2,11 @@
 
 from ..helpers import options
 from .adaptive.estimator import AdaptiveEstimator
+from .mixture.estimator import MixtureEstimator
 from .paper.estimator import PaperEstimator
 from .protocol import AnyEstimator, Method
 
-_ALL: list[AnyEstimator] = [AdaptiveEstimator(), PaperEstimator()]
+_ALL: list[AnyEstimator] = [AdaptiveEstimator(), PaperEstimator(), MixtureEstimator()]
 ESTIMATORS = {estimator.name: estimator for estimator in _ALL}
 
 

@@ -9,10 +9,15 @@ from .estimate import AnyEstimate, Note, SharedDiagnostics
 
 TEST_LEVEL = 0.05
 WARNING_LEVEL = 0.01  # stricter, so that one sound fit in a hundred warns and not one in twenty
+RESOLVED_ERROR = 0.1  # the standard error of the slope's CF up to which a frequency is resolved
+SHAPE_FREQUENCY = 2.0  # in 1 / standard deviations; skewness and kurtosis show most there
+FEW_STAYERS = 30  # the error's CF then has a standard error near 0.2
+MUCH_UNUSED = 0.2  # of the usable rows
 FEW_UNITS = 100  # docs/accuracy.md measures how the intervals fare below this
 FEW_CLUSTERS = 20  # below this, cluster standard errors are known to be too small
 HARMFUL_NOISE_RATIO = 1.1  # a smaller one, though significant in a huge panel, biases little
 DISAGREEMENT = 3.0  # standard errors between the density's moment and the regression's
+FAR_BELOW_ZERO = 5.0  # standard errors; more than above, since a low variance comes with too low a standard error
 MEAN_SLACK = 0.1  # standard deviations of the slope; in large samples a smaller gap is significant but harmless
 VARIANCE_SLACK = 0.15  # likewise, as a share of the variance
 
@@ -75,14 +80,49 @@ def disagreements(estimate: AnyEstimate, regressor: str) -> Iterator[Note]:
     """Between one slope's density and its moment estimates. A floored variance is marked as such already."""
     (mean,), (variance,) = cast(Densities, estimate.density).mean_and_variance()
     slacks = (("mean", mean, MEAN_SLACK * variance**0.5), ("variance", variance, VARIANCE_SLACK * variance))
-    for name, value, slack in slacks[: 1 if estimate.diagnostics.get("variance_floored") else 2]:
+    for name, value, slack in slacks:
         moment, error = estimate.regression[f"moment_{name}"]
-        if abs(value - moment) > max(DISAGREEMENT * error, slack):
+        if name == "variance" and estimate.diagnostics.get("variance_floored"):
+            if moment < -FAR_BELOW_ZERO * error:
+                yield Note(
+                    f"For {regressor}, the moment estimate of the variance is far below zero ({moment:.3g}, s.e. "
+                    f"{error:.2g}), which the model rules out: the error's pattern over time probably depends on x.",
+                    warns=True,
+                )
+        elif abs(value - moment) > max(DISAGREEMENT * error, slack):
             yield Note(
                 f"For {regressor}, the density's {name} ({value:.3g}) and the moment estimate ({moment:.3g}, "
                 f"s.e. {error:.2g}) disagree. Heavy tails do that, or an error that depends on x. Report both.",
                 warns=True,
             )
+
+
+def resolution_line(finest: Iterable[float]) -> str:
+    return f"Resolution: features narrower than {' and '.join(f'{width:.3g}' for width in finest)} cannot show"
+
+
+def few_stayers_notes(count: float) -> Iterator[Note]:
+    if count < FEW_STAYERS:
+        yield Note(
+            f"Few stayers: the error's distribution rests on about {count:.0f} units, so the estimate is fragile. "
+            "Check it with crcfast.sensitivity.",
+            warns=True,
+        )
+
+
+def block_notes(sample: Sample) -> Iterator[Note]:
+    """For an estimator that reads the balanced block alone."""
+    if sample.unused_share > MUCH_UNUSED:
+        only = (
+            "" if len(sample.x) == 1 and not sample.random_controls else ", but takes one slope and no random controls"
+        )
+        yield Note(
+            f"This fit needs units that are complete in consecutive waves, and leaves out {sample.unused_share:.0%} of "
+            f'the usable rows. method="mixture" uses them all{only}.',
+            warns=True,
+        )
+    if sample.traits:
+        yield Note('This fit ignores the traits. method="mixture" uses them.', warns=True)
 
 
 def small_sample_notes(sample: Sample) -> Iterator[Note]:

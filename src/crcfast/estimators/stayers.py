@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from typing import NotRequired
 
 from .estimate import Note, SharedDiagnostics
-from .remarks import TEST_LEVEL, WARNING_LEVEL
+from .remarks import TEST_LEVEL, WARNING_LEVEL, few_stayers_notes, resolution_line
 
-FEW_STAYERS = 30  # the error's CF then has a standard error near 0.2
 MUCH_UNCOVERED = 0.1  # of the units; fewer are usual in the corners of any design
 
 
@@ -28,17 +27,12 @@ def stayer_lines(found: StayerDiagnostics) -> list[str]:
     finest = found["resolution"] if isinstance(found["resolution"], tuple) else (found["resolution"],)
     return [
         f"Stayers: {share}effectively {found['effective_stayers']:,.0f} for each direction",
-        f"Resolution: features narrower than {' and '.join(f'{width:.3g}' for width in finest)} cannot show",
+        resolution_line(finest),
     ]
 
 
 def stayer_notes(found: StayerDiagnostics) -> Iterator[Note]:
-    if found["effective_stayers"] < FEW_STAYERS:
-        yield Note(
-            f"Few stayers: the error's distribution rests on about {found['effective_stayers']:.0f} units, so the "
-            "estimate is fragile. Check it with crcfast.sensitivity.",
-            warns=True,
-        )
+    yield from few_stayers_notes(found["effective_stayers"])
     if found["one_sided"]:
         yield Note(
             "x only rises, or only falls, and no unit stays exactly put: stayers are seen from one side only, so "

@@ -18,6 +18,12 @@ def argsort(values: Floats) -> Indices:
     return core.argsort(np.ascontiguousarray(values), thread_count())
 
 
+def weighted_gram(weight: Floats, left: Floats, right: Floats | None = None) -> Floats:
+    """Σ weight v v' over the units, where v is a unit's row of `left` and then of `right`."""
+    parts = (np.ascontiguousarray(left), np.ascontiguousarray(left[:, :0] if right is None else right))
+    return core.weighted_gram(*parts, weight, thread_count())
+
+
 def effective_count(weight: Floats) -> float:
     """Kish's effective sample size."""
     return float(weight.sum() ** 2 / (weight @ weight))

@@ -108,15 +108,17 @@ def as_html(cells: Cells, notes: Sequence[str] = ()) -> str:
     return f"<table>\n<thead><tr>{titles}</tr></thead>\n<tbody>\n{rows}\n</tbody>\n{footer}</table>"
 
 
-def as_csv(cells: Cells, notes: Sequence[str] = ()) -> str:
-    """Numbers keep every digit. An apostrophe keeps a spreadsheet from running text as a formula.
+def inert(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    return "'" * text.startswith(("=", "+", "-", "@")) + text
 
-    Notes stand in the first column, so that the others stay numeric.
-    """
+
+def as_csv(cells: Cells, notes: Sequence[str] = ()) -> str:
+    """Numbers keep every digit. Notes stand in the first column, so that the others stay numeric."""
     out, blanks = io.StringIO(), [""] * (len(cells[0]) - 1)
     rows = _texts(
         [*cells, *([f"Note: {note}", *blanks] for note in notes)],
-        lambda text: "'" * text.startswith(("=", "+", "-", "@")) + text,
+        inert,
         lambda value: "" if math.isnan(value) else repr(value if isinstance(value, int) else float(value)),
     )
     csv.writer(out, lineterminator="\n").writerows(rows)

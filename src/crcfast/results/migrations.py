@@ -19,6 +19,7 @@ def _from_version_1(content: Content) -> Content:
             **old,
             "tuning": old["tuning"] | implied,
             "noise": None,
+            "unit_model": None,
             "freedom": None,
             "density": tagged(old["density"]),
             "first_stage": {"frequencies": old["frequencies"], "values": old["first_stage"]},

@@ -1,14 +1,16 @@
 """The plots of one slope's result."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 
+from ..data.panel import Panel
 from ..helpers import options
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
 from ..report.plots import axes_or_new, caption, draw_curve, finish
 from .record import Record
+from .units import draw_ranked, unit_frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,12 +81,24 @@ def _noise(record: Record, ax: "Axes") -> "Axes":
 
 
 _OTHER_KINDS = {"first_stage": _first_stage, "cv": _scores, "changes": _changes, "noise": _noise}
+KINDS = ("density", "cdf", *_OTHER_KINDS, "unit_slopes")
 
 
 def plot_record(
-    record: Record, kind: str, ax: "Axes | None", level: float, uniform: bool, label: str | None, placebo: Curves | None
+    record: Record,
+    kind: str,
+    ax: "Axes | None",
+    level: float,
+    uniform: bool,
+    label: str | None,
+    placebo: Curves | None,
+    panel: Panel | None,
 ) -> "Axes":
-    options.one_of("kind", kind, ("density", "cdf", *_OTHER_KINDS))
+    options.one_of("kind", kind, KINDS)
+    if kind == "unit_slopes":
+        return draw_ranked(
+            unit_frame(record, cast(Panel, panel), level), axes_or_new(ax), level, record.sample.slope_label()
+        )
     ax = axes_or_new(ax)
     if kind in _OTHER_KINDS:
         return _OTHER_KINDS[kind](record, ax)

@@ -4,13 +4,16 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from ..data.panel import Panel
 from ..helpers.arrays import Floats
 from .base import Fitted
 from .distribution import Distribution
 from .plots import Curves, plot_record
 from .points import elementwise
+from .units import unit_frame
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 
@@ -29,6 +32,33 @@ class Result(Fitted, Distribution):
         lower, upper = elementwise(lambda flat: self.record.band("pdf", flat, level, uniform), b, "b")
         return lower, upper
 
+    def unit_slopes(self, panel: Panel, level: float = 0.9) -> "pd.DataFrame":
+        """Each unit's own slope, given its data and the fitted distribution. It needs `method="mixture"`.
+
+        The estimates are shrunk toward those of similar units, so their histogram is narrower than the density.
+
+        Parameters
+        ----------
+        panel
+            The fitted one, or other units with the same variables and waves.
+        level
+            Of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by id: the posterior mean (`estimate`), `std_error`, `lower`, `upper`, `prob_negative`, the
+            unit's unshrunk `own_estimate`, and its `n_waves`. A unit has no estimate if its x never changes, it has
+            fewer than two waves, or it lacks a trait.
+
+        Examples
+        --------
+        >>> panel = crcfast.simulate.draw("a", periods=3)
+        >>> crcfast.fit(panel, method="mixture").unit_slopes(panel).shape
+        (2000, 7)
+        """
+        return unit_frame(self.record, panel, level)
+
     def plot(
         self,
         kind: str = "density",
@@ -38,10 +68,11 @@ class Result(Fitted, Distribution):
         uniform: bool = False,
         label: str | None = None,
         placebo: Curves | None = None,
+        panel: Panel | None = None,
     ) -> "Axes":
         """Draw on `ax` or a new figure, and return the axes.
 
-        `kind` is "density", "cdf", "first_stage", "cv", "changes" or "noise". `placebo` is the outcome
-        of `crcfast.placebo`, to lay over the density.
+        `kind` is "density", "cdf", "first_stage", "cv", "changes", "noise" or "unit_slopes", which ranks
+        the units of `panel`. `placebo` is the outcome of `crcfast.placebo`, to lay over the density.
         """
-        return plot_record(self.record, kind, ax, level, uniform, label, placebo)
+        return plot_record(self.record, kind, ax, level, uniform, label, placebo, panel)

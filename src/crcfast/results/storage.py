@@ -106,6 +106,7 @@ def _estimate(content: Content, estimator: AnyEstimator) -> AnyEstimate:
         first_stage=content["first_stage"] and _spectrum(content["first_stage"]),
         cv=content["cv"] and Scores(**restored(content["cv"], "score", "std_error")),
         noise=content["noise"] and NoiseCurve(**restored(content["noise"], *content["noise"])),
+        unit_model=content["unit_model"] and restored(content["unit_model"], *content["unit_model"]),
         marginals=tuple(_estimate(marginal, estimator) for marginal in content["marginals"]),
     )
 

@@ -12,11 +12,10 @@ from ..checks.variance import variance_test
 from ..estimate import Histogram
 from ..moments.estimates import equal_slopes_p
 from ..moments.model import Moments
+from ..remarks import RESOLVED_ERROR, SHAPE_FREQUENCY
 from ..stayers import StayerDiagnostics
 from .first_stage import FirstStage
 
-RESOLVED_ERROR = 0.1  # the first stage's standard error up to which a frequency is resolved
-SHAPE_FREQUENCY = 2.0  # in 1 / standard deviations; skewness and kurtosis show most there
 COVERED_ALIGNMENT = {1: 0.3, 2: 0.9}  # cosines with the nearest usable axis; by the number of slopes
 CROWDED_PERIODS = 3  # with more, even well-spread axes are far from most directions: cosines fall as T^(-1/2)
 HOPELESS = 0.8  # of movers with uncovered controls; past it, the fit would be nearly all extrapolation

@@ -70,6 +70,7 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
 
     def notes(self, estimate: AdaptiveEstimate, sample: Sample, draws: Draws | None) -> Iterator[Note]:
         found = estimate.diagnostics
+        yield from remarks.block_notes(sample)
         yield from remarks.shape_notes(found)
         if found["shape_resolved"] and self.is_normal(estimate.tuning):
             yield Note("The curve is normal because no departure from that shape showed at this resolution.")

@@ -1,9 +1,11 @@
 """How x changes: whether there is anything to estimate from, and its histogram."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data.views import Block, View
+from ...data.views import ROUNDING, Block, View
 from ...helpers import options
 from ...helpers.arrays import Floats
 from ...helpers.errors import DataError, IdentificationError
@@ -12,7 +14,6 @@ from ..estimate import Histogram
 
 MAX_CHECKED_UNITS = 50_000
 BINS = 60
-ROUNDING = 1e-12  # of a variable's size: what subtracting a unit's mean leaves of a constant
 
 
 def thinned(values: NDArray) -> NDArray:
@@ -20,19 +21,21 @@ def thinned(values: NDArray) -> NDArray:
     return values[:: -(-len(values) // MAX_CHECKED_UNITS)]
 
 
-def check_variation(block: Block) -> None:
-    if block.n_units < options.MIN_UNITS:
+def check_count(view: View) -> None:
+    if view.n_units < options.MIN_UNITS:
         raise DataError(
-            f"The panel has {block.n_units} units, too few to estimate a distribution: it takes at least "
+            f"The panel has {view.n_units} units, too few to estimate a distribution: it takes at least "
             f"{options.MIN_UNITS} to run, and hundreds to learn much."
         )
+
+
+def check_variation(block: Block) -> None:
+    check_count(block)
     for name, changes in zip(block.about.x, np.moveaxis(block.x, 2, 0), strict=True):
         high, low = changes.max(0), changes.min(0)
         size = max(high.max(), -low.min())
         if size < 1e-60:
-            raise IdentificationError(
-                f"{name} is constant over time for every unit: with no movers, the data say nothing about its slope."
-            )
+            raise no_movers(name)
         if (high - low).max() <= 1e-10 * size:
             raise IdentificationError(
                 f"The change in {name} is the same constant for every unit. There are no stayers to compare with, "
@@ -50,6 +53,20 @@ def check_controls(view: View) -> None:
                     f"The control {about.dummies.get(name, name)} never changes within a unit, so the units' "
                     "intercepts already absorb it. Leave it out."
                 )
+
+
+def collinearity(names: Sequence[str], place: int) -> IdentificationError:
+    others = "".join(f" and {name}" for name in names[:place])
+    return IdentificationError(
+        f"The changes in {names[place]} are collinear with the period effects{others}, so its coefficient is not "
+        "identified. Leave it out: only regressors that vary separately are supported."
+    )
+
+
+def no_movers(name: str) -> IdentificationError:
+    return IdentificationError(
+        f"{name} is constant over time for every unit: with no movers, the data say nothing about its slope."
+    )
 
 
 def is_one_sided(x: Floats) -> bool:

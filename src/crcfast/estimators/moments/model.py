@@ -10,7 +10,8 @@ from ...helpers.arrays import Floats, Indices
 from ...helpers.errors import DataError, IdentificationError
 from ...kernels.summaries import median, quantiles
 from ..checks.noise import NoiseFit, fit_noise
-from ..linear import lag_matrices, nearest_in_span, pseudo_inverse, with_floor
+from ..checks.regressors import collinearity
+from ..linear import first_collinear, lag_matrices, nearest_in_span, with_floor
 from .mean import MEAN_MODELS, Features, MeanFit, NormalEquations, Precision, fit_mean
 from .variance import VarianceFit, fit_variance
 
@@ -27,7 +28,6 @@ PENALTY = 5.0  # per coefficient of the mean; stricter than Akaike's 2, since a 
 UNITS_PER_COEFFICIENT = 10  # the fewest with which a mean model is tried
 SCORE_TIE = 1e-2  # with one difference some models coincide, and rounding must not choose among them
 NEGLIGIBLE = 1e-10  # of a typical move: rounding, not movement
-COLLINEAR = 1e-9  # the share of a column's variation that others leave unexplained
 
 
 def _units_last(values: Floats) -> Floats:
@@ -166,14 +166,8 @@ class Model:
         share = self.weight / (1 + squares(self.columns).sum(0))
         centered = self.columns - (self.columns @ (share / share.sum()))[..., None]
         gram = np.tensordot(centered * share, centered, ([1, 2], [1, 2]))
-        for j, name in enumerate(self.names):
-            unexplained = gram[j, j] - gram[j, :j] @ pseudo_inverse(gram[:j, :j]) @ gram[j, :j]
-            if unexplained <= COLLINEAR * (squares(self.columns[j]) @ share):
-                others = "".join(f" and {other}" for other in self.names[:j])
-                raise IdentificationError(
-                    f"The changes in {name} are collinear with the period effects{others}, so its coefficient is "
-                    "not identified. Leave it out: only regressors that vary separately are supported."
-                )
+        if (place := first_collinear(gram, 0, squares(self.columns) @ share)) is not None:
+            raise collinearity(self.names, place)
         if not self.moves @ self.weight:
             raise IdentificationError(
                 "No unit's regressors move separately from each other: they are collinear within every unit, "

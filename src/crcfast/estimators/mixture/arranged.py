@@ -1,0 +1,70 @@
+"""A panel's levels as the unit-by-unit kernels take them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...data.views import ROUNDING, Levels
+from ...helpers.arrays import Floats, Indices, Mask
+from ...kernels.reduction import Cells, patterns_of
+
+
+@dataclass(frozen=True, eq=False)
+class Arranged:
+    """Units grouped by their pattern of waves, each measured from its first observation."""
+
+    order: Indices  # among the view's units
+    cells: Cells
+    changes: Floats  # in x since the last observed wave, and zero in a wave that is not observed
+    n_waves: Indices
+    span: Indices  # from the first observed wave to the last
+    traits: Floats
+    cluster: Indices | None
+
+    @cached_property
+    def size(self) -> Floats:
+        """The root mean square change in x."""
+        return np.sqrt(np.einsum("nt,nt->n", self.changes, self.changes) / (self.n_waves - 1))
+
+    @cached_property
+    def moves(self) -> Mask:
+        return self.size > 0
+
+    @cached_property
+    def freedom(self) -> Indices:
+        """Of the residual that is orthogonal to the unit's x."""
+        return self.n_waves - 1 - self.moves
+
+    def at(self, rows: Indices) -> "Arranged":
+        cluster = None if self.cluster is None else self.cluster[rows]
+        own = (self.changes, self.n_waves, self.span, self.traits)
+        return Arranged(self.order[rows], self.cells.at(rows), *(np.take(each, rows, 0) for each in own), cluster)  # type: ignore[call-arg, arg-type]
+
+    def rescaled(self, slope: float, y_unit: float, x_unit: float) -> "Arranged":
+        """With y less this slope times x, and both in these units."""
+        y, x = self.cells.y, self.cells.x
+        cells = self.cells._replace(y=(y - slope * x) / y_unit, x=x / x_unit)
+        return replace(self, cells=cells, changes=self.changes / x_unit)
+
+
+def arrange(view: Levels) -> Arranged:
+    """The order depends on the data alone, so sums over the units have the same bits for any order of the rows."""
+    order, pattern = view.canonical_order(), patterns_of(view.observed)
+    if pattern.min() < pattern.max():
+        order = order[np.argsort(pattern[order], kind="stable")]
+    observed = view.observed.take(order, 0)
+    y, x, controls = (values.take(order, 0) for values in (view.y, view.x[..., 0], view.controls))
+    units, first, size = np.arange(len(order)), observed.argmax(1), np.abs(x).max(1)
+    for values in (y, x, controls):
+        values -= values[units, first][:, None]
+        values[~observed] = 0
+    x[np.abs(x).max(1) <= ROUNDING * size] = 0
+    changes, latest = np.empty((len(x), x.shape[1] - 1)), np.zeros(len(x))
+    for t in range(1, x.shape[1]):
+        changes[:, t - 1] = (x[:, t] - latest) * observed[:, t]
+        latest = np.where(observed[:, t], x[:, t], latest)
+    span = x.shape[1] - 1 - observed[:, ::-1].argmax(1) - first
+    cluster = None if view.cluster is None else view.cluster[order]
+    cells = Cells(y, x, controls, pattern[order])
+    return Arranged(order, cells, changes, observed.sum(1), span, view.units.traits[order], cluster)

@@ -1,0 +1,97 @@
+"""`Mixture` as the registry sees it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import cast
+
+from ...data.panel import Panel
+from ...data.sample import Sample
+from ...data.views import Levels
+from ...helpers.arrays import Floats
+from ...helpers.errors import CrcError, IdentificationError
+from ...helpers.workers import Workers
+from .. import remarks
+from ..checks.regressors import check_controls, check_count
+from ..estimate import Draws, Estimate, Note
+from ..linear import first_collinear
+from ..protocol import CommonSlope, Estimator, Fit, Multiples
+from . import units
+from .diagnostics import MixtureDiagnostics
+from .features import Memory
+from .fit import fit_mixture
+from .step_one import common_slope
+from .tuning import Mixture
+
+MixtureEstimate = Estimate[Mixture, MixtureDiagnostics]
+MAX_TRAITS = 100  # with their dummies; each adds to every unit's work
+
+
+class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
+    name = "mixture"
+    tuning_type = Mixture
+    has_unit_slopes = True
+
+    def view(self, panel: Panel) -> Levels:
+        if panel.given.n_slopes > 1 or panel.given.random_controls.shape[2]:
+            raise CrcError(
+                'The mixture estimator takes one slope and no random controls. Use the default, method="adaptive", '
+                "or pass the other variables as controls=."
+            )
+        return panel.levels
+
+    def check(self, view: Levels, tuning: Mixture) -> None:
+        check_count(view)
+        check_controls(view)
+        names, traits = view.about.traits, view.units.traits
+        if len(names) > MAX_TRAITS:
+            raise CrcError(f"The traits make {len(names)} columns; the limit is {MAX_TRAITS}. Merge some categories.")
+        movers = traits[view.movers()] if names else traits[:0]
+        if len(movers) and (place := first_collinear((movers - movers[0]).T @ (movers - movers[0]), 0)) is not None:
+            raise IdentificationError(
+                f"Among the units whose x moves, the trait {view.about.dummies.get(names[place], names[place])} is the "
+                "same for all, or follows from the other traits. Leave it out."
+            )
+
+    def fit(self, view: Levels, tuning: Mixture, seed: int, workers: Workers) -> Fit:
+        return fit_mixture(view, tuning)
+
+    def header(self, estimate: MixtureEstimate) -> list[str]:
+        found = estimate.diagnostics
+        return [
+            f"Observations: {found['n_rows']:,}",
+            remarks.tuning_line(estimate.tuning, ("noise_model", "n_components", "smoothing")),
+            remarks.resolution_line([found["resolution"]]),
+            *remarks.noise_lines(found),
+            remarks.equal_slopes_line(found),
+        ]
+
+    def notes(self, estimate: MixtureEstimate, sample: Sample, draws: Draws | None) -> Iterator[Note]:
+        found = estimate.diagnostics
+        if not found["converged"]:
+            yield Note(
+                f"The fit did not converge in {estimate.tuning.max_iterations} iterations, so the density may be off. "
+                "Raise max_iterations, or compare with the default method.",
+                warns=True,
+            )
+        yield from remarks.shape_notes(found)
+        yield from remarks.disagreements(estimate, sample.x[0])
+        if (found["noise_test_p"] or 0) < remarks.TEST_LEVEL:
+            corrected = estimate.tuning.noise_model != "constant"
+            yield from remarks.noise_notes(
+                found, corrected=corrected, remedy="Leave noise_model out to correct for it."
+            )
+        if count := found["exact_stayers"]:
+            yield remarks.exact_stayer_note(count, 1)
+        yield from remarks.few_stayers_notes(found["effective_stayers"])
+
+    def varied(self, given: Mixture, chosen: Mixture, multiples: Multiples) -> Mixture:
+        stayers, smoothing = cast(tuple[float, float], (chosen.stayer_scale, chosen.smoothing))
+        return replace(chosen, stayer_scale=stayers * multiples.stayers, smoothing=smoothing * multiples.bandwidth)
+
+    def common_slope(self, view: Levels, chosen: Mixture) -> CommonSlope:
+        return common_slope(view, chosen)
+
+    def unit_slopes(self, estimate: MixtureEstimate, view: Levels, level: float) -> Floats:
+        return units.unit_slopes(
+            Memory(estimate.unit_model or {}), cast(int, estimate.tuning.n_components), view, level
+        )

@@ -1,0 +1,118 @@
+"""Step 2's parameters: from one vector to the laws of the slope and of the noise, and their prior.
+
+Slopes are standardized by step 1's mean and variance, so that every parameter is of order 1. The shares of e's
+fixed components are a skewed Student t's, tilted by a smooth curve:
+
+    log share = log width - (1 / τ + 1 / 2) log(1 + τ z² / 2) + curve,   z = center exp(-skew lean(center))
+
+where lean(c) is near c / 6, so that a small skew is about e's skewness.
+"""
+
+import numpy as np
+
+from ...helpers.arrays import Floats
+from ...kernels.likelihood import Equations, Law, Likelihood, likelihood
+from .features import SPREAD_GROUPS
+from .penalties import Prior
+
+INDEX_REACH = 4.6  # centers are 2 sinh(index / 2): dense in the middle, and out to 10 standard deviations
+OVERLAP = 0.65  # a component's width over the spacing; narrower would ripple
+LEAN_REACH = 3.5  # standard deviations, past which the skew stops stretching one tail and squeezing the other
+SPREAD_BOUND = (
+    1.2  # on the log of a unit's spread over the typical one, lest units that say little blow up the variance
+)
+LOG_SD_RANGE = (-9.0, 5.0)
+LOG_TAIL_RANGE = (-12.0, 2.0)
+STRAY_SHARE = 1e-4
+NOISE_NODES = (-0.6, 0.6, 2.3)  # where the noise's three components stand, in sds of a unit's log noise
+
+# The mean and the precision of each parameter that no block holds.
+LEVEL_PRIOR = (0.0, 1e-4)
+LOG_SD_PRIOR = (0.0, 0.5)
+LOG_TAIL_PRIOR = (-5.0, 0.25)  # nearly normal unless the data insist
+NOISE_PRIORS = ((0, 0, -2.5), 0.5), ((0, 0, 0), 4.0), ((-0.3, 0.1, 0.7), 1.0)  # logits, means and log sds
+TRAIT_PRECISION = 0.1  # the user asked for them, so they are hardly shrunk
+START_LOG_TAIL = -2.5  # heavy enough that outlying slopes do not wreck the first steps
+
+# Each block's first strength, parsimony and entry. They were set on the designs that docs/accuracy.md names.
+FEATURE_BLOCK = (30.0, 1.5, 6.0)
+SPREAD_BLOCK = (30.0, 1.5, 8.0)
+SKEW_BLOCK = (3.0, 1.0, 2.0)
+CURVE_BLOCK = (1.0, 1.0, 2.0)
+CURVE_RIDGE = 0.033  # per unit of the index, beside the curve's third differences, which leave quadratics free
+
+
+def _softmax(logits: Floats) -> Floats:
+    shares = np.exp(logits - logits.max())
+    return shares / shares.sum()
+
+
+class Parameters:
+    """The vector holds, in order: mean, spread, curve, noise (nine), then log τ and skew."""
+
+    def __init__(self, groups: dict[str, slice], n_components: int, stray_variance: float) -> None:
+        self.groups, self.stray_variance = groups, stray_variance
+        index = np.linspace(-INDEX_REACH, INDEX_REACH, n_components)
+        self.step = index[1] - index[0]
+        self.centers, self.widths = 2 * np.sinh(index / 2), OVERLAP * self.step * np.cosh(index / 2)
+        self.lean = LEAN_REACH * np.tanh(self.centers / LEAN_REACH) / 6
+        n_mean = max((columns.stop for columns in groups.values()), default=1)
+        n_spread = max((columns.stop for name, columns in groups.items() if name in SPREAD_GROUPS), default=1)
+        ends = np.cumsum([0, n_mean, n_spread, n_components, 9]).tolist()
+        self.mean, self.spread, self.curve, self.noise = map(slice, ends, ends[1:])
+        self.size = ends[-1] + 2
+
+    def _student(self, log_tail: float, skew: float) -> tuple[Floats, Floats]:
+        """The skewed t's log density at the centers, and its derivatives in log τ and in the skew."""
+        tail = np.exp(np.clip(log_tail, *LOG_TAIL_RANGE))
+        bend, power = tail / 2 * (self.centers * np.exp(-skew * self.lean)) ** 2, 1 / tail + 0.5
+        slope = power * bend / (1 + bend)
+        return -power * np.log1p(bend), np.array([np.log1p(bend) / tail - slope, 2 * slope * self.lean])
+
+    def law(self, theta: Floats) -> Law:
+        logits = np.log(self.widths) + self._student(*theta[-2:])[0] + theta[self.curve]
+        spread, noise = theta[self.spread].copy(), np.array([*theta[self.noise], *NOISE_NODES]).reshape(4, 3)
+        spread[0], noise[0] = np.clip(spread[0], *LOG_SD_RANGE), _softmax(noise[0])
+        shape = self.centers, self.widths**2, _softmax(logits)
+        return Law(theta[self.mean], spread, *shape, noise, SPREAD_BOUND, STRAY_SHARE, self.stray_variance)
+
+    def evaluate(self, equations: Equations, weight: Floats, theta: Floats, with_outer: bool) -> Likelihood:
+        """τ and the skew act through the logits, so their scores are combinations of the curve's."""
+        value, gradient, outer = likelihood(equations, self.law(theta), weight, with_outer=with_outer)
+        chain = self._student(*theta[-2:])[1]
+        gradient = np.concatenate([gradient, chain @ gradient[self.curve]])
+        if outer is not None:
+            outer = np.vstack([outer, chain @ outer[self.curve]])
+            outer = np.hstack([outer, outer[:, self.curve] @ chain.T])
+        return Likelihood(value, gradient, outer)
+
+    def prior(self, smoothing: float) -> tuple[Prior, Floats]:
+        """With the blocks' first strengths."""
+        center, fixed, matrices = np.zeros(self.size), np.zeros(self.size), np.eye(self.size)
+        for place, (mean, precision) in ((0, LEVEL_PRIOR), (self.spread.start, LOG_SD_PRIOR), (-2, LOG_TAIL_PRIOR)):
+            center[place], fixed[place] = mean, precision
+        center[self.noise] = np.ravel([means for means, _ in NOISE_PRIORS])
+        fixed[self.noise] = np.repeat([precision for _, precision in NOISE_PRIORS], 3)
+        third = np.diff(np.eye(len(self.centers)), 3, axis=0) / self.step**2.5
+        matrices[self.curve, self.curve] = third.T @ third + CURVE_RIDGE * self.step * np.eye(len(self.centers))
+
+        blocks = [(self.curve, CURVE_BLOCK), (slice(-1, None), SKEW_BLOCK)]
+        for name, columns in self.groups.items():
+            if name == "traits":
+                fixed[columns] = TRAIT_PRECISION
+            else:
+                blocks.append((columns, FEATURE_BLOCK))
+            if name in SPREAD_GROUPS:
+                blocks.append(
+                    (slice(self.spread.start + columns.start, self.spread.start + columns.stop), SPREAD_BLOCK)
+                )
+        block = np.full(self.size, len(blocks))
+        for number, (columns, _) in enumerate(blocks):
+            block[columns] = number
+        strengths, parsimony, entry = np.transpose([settings for _, settings in blocks])
+        return Prior(center, fixed, matrices, block, smoothing * parsimony, smoothing * entry), strengths
+
+    def start(self, prior: Prior, mean: Floats) -> Floats:
+        theta = prior.center.copy()
+        theta[self.mean], theta[-2] = mean, START_LOG_TAIL
+        return theta

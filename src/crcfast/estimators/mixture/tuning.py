@@ -1,0 +1,71 @@
+"""The mixture estimator's tuning values."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from ...helpers import options
+from ..protocol import Method
+
+NOISE_MODELS = ("constant", "size", "unit")
+MAX_COMPONENTS = 128  # finer than a billion units could resolve
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixture(Method):
+    """The estimator for unbalanced panels, traits and each unit's own slope. It takes one slope.
+
+    From whatever waves it has, each unit becomes one equation, `Y = X β + noise`. Then
+
+        β = m + s e
+
+    where m and log s are penalized functions of the unit's moves, its noise and its traits, and both e and
+    the noise are mixtures of normals. The penalties are estimated with the rest. None means that the data
+    choose, and no value depends on the data's units.
+
+    Parameters
+    ----------
+    noise_model
+        The level of the noise is "constant", a function of the "size" of a unit's moves and of its traits,
+        or each "unit"'s own, shrunk toward that function. The default is "unit". With two waves it is
+        "constant", which traits may still shift.
+    n_components
+        Of e's mixture. Default 32, and more in large panels.
+    smoothing
+        Multiplies every penalty. Default 1.
+    stayer_scale
+        Multiplies the weight of the pure noise in the likelihood. Default 1.
+    max_iterations
+        Of the likelihood's maximization. Default 200.
+    effective_units
+        The sample size in every noise level. Default: Kish's effective size.
+
+    Returns
+    -------
+    Mixture
+        To pass as `method=`.
+
+    Examples
+    --------
+    >>> panel = crcfast.simulate.draw("c", periods=3)
+    >>> result = crcfast.fit(panel, method=crcfast.Mixture(smoothing=2))
+    >>> bool(result.pdf(1) > 2 * result.pdf(0))
+    True
+    """
+
+    noise_model: str | None = None
+    n_components: int | None = None
+    smoothing: float | None = None
+    stayer_scale: float | None = None
+    max_iterations: int | None = None
+    effective_units: float | None = None
+
+    def __post_init__(self) -> None:
+        options.check_fields(
+            self,
+            noise_model=partial(options.one_of, choices=NOISE_MODELS),
+            n_components=partial(options.whole, low=16, high=MAX_COMPONENTS),
+            smoothing=partial(options.within, 0.01, 100),
+            stayer_scale=partial(options.within, 1e-3, 100),
+            max_iterations=partial(options.whole, low=1, high=10_000),
+            effective_units=partial(options.within, 1, 1e12),
+        )

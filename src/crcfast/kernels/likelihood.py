@@ -1,0 +1,66 @@
+"""The likelihood of y = x slope + noise, where both are mixtures of normals.
+
+    slope = m + s e,   m = features'mean,   log s = spread[0] + bound tanh(features[1:]'spread[1:] / bound)
+
+`reference_units` has the NumPy twins.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._ext import core
+from ..helpers.arrays import Floats, Indices
+from ..helpers.threads import thread_count
+
+
+class Equations(NamedTuple):
+    """One for each unit. x is zero for an exact stayer, which gives only its pure noise."""
+
+    features: Floats  # (units, features). The spread takes the first few, and the very first is 1
+    x: Floats
+    y: Floats
+    pure: Floats  # a draw of the noise alone
+    pure_weight: Floats  # relative to the unit's; zero where there is no such draw
+    looseness: Floats  # how much less than usual is known of the unit's level of noise
+    pure_looseness: Floats
+
+    def at(self, rows: Indices) -> "Equations":
+        return Equations(*(np.take(values, rows, 0) for values in self))
+
+
+class Law(NamedTuple):
+    mean: Floats
+    spread: Floats
+    centers: Floats  # of e's components
+    variances: Floats
+    shares: Floats
+    noise: Floats  # (4, 3): its components' shares, means and log sds, and how the last grow with looseness
+    spread_bound: float
+    stray_share: float  # of a Cauchy density with a scale of 3 sqrt(1 + x² stray_variance), which is added
+    stray_variance: float
+
+    def locations_and_scales(self, features: Floats) -> tuple[Floats, Floats]:
+        """m and s."""
+        index = features[:, 1 : len(self.spread)] @ self.spread[1:] / self.spread_bound
+        return features @ self.mean, np.exp(self.spread[0] + self.spread_bound * np.tanh(index))
+
+
+class Likelihood(NamedTuple):
+    """Scores are in `mean`, `spread`, the logits of `shares`, and the noise's logits, means and log sds."""
+
+    value: float
+    gradient: Floats
+    outer: Floats | None  # Σ weight score score'
+
+
+def likelihood(equations: Equations, law: Law, weight: Floats, *, with_outer: bool) -> Likelihood:
+    return Likelihood(*core.mixture_likelihood(equations, law, weight, with_outer, thread_count()))
+
+
+def posteriors(equations: Equations, law: Law, doubt: Floats, tail: float, threshold: float) -> Floats:
+    """(units, 5): the slope's mean, sd, quantiles at tail and 1 - tail, and probability below the threshold.
+
+    `doubt` is the variance of each unit's m, and adds to every component's.
+    """
+    return core.mixture_posteriors(equations, law, doubt, tail, threshold, thread_count())
