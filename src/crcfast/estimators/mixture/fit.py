@@ -30,8 +30,10 @@ COMPONENTS = {0: 32, 10_000: 40, 100_000: 48}  # from so many effective units on
 MAX_ITERATIONS = 200
 START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from step 1's
 DRAW_TURNS = 2  # of step 1; the first does nearly all
-DRAW_STRENGTH = 1e9
-DRAW_CURVE = 1e9
+# A block that tuning switched off is not known to be zero, so draws cap its penalty. Without the caps, bands covered
+# too seldom where the shape was only weakly resolved.
+DRAW_STRENGTH = 400.0
+DRAW_CURVE = 3.0  # for the first two blocks, which bend and skew the shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,9 @@ def _maximize(
     movers, most = few_weight * (few.x != 0), cast(int, tuning.max_iterations)
     gram = weighted_gram(movers, few.features) + START_RIDGE * movers.sum() * np.eye(few.features.shape[1])
     start = parameters.start(prior, np.linalg.solve(gram, (movers * expected) @ few.features))
-    found = maximize(partial(parameters.evaluate, few, few_weight), prior, start, strengths, few_weight.sum(), most, FROM_SCRATCH)
+    found = maximize(
+        partial(parameters.evaluate, few, few_weight), prior, start, strengths, few_weight.sum(), most, FROM_SCRATCH
+    )
     if pilot is None:
         return found, prior
     # Blocks that the pilot could not support get another chance.

@@ -23,6 +23,8 @@ LACKING = 0.1  # of a step's gain: less missed curvature than this is noise
 NEARLY = 3.0  # the gain from which blocks pay their entry; before, the fit cannot yet tell which it needs
 CLIMB_STEPS, CLIMB_TOLERANCE = 12, 1.0  # a draw's gain starts near the number of parameters
 BACKTRACKING = 0.3
+LONGEST_STEP = 3.0  # in any one parameter, all of which are of order 1
+FLATTEST = 0.2  # of the expected curvature; a flatter secant would send the next step far off
 
 Evaluate = Callable[[Floats, bool], Likelihood]  # at some parameters, with or without the outer product
 
@@ -63,7 +65,9 @@ def _solve(matrix: Floats, vector: Floats) -> Floats:
     return inverse_of(matrix) @ vector if failed else solution
 
 
-def maximize(evaluate: Evaluate, prior: Prior, theta: Floats, strengths: Floats, n: float, most: int, pace: Pace) -> Optimum:
+def maximize(
+    evaluate: Evaluate, prior: Prior, theta: Floats, strengths: Floats, n: float, most: int, pace: Pace
+) -> Optimum:
     identity, current, at = np.eye(len(theta)), Strengths(prior, strengths), evaluate(theta, True)
     outer, added, damping = cast(Floats, at.outer), 0 * identity, n * pace.first_damping
     moved, converged, iteration = np.inf, False, 0
@@ -84,7 +88,12 @@ def maximize(evaluate: Evaluate, prior: Prior, theta: Floats, strengths: Floats,
                 current.become_strict()
                 moved = np.inf
         is_undamped = damping <= LEAST_DAMPING or 2 * damping * float(step @ step) <= gain
-        if converged := current.strict and is_undamped and gain < pace.gain_tolerance and moved < pace.strength_tolerance:
+        if (
+            converged := current.strict
+            and is_undamped
+            and gain < pace.gain_tolerance
+            and moved < pace.strength_tolerance
+        ):
             break
 
         there = evaluate(theta + step, True)
@@ -113,9 +122,10 @@ def climb(evaluate: Evaluate, center: Floats, penalty: Floats, covariance: Float
         step = length * (covariance @ gradient)
         if length == 1 and gradient @ step < CLIMB_TOLERANCE:
             return theta + step
+        step /= max(1, np.abs(step).max() / LONGEST_STEP)
         new_value, new_gradient = objective(theta + step)
         change = gradient - new_gradient
-        if (curvature := step @ change) > 0:
+        if (curvature := step @ change) > FLATTEST * (step @ gradient):
             pulled = covariance @ change
             half = np.outer(step, ((1 + change @ pulled / curvature) / 2 * step - pulled) / curvature)
             covariance = covariance + half + half.T

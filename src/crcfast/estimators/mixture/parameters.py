@@ -21,6 +21,7 @@ LEAN_REACH = 3.5  # standard deviations, past which the skew stops stretching on
 SPREAD_BOUND = (
     1.2  # on the log of a unit's spread over the typical one, lest units that say little blow up the variance
 )
+LARGEST_SKEW = 20.0  # this and the two ranges only keep wild trial steps finite
 LOG_SD_RANGE = (-9.0, 5.0)
 LOG_TAIL_RANGE = (-12.0, 2.0)
 STRAY_SHARE = 1e-4
@@ -65,7 +66,10 @@ class Parameters:
     def _student(self, log_tail: float, skew: float) -> tuple[Floats, Floats]:
         """The skewed t's log density at the centers, and its derivatives in log τ and in the skew."""
         tail = np.exp(np.clip(log_tail, *LOG_TAIL_RANGE))
-        bend, power = tail / 2 * (self.centers * np.exp(-skew * self.lean)) ** 2, 1 / tail + 0.5
+        bend, power = (
+            tail / 2 * (self.centers * np.exp(-np.clip(skew, -LARGEST_SKEW, LARGEST_SKEW) * self.lean)) ** 2,
+            1 / tail + 0.5,
+        )
         slope = power * bend / (1 + bend)
         return -power * np.log1p(bend), np.array([np.log1p(bend) / tail - slope, 2 * slope * self.lean])
 
