@@ -35,7 +35,7 @@ ENTRY_POINTS = [
         for name in crcfast.__all__
         if inspect.isfunction(getattr(crcfast, name)) and name != "show_config"
     ),
-    *(f"crcfast.{name}" for name in ("Adaptive", "Paper", "CrossValidation", "simulate.draw")),
+    *(f"crcfast.{name}" for name in ("Adaptive", "Mixture", "Paper", "CrossValidation", "simulate.draw")),
     *(f"crcfast.Panel.from_{layout}" for layout in ("long", "wide", "differences")),
 ]
 

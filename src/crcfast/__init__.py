@@ -11,6 +11,7 @@ from .helpers.errors import CrcError, CrcWarning, DataError, IdentificationError
 
 __all__ = [
     "Adaptive",
+    "Averages",
     "Comparison",
     "CrcError",
     "CrcWarning",
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "Sensitivity",
     "Study",
+    "averages",
     "compare",
     "error_distribution",
     "fit",
@@ -44,6 +46,7 @@ __all__ = [
 # Modules load on first use, which keeps the import cheap for packages that depend on this one.
 _HOMES = {
     "Adaptive": "estimators.adaptive.tuning",
+    "Averages": "results.averages",
     "Comparison": "analyses.comparison",
     "CrossValidation": "estimators.paper.tuning",
     "ErrorDistribution": "analyses.error_law",
@@ -55,6 +58,7 @@ _HOMES = {
     "Result": "results.result",
     "Sensitivity": "analyses.sensitivity",
     "Study": "analyses.montecarlo",
+    "averages": "analyses.familiar",
     "compare": "analyses.comparison",
     "error_distribution": "analyses.error_law",
     "fit": "fitting",
@@ -71,6 +75,7 @@ if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept
     from . import kernels, simulate
     from .analyses.comparison import Comparison, compare
     from .analyses.error_law import ErrorDistribution, error_distribution
+    from .analyses.familiar import averages
     from .analyses.montecarlo import Study, study
     from .analyses.placebo import Placebo, placebo
     from .analyses.sensitivity import Sensitivity, sensitivity
@@ -81,6 +86,7 @@ if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept
     from .fitting import fit
     from .io.files import read
     from .kernels.config import show_config
+    from .results.averages import Averages
     from .results.joint import JointResult
     from .results.loading import load
     from .results.result import Result

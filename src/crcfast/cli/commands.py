@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from .. import fitting, simulate
-from ..analyses import comparison, montecarlo
+from ..analyses import comparison, familiar, montecarlo
 from ..analyses.placebo import Placebo
 from ..analyses.placebo import placebo as run_placebo
 from ..analyses.sensitivity import Sensitivity
@@ -20,6 +20,7 @@ from ..helpers.errors import CrcError
 from ..inference.quantities import COLUMNS
 from ..report.plots import finish, save_figure
 from ..report.tables import LEGENDS, Column
+from ..results.averages import Averages
 from ..results.base import Fitted
 from ..results.result import Result
 from ..results.storage import plain
@@ -60,6 +61,13 @@ def write_plot(axes: "Axes | NDArray[Any]", path: str | Path) -> None:
     print(f"Wrote {path}", file=sys.stderr)
 
 
+def _write_files(arguments: Namespace, result: Fitted | Averages) -> None:
+    if arguments.save:
+        result.save(arguments.save)
+    if arguments.table:
+        table(result, path=arguments.table, level=arguments.level)
+
+
 def _inputs(arguments: Namespace) -> dict[str, Any]:
     check_before_work(arguments)
     return {"method": method_from(arguments), "panel": panel_from(arguments), **running(arguments)}
@@ -77,10 +85,7 @@ def fit(arguments: Namespace) -> None:
     if invented:
         summary, content = f"{summary}\n\n{invented.summary()}", {**content, "placebo": invented.entries()}
     _print(arguments, summary, content)
-    if arguments.save:
-        result.save(arguments.save)
-    if arguments.table:
-        table(result, path=arguments.table, level=level)
+    _write_files(arguments, result)
     if arguments.unit_slopes and isinstance(result, Result):
         write_units(result.unit_slopes(panel, level), panel.given.units.ids, arguments.unit_slopes)
         print(f"Wrote {arguments.unit_slopes}", file=sys.stderr)
@@ -109,6 +114,16 @@ def compare(arguments: Namespace) -> None:
         table(outcome, path=arguments.table, level=level)
     if arguments.plot:
         write_plot(outcome.plot(level=level, uniform=arguments.uniform), arguments.plot)
+
+
+def averages(arguments: Namespace) -> None:
+    """Estimate fixed effects, the mean group, the trimmed mean and the variance of the slope."""
+    check_before_work(arguments)
+    options = {name: getattr(arguments, name) for name in ("period_effects", "slope_shifts", "trim")}
+    result, level = familiar.averages(panel_from(arguments), **options), arguments.level
+    content = {"sample": result.record.sample, "level": level, "estimates": _named(result.table_columns(level)[0])}
+    _print(arguments, result.summary(level), content | {"diagnostics": result.diagnostics})
+    _write_files(arguments, result)
 
 
 def _report(arguments: Namespace, outcome: Placebo | Sensitivity | montecarlo.Study) -> None:

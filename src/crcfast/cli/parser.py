@@ -44,6 +44,10 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1250")
     add("--sheet", help="the workbook's sheet, or the R file's data frame")
     add("--header-line", type=int, help="the header's line, counting from 1")
+
+
+def _method_options(parser: argparse.ArgumentParser) -> None:
+    _data_options(parser)
     add = parser.add_argument_group("method", "A list such as 3,5,7 gives candidates to choose from.").add_argument
     add("--method", choices=list(ESTIMATORS), default="adaptive", help="default: adaptive")
     for name, methods in TUNING_FLAGS.items():
@@ -63,14 +67,20 @@ def _run_options(parser: argparse.ArgumentParser, *, bootstrap: int | None = Non
     return add
 
 
+def _result_files(add: Add) -> None:
+    add("--json", action="store_true", help="print JSON instead of the summary")
+    add("--table", metavar="FILE", help="write a table: .tex, .md, .html, .csv or .txt")
+    add("--save", metavar="FILE", help="save for crcfast.load; compare writes FILE-1, FILE-2, ...")
+    add("--level", type=float, default=0.9, help="of intervals and bands (default: 0.9)")
+
+
 def _outputs(add: Add, *, intervals: bool = False, plot: str | None = None) -> None:
     add("--plot", metavar="FILE", default=plot, help="write a figure: .png, .pdf, .svg, .eps or .jpg")
-    add("--json", action="store_true", help="print JSON instead of the summary")
     if intervals:
-        add("--table", metavar="FILE", help="write a table: .tex, .md, .html, .csv or .txt")
-        add("--save", metavar="FILE", help="save for crcfast.load; compare writes FILE-1, FILE-2, ...")
-        add("--level", type=float, default=0.9, help="of intervals and bands (default: 0.9)")
         add("--uniform", action="store_true", help="plot uniform bands instead of pointwise ones")
+        _result_files(add)
+    else:
+        add("--json", action="store_true", help="print JSON instead of the summary")
 
 
 def _build() -> _Parser:
@@ -83,7 +93,7 @@ def _build() -> _Parser:
         sub.set_defaults(run=run)
         return sub
 
-    _data_options(sub := command(commands.fit))
+    _method_options(sub := command(commands.fit))
     _outputs(add := _run_options(sub, bootstrap=499), intervals=True)
     add("--placebo", action="store_true", help="also run the placebo, and lay it over the plot")
     add(
@@ -93,16 +103,24 @@ def _build() -> _Parser:
     )
     add("--plot-kind", choices=KINDS, default="density", help="what --plot draws (default: density)")
 
-    _data_options(sub := command(commands.compare))
+    _method_options(sub := command(commands.compare))
     sub.add_argument("--by", choices=["group", "period"], help="default: group with --group, otherwise period")
     _outputs(_run_options(sub, bootstrap=499), intervals=True)
 
-    _data_options(sub := command(commands.placebo))
+    _method_options(sub := command(commands.placebo))
     sub.add_argument("--runs", type=int, default=20, help="default: 20")
     _outputs(_run_options(sub))
 
-    _data_options(sub := command(commands.sensitivity))
+    _method_options(sub := command(commands.sensitivity))
     _outputs(_run_options(sub))
+
+    _data_options(sub := command(commands.averages))
+    sub.add_argument(
+        "--period-effects", action=argparse.BooleanOptionalAction, default=True, help="a dummy for each wave"
+    )
+    sub.add_argument("--slope-shifts", action="store_true", help="let all slopes shift by a common amount in each wave")
+    sub.add_argument("--trim", type=float, metavar="SHARE", help="of the units, left out of the trimmed mean")
+    _result_files(sub.add_argument_group("output").add_argument)
 
     sub = command(commands.study)
     sub.add_argument(

@@ -20,6 +20,7 @@ DISAGREEMENT = 3.0  # standard errors between the density's moment and the regre
 FAR_BELOW_ZERO = 5.0  # standard errors; more than above, since a low variance comes with too low a standard error
 MEAN_SLACK = 0.1  # standard deviations of the slope; in large samples a smaller gap is significant but harmless
 VARIANCE_SLACK = 0.15  # likewise, as a share of the variance
+AVERAGES_REMEDY = "For the mean slope alone, crcfast.averages ('crcfast averages') needs no stayers."
 
 
 def p_value(p: float) -> str:
@@ -132,6 +133,10 @@ def small_sample_notes(sample: Sample) -> Iterator[Note]:
             "variance of the slopes can be learned.",
             warns=True,
         )
+    yield from few_clusters_notes(sample)
+
+
+def few_clusters_notes(sample: Sample) -> Iterator[Note]:
     if sample.n_clusters is not None and sample.n_clusters < FEW_CLUSTERS:
         yield Note(f"With only {sample.n_clusters} clusters, standard errors and intervals are too small.", warns=True)
 

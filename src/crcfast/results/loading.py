@@ -2,7 +2,8 @@
 
 from ..helpers.atomic import PathLike
 from ..helpers.errors import DataError
-from . import storage
+from . import averages, storage
+from .averages import Averages
 from .joint import JointResult
 from .record import Record
 from .result import Result
@@ -12,7 +13,7 @@ def as_result(record: Record) -> Result | JointResult:
     return JointResult(record) if record.estimate.marginals else Result(record)
 
 
-def load(path: PathLike) -> Result | JointResult:
+def load(path: PathLike) -> Result | JointResult | Averages:
     """Read what `save` wrote, in this release or any earlier one. No code in the file is run.
 
     Parameters
@@ -22,7 +23,7 @@ def load(path: PathLike) -> Result | JointResult:
 
     Returns
     -------
-    Result or JointResult
+    Result, JointResult or Averages
         Whichever was saved.
 
     Examples
@@ -32,7 +33,10 @@ def load(path: PathLike) -> Result | JointResult:
     <Result for y on x: adaptive, 2,000 units>
     """
     try:
-        return as_result(storage.as_record(storage.read(path)))
+        content = storage.read(path)
+        return (
+            averages.restore(content) if content["method"] == averages.METHOD else as_result(storage.as_record(content))
+        )
     except DataError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:

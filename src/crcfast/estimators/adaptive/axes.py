@@ -8,6 +8,7 @@ from ...helpers.arrays import Floats, Indices
 from ...helpers.errors import IdentificationError
 from ...kernels.summaries import median, quantiles
 from ..moments.model import NEGLIGIBLE, Model
+from ..remarks import AVERAGES_REMEDY
 
 LLOYD_STEPS = 8  # any well-spread axes serve, so the clustering need not converge
 CHUNK = 65536  # units at a time, so that no array of units × axes is held
@@ -115,6 +116,6 @@ def usable_axes(wanted: Floats, model: Model, slope_sd: float, scale: float) -> 
             f"{', in any period or combination of periods' * (len(periods) > 1)}. Only such units show the error "
             "apart from the slope, so the slope's distribution is not identified. This happens when x rises for "
             "everyone, when a binary x switches for everyone, or in a tiny sample. Add units or waves in which "
-            "x stays put."
+            f"x stays put. {AVERAGES_REMEDY}"
         )
     return axes

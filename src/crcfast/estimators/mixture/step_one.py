@@ -10,6 +10,7 @@ from ...helpers.errors import IdentificationError
 from ...kernels.summaries import argsort, effective_count, median
 from ..checks.regressors import no_movers
 from ..protocol import CommonSlope
+from ..remarks import AVERAGES_REMEDY
 from .arranged import Arranged, arrange
 from .equations import prepare, remember
 from .features import FeatureMaker, Memory
@@ -51,7 +52,8 @@ def _shows_pure_noise(units: Arranged, weight: Floats, noise_model: str | None, 
     if (stays | (units.freedom > 0)).sum() < MIN_STAYERS:
         raise IdentificationError(
             f"There are no stayers: fewer than {MIN_STAYERS} units have a change in {name} near zero, or a third wave. "
-            "Only such units show the error apart from the slope, so the slope's distribution is not identified."
+            "Only such units show the error apart from the slope, so the slope's distribution is not identified. "
+            + AVERAGES_REMEDY
         )
     return False
 

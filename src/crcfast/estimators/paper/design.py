@@ -16,6 +16,7 @@ from ...kernels.regular import RegularPlan
 from ...kernels.summaries import spread
 from ..estimate import Regression
 from ..moments.estimates import control_effects
+from ..remarks import AVERAGES_REMEDY
 from . import rules
 from .tuning import Paper
 
@@ -83,7 +84,7 @@ class Design:
             raise IdentificationError(
                 f"There are no stayers: no unit's x changes by less than {threshold:.3g} (the smallest change is "
                 f"{np.abs(self.x).min():.3g}), so the error cannot be told from the slope. Raise stayer_scale "
-                "only if such changes are negligible."
+                f"only if such changes are negligible. {AVERAGES_REMEDY}"
             )
         elif len(self.plan.movers) == 0:
             raise IdentificationError(

@@ -1,0 +1,91 @@
+"""Fixed effects and the other familiar estimates, as a result."""
+
+import copy
+from typing import Any
+
+from ..data.sample import Sample
+from ..estimators.averages.estimates import AverageEstimates
+from ..estimators.estimate import Note
+from ..estimators.remarks import TEST_LEVEL, few_clusters_notes, p_value
+from ..helpers.atomic import PathLike
+from ..inference.quantities import symmetric_rows
+from ..report.tables import Column
+from . import storage
+from .base import Quantities
+from .migrations import Content
+
+METHOD = "averages"  # in a saved file
+
+
+class Averages(Quantities):
+    """What `averages` returns."""
+
+    def __init__(self, record: AverageEstimates) -> None:
+        self.record = record  # for the rest of the package, and not public
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The counts and the test behind the summary's notes, by name."""
+        record = self.record
+        names = ("few_waves", "no_movement", "trimmed_share", "left_out", "fixed_effects_p")
+        counts = {"n_units": record.sample.n_units, "dropped": record.sample.dropped, "units_by_row": record.counts}
+        return copy.deepcopy(counts | {name: getattr(record, name) for name in names})
+
+    def table_columns(self, level: float) -> list[Column]:
+        """For `table`, and not public."""
+        record, warnings = self.record, [note.text for note in self._notes() if note.warns]
+        p_values = {} if record.fixed_effects_p is None else {"fixed_effects_p": record.fixed_effects_p}
+        rows = symmetric_rows(record.rows, level, record.freedom)
+        return [Column(rows, counts=record.sample.counts(), p_values=p_values, warnings=warnings)]
+
+    def _header(self, level: float) -> list[str]:
+        record, sample = self.record, self.record.sample
+        common = ["period effects"] * record.period_effects + list(
+            dict.fromkeys(sample.dummies.get(name, name) for name in sample.controls)
+        )
+        trimmed = "" if record.trimmed_share is None else f"; {record.trimmed_share:.1%} are trimmed"
+        return [
+            f"Averages of the slope{'s' * (len(sample.x) > 1)} of {sample.y} on {' and '.join(sample.x)}",
+            *sample.lines(),
+            f"Common to all units: {', '.join(common) or 'nothing'}",
+            f"Units in each row: {', '.join(f'{row} {count:,}' for row, count in record.counts.items())}{trimmed}",
+            f"Intervals: {100 * level:g}%, from standard errors by {'cluster' if sample.n_clusters else 'unit'}",
+        ]
+
+    def _notes(self) -> list[Note]:
+        record = self.record
+        notes = [Note(text, warns=True) for text in record.sample.cautions]
+        if (p := record.fixed_effects_p) is not None:
+            finding = (
+                "Fixed effects do not estimate the mean slope here: they favor the units whose x moves most"
+                if p < TEST_LEVEL
+                else "There is no evidence that fixed effects miss the mean slope"
+            )
+            notes.append(Note(f"{finding} ({p_value(p)}, against {record.tested_against})."))
+        if record.few_waves:
+            notes.append(Note(f"{record.few_waves:,} units have too few waves for the mean group or the variance."))
+        if record.no_movement:
+            notes.append(Note(f"{record.no_movement:,} units have no slope of their own, for lack of movement in x."))
+        notes += [Note(f"There is no {row}: {reason}.") for row, reason in record.left_out.items()]
+        if any(value < 0 for name, (value, _) in record.rows.items() if name.startswith("variance")):
+            notes.append(
+                Note("A negative variance means that the units' own slopes differ less than their noise implies.")
+            )
+        return [*notes, *few_clusters_notes(record.sample)]
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON that `crcfast.load` reads. The file is replaced whole or not at all."""
+        storage.write(path, {"method": METHOD, "averages": self.record})
+
+    def __repr__(self) -> str:
+        sample = self.record.sample
+        return f"<Averages for {sample.y} on {', '.join(sample.x)}: {sample.n_units:,} units>"
+
+
+def restore(content: Content) -> Averages:
+    saved = content["averages"]
+    return Averages(
+        AverageEstimates(
+            **saved | {"sample": Sample(**storage.restored(saved["sample"])), "rows": storage.restored(saved["rows"])}
+        )
+    )
