@@ -115,3 +115,30 @@ def neighbor_distances(const double[::1] x, const double[::1] count, double k, i
         out[i] = distance
     raise_if_interrupted(&watch)
     return distances
+
+
+def inverse_root_powers(const double[:, ::1] values, double scale, int power, int n_threads):
+    """(1 + scale values)^(-power / 2), by repeated squaring."""
+    cdef Py_ssize_t n = values.shape[0], m = values.shape[1], i, j
+    cdef int left
+    powers = np.empty((n, m))
+    cdef double[:, ::1] out = powers
+    n_threads = team(n_threads, n * m // 50_000)
+    cdef double[:, ::1] base = np.empty((n_threads, m + 8))
+    cdef double *factor
+    for i in prange(n, nogil=True, num_threads=n_threads):
+        factor, left = &base[threadid(), 0], power // 2
+        for j in range(m):
+            factor[j] = 1 / (1 + scale * values[i, j])
+        for j in range(m):
+            out[i, j] = sqrt(factor[j]) if power % 2 else 1
+        while left:
+            if left % 2:
+                for j in range(m):
+                    out[i, j] = out[i, j] * factor[j]
+            left = left // 2
+            for j in range(m if left else 0):
+                factor[j] = factor[j] * factor[j]
+        for j in range(m):
+            out[i, j] = out[i, j] if out[i, j] > 1e-100 else 0  # keeps slow subnormals out of the products
+    return powers

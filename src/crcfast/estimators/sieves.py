@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from ..helpers.arrays import Complexes, Floats
+from ..kernels.polytope import Polytope
 
 MAX_CONDITION = 1e8
 
@@ -49,18 +50,7 @@ class NestedSieves:
     def solve(self, target: Complexes, terms: int) -> Floats:
         return self.coefficients(self.projection(target)[0][..., : terms - 1])
 
-    def nonnegative_step(self, s: Floats, values: Floats) -> Floats:
-        """The shortest step from s that makes `values @ coefficients` nonnegative: Lawson and Hanson's
-        least-distance problem."""
-        from scipy.optimize import nnls
-
-        height = values @ self.coefficients(s)
-        if height.min() >= 0:
-            return np.zeros_like(s)
-        # The solution loses digits when it is much longer than 1. Going back to s = 0 always works.
-        length = max(1.0, float(np.linalg.norm(s)))
-        system = np.vstack([(values @ self.to_coefficients[: len(s) + 1, : len(s)]).T, -height / length])
-        system /= np.linalg.norm(system, axis=0)
-        goal = np.append(np.zeros_like(s), 1.0)
-        residual = system @ nnls(system, goal, maxiter=100 * len(s) + 1000)[0] - goal
-        return -length * residual[:-1] / residual[-1]
+    def nonnegative(self, values: Floats) -> Polytope:
+        """The s for which `values @ coefficients(s)` is nonnegative."""
+        terms = values.shape[1]
+        return Polytope(values @ self.to_coefficients[:terms, : terms - 1], values[:, 0] * self.first)

@@ -2,13 +2,14 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
 from .errors import CrcError, OutOfMemoryError
+from .stretches import threaded
 from .threads import thread_count, using_threads
 
 Item = TypeVar("Item")
@@ -37,8 +38,7 @@ class Workers:
     def map(
         self, work: Callable[[Item], Outcome], items: Sequence[Item], label: str, *, on_threads: bool = False
     ) -> list[Outcome]:
-        """`on_threads` suits short items that release the GIL: one thread's Python hides behind
-        another's kernels."""
+        """`on_threads` suits short items that release the GIL."""
         from joblib import effective_n_jobs
 
         n_workers = 1 if self.n_jobs == 1 else min(effective_n_jobs(self.n_jobs), len(items))
@@ -76,12 +76,7 @@ class Workers:
 
     @staticmethod
     def _on_threads(work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
-        pool = ThreadPoolExecutor(min(thread_count(), 4))
-        n_threads = max(1, thread_count() // 4)
-        try:
-            size = min(max(len(items) // 100, 1), 4)
-            chunks = (items[first : first + size] for first in range(0, len(items), size))
-            for outcomes in pool.map(partial(_run_chunk, work, n_threads), chunks):
-                yield from outcomes
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C does not wait for items under way
+        size = min(max(len(items) // 100, 1), 4)
+        chunks = [items[first : first + size] for first in range(0, len(items), size)]
+        for outcomes in threaded(lambda chunk: [work(item) for item in chunk], chunks):
+            yield from outcomes

@@ -51,6 +51,12 @@ class RatioSum:
             self.ratios.noisy[sign] += noisy
             self.ratios.instability = max(self.ratios.instability, float(largest.max()))
 
+    def merge(self, other: Ratios) -> None:
+        self.ratios.values += other.values
+        self.ratios.trimmed += other.trimmed
+        self.ratios.noisy += other.noisy
+        self.ratios.instability = max(self.ratios.instability, other.instability)
+
 
 class FirstStagePlan(ABC):
     @abstractmethod

@@ -10,16 +10,15 @@ import numpy as np
 from .._ext import core
 from ..helpers.arrays import Complexes, Floats, Indices, Mask
 from ..helpers.threads import thread_count
+from .boxes import BOX, HALO
 from .grid import Grid
+from .lattice import Lattice
 from .phases import PACKED, PhaseBasis
 from .runs import run_starts
 from .smoothing import REACH, Points
 
-# In the plane, a Gaussian is the sum over a lattice of products of two narrower ones.
 LATTICE_SPACING = 0.44  # bandwidths
 LATTICE_REACH = 7.2
-BOX = 4  # lattice points along the side of a box
-HALO = 3  # boxes that the narrower Gaussian reaches
 CROWDED_BOX = 16
 LATTICE_FROM = 6000  # units; with fewer, direct sums are faster
 LATTICE_ROWS_PER_UNIT = 0.3
@@ -65,21 +64,33 @@ class PlaneSmoother:
             return in_strips(x, y, strip, z[units], factor * weight[units], rows)
 
         units = plane.order[weight[plane.order] > 0]
-        self.parts: list[tuple[Points, float, float]] = []
+        self.lattice: Lattice | None = None
+        self.narrow = plane.bandwidth / math.sqrt(2)
         if basis is not None:
             inside, units = units[basis.inside[units]], units[~basis.inside[units]]
             self.in_basis = points(inside, rows=(basis.values[inside] * weight[inside, None]).view(np.complex128))
         if len(units) >= LATTICE_FROM:
             crowded, boxes = self._crowded_boxes(units)
             if len(boxes):
-                lattice, narrow = self._lattice(boxes), plane.bandwidth / math.sqrt(2)
-                sources = points(units[crowded], (plane.spacing / narrow) ** 2 / math.pi)
-                assert lattice.rows is not None
-                _add(lattice.x, lattice.y, sources, narrow, LATTICE_REACH, grid, lattice.rows)
-                self.parts.append((lattice, narrow, LATTICE_REACH))
-                units = units[~crowded]
-        if len(units):
-            self.parts.append((points(units), plane.bandwidth, REACH))
+                self.lattice, many, units = (
+                    Lattice(boxes, plane.spacing, self.narrow, grid),
+                    units[crowded],
+                    units[~crowded],
+                )
+                self.nodes = in_strips(*self.lattice.points(), None, None, self.lattice.rows)
+                factor = (plane.spacing / self.narrow) ** 2 / math.pi
+                rest = many[~self.lattice.add_full_boxes(plane.x[many], plane.y[many], z[many], factor * weight[many])]
+                if len(rest):
+                    _add(
+                        self.nodes.x,
+                        self.nodes.y,
+                        points(rest, factor),
+                        self.narrow,
+                        LATTICE_REACH,
+                        grid,
+                        self.lattice.rows,
+                    )
+        self.loose = points(units) if len(units) else None
 
     def _crowded_boxes(self, units: Indices) -> tuple[Mask, Complexes]:
         """Which units go on the lattice, and the boxes (strip + i column) that it then has to cover."""
@@ -95,12 +106,6 @@ class PlaneSmoother:
                 return np.repeat(crowded, sizes), covered.astype(complex)
             least *= 2
 
-    def _lattice(self, boxes: Complexes) -> Points:
-        across, up = np.divmod(np.arange(BOX**2), BOX)
-        x = (BOX * boxes.imag[:, None] + across).ravel() * self.plane.spacing
-        y = (BOX * boxes.real[:, None] + up).ravel() * self.plane.spacing
-        return in_strips(x, y, np.repeat(boxes.real, BOX**2), None, None, self.grid.zeros(len(x)))
-
     def at(self, units: Indices) -> Complexes:
         """Fastest when the units come in the plane's reading order."""
         x, y = self.plane.x[units], self.plane.y[units]
@@ -109,8 +114,12 @@ class PlaneSmoother:
         else:
             _add(x, y, self.in_basis, self.plane.bandwidth, REACH, PACKED, packed := PACKED.zeros(len(units)))
             out = self.basis.phases(packed)
-        for points, width, reach in self.parts:
-            _add(x, y, points, width, reach, self.grid, out)
+        if self.lattice is not None:
+            rest = np.flatnonzero(~self.lattice.read_full_boxes(x, y, out))
+            _add(x[rest], y[rest], self.nodes, self.narrow, LATTICE_REACH, self.grid, rows := out[rest])
+            out[rest] = rows
+        if self.loose is not None:
+            _add(x, y, self.loose, self.plane.bandwidth, REACH, self.grid, out)
         return out
 
 

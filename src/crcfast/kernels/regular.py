@@ -1,13 +1,14 @@
 """The first stage of the regular design (the paper's algorithm 2)."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._ext import core
 from ..helpers.arrays import Complexes, Floats, Indices
 from ..helpers.errors import IdentificationError
+from ..helpers.stretches import threaded
 from ..helpers.threads import thread_count
 from .directions import DirectionalSums, three_turns
 from .grid import Grid
@@ -50,6 +51,7 @@ class RegularPlan(FirstStagePlan):
         present = slice(None) if weight.all() else np.flatnonzero(sources.weight)
         return DirectionalSums(self.source_angle[present], sources.select(present), self.direction_bandwidth, grid)
 
+    @cached_property
     def uncovered(self) -> Floats:
         """For each unit, the share of its two directions that no source comes close to."""
         angle = self.axes.angle[self.by_axis]
@@ -102,15 +104,21 @@ class RegularPlan(FirstStagePlan):
     def _average(self, weight: Floats, numerators: list[Numerator], plane: Plane, grid: Grid, trim: float) -> Ratios:
         errors = self.error_sums(weight, grid)
         share_in_reach = min(1.0, self.direction_bandwidth / np.sqrt(np.pi))  # for evenly spread directions
-        total = RatioSum(grid, len(numerators), trim, effective_count(weight) * share_in_reach)
+        new_sum = partial(RatioSum, grid, len(numerators), trim, effective_count(weight) * share_in_reach)
         present, share = self.by_axis[weight[self.by_axis] > 0], weight / weight.sum()
-        for block in errors.blocks(self.axes.angle[present]):
-            units = plane.in_reading_order(present[block])
+
+        def block_sum(block: slice) -> Ratios:
+            units, part = plane.in_reading_order(present[block]), new_sum()
             runs, bottoms = loose_units(len(units)), self.denominators(errors, units)
             for index, numerator in enumerate(numerators):
                 top = numerator(units)
                 for sign, bottom in enumerate(bottoms):
-                    total.add(index, sign, (runs, top), (runs, bottom), share[units])
+                    part.add(index, sign, (runs, top), (runs, bottom), share[units])
+            return part.ratios
+
+        total = new_sum()
+        for part in threaded(block_sum, list(errors.blocks(self.axes.angle[present])), len(present)):
+            total.merge(part)
         ratios = total.ratios
         ratios.values[:, 1] = ratios.values[:, 1].conj()
         return ratios

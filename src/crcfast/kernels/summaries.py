@@ -29,12 +29,24 @@ def effective_count(weight: Floats) -> float:
     return float(weight.sum() ** 2 / (weight @ weight))
 
 
+def _ranked(values: Floats, ranks: Indices) -> Floats:
+    """`numpy.sort(values)[ranks]`. One rank, or two neighbors, need only a selection."""
+    low, high = ranks.min(), ranks.max()
+    if high > low + 1:
+        return np.sort(values)[ranks]
+    parted = np.partition(values, low)
+    return np.where(ranks == low, parted[low], parted[high:].min())
+
+
 def quantiles(values: Floats, shares: ArrayLike, weight: Floats) -> Floats:
     """The inverse of the weighted empirical CDF, averaged where it is flat. So a weight of 2 acts
     exactly as a doubled row, and a change of sign is exact."""
+    both_sides = np.multiply.outer([1 - 1e-10, 1 + 1e-10], shares)
+    if weight.min() == weight.max():
+        return _ranked(values, (np.ceil(both_sides * len(values)).astype(np.intp) - 1).clip(0, len(values) - 1)).mean(0)
     order = argsort(values)
     total = np.cumsum(weight[order])
-    places = np.searchsorted(total, np.multiply.outer([1 - 1e-10, 1 + 1e-10], shares) * total[-1])
+    places = np.searchsorted(total, both_sides * total[-1])
     return values[order[np.minimum(places, len(values) - 1)]].mean(0)
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...helpers.arrays import Floats, Indices
 from ...helpers.errors import IdentificationError
+from ...helpers.stretches import joined, threaded
 from ...kernels.summaries import median, quantiles
 from ..moments.model import NEGLIGIBLE, Model
 from ..remarks import AVERAGES_REMEDY
 
 LLOYD_STEPS = 8  # any well-spread axes serve, so the clustering need not converge
-CHUNK = 65536  # units at a time, so that no array of units × axes is held
 SPREAD_PER_MEDIAN = 1.483  # of |x|, for a normal x
 NEAR_ZERO = {1: 0.2, 2: 0.3}  # spreads; by the number of slopes
 MIN_STAYERS = 8  # units that near zero, for an axis to be usable
@@ -37,12 +37,14 @@ class Axis:
 
 def nearest_axis(directions: Floats, axes: Floats) -> tuple[Indices, Floats]:
     """For (T, N) vectors, the axis that each has the longest projection on, and that projection."""
-    which, projection = np.empty(directions.shape[1], np.intp), np.empty(directions.shape[1])
-    for part in (slice(first, first + CHUNK) for first in range(0, len(which), CHUNK)):
-        along = np.dot(directions[:, part].T, axes.T)
-        which[part] = np.abs(along).argmax(1)
-        projection[part] = np.take_along_axis(along, which[part, None], 1)[:, 0]
-    return which, projection
+
+    def nearest(part: Floats) -> Floats:
+        along = np.dot(part.T, axes.T)
+        which = np.abs(along, out=along).argmax(1)
+        return np.array([which, np.einsum("tn,nt->n", part, axes.take(which, 0))])
+
+    which, projection = joined(nearest, directions)
+    return which.astype(np.intp), projection
 
 
 def _unit_rows(vectors: Floats) -> Floats:
@@ -76,12 +78,14 @@ def _with_stayers(direction: Floats, model: Model, slope_sd: float, scale: float
     harmless = HARMLESS_LEAK / sd, shrinking slowly with n;  by_rule = c n^(-1/(2+p)) spread;
     enough = what holds WANTED_STAYERS.
     """
-    size = np.linalg.norm(np.einsum("t,ptn->pn", direction, model.x), axis=0)
+    move = direction @ model.x
+    size = np.abs(move[0]) if model.p == 1 else np.hypot(*move)
     n, moving = model.n, size > NEGLIGIBLE
     if not moving.any():
         return None
-    spread = SPREAD_PER_MEDIAN * median(size[moving], counts[moving])
-    if counts[size < NEAR_ZERO[model.p] * spread].sum() < MIN_STAYERS - 1e-6:
+    typical = slice(None) if moving.all() else moving
+    spread = SPREAD_PER_MEDIAN * median(size[typical], counts[typical])
+    if counts @ (size < NEAR_ZERO[model.p] * spread) < MIN_STAYERS - 1e-6:
         return None
     harmless = min(HARMLESS_LEAK / slope_sd * (REFERENCE_UNITS / n) ** LEAK_RATE, WIDEST * spread)
     by_rule = min(RULE_CONSTANT * n ** (-1 / (2 + model.p)) * spread, 1 / slope_sd, WIDEST * spread)
@@ -97,7 +101,9 @@ def usable_axes(wanted: Floats, model: Model, slope_sd: float, scale: float) -> 
     """The wanted axes that have stayers. Where some lack them, single periods and their contrasts fill in."""
 
     def usable(directions: Floats, counts: Floats) -> list[Axis]:
-        found = (_with_stayers(direction, model, slope_sd, scale, counts) for direction in _unit_rows(directions))
+        found = threaded(
+            lambda each: _with_stayers(each, model, slope_sd, scale, counts), list(_unit_rows(directions)), len(counts)
+        )
         return [axis for axis in found if axis is not None]
 
     # Uneven weights may leave too few effective units on any axis. Units then count once each, and the fit warns.

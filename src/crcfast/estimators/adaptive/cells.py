@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...helpers.arrays import Floats, Indices
+from ...helpers.stretches import threaded
 from ...kernels.summaries import median
-from ..moments.model import Model
+from ..moments.model import Model, squares
 from .axes import SPREAD_PER_MEDIAN, nearest_axis
 from .error_cf import ErrorTables
 
@@ -27,6 +28,10 @@ def left_inverse(x: Floats, combination: Floats) -> Floats:
     return (x[0] * (d * first - b * second) + x[1] * (a * second - b * first)) / (a * d - b * b)
 
 
+def of_movers(values: Floats, movers: Indices) -> Floats:
+    return values if len(movers) == values.shape[-1] else values.take(movers, -1)
+
+
 def _compact(code: Indices) -> tuple[Indices, Indices]:
     """`numpy.unique` with its inverse, without sorting."""
     present = np.bincount(code) > 0
@@ -39,10 +44,10 @@ class Cells:
 
     def __init__(self, model: Model, tables: ErrorTables, movers: Indices, combination: Floats) -> None:
         self.combination, self.movers = combination, movers
-        x = model.x.take(movers, 2)
+        x = of_movers(model.x, movers)
         if model.p == 1:
             axis, move = nearest_axis(x[0], tables.directions)
-            self.alignment = np.abs(move) / np.linalg.norm(x[0], axis=0)
+            self.alignment = np.abs(move) / np.sqrt(squares(x[0]))
             length = combination[0] / np.where(np.abs(move) < 1e-12, 1e-12, move)
             self.loading = tables.directions.T.take(axis, 1) * length
         else:
@@ -51,7 +56,7 @@ class Cells:
             length = np.copysign(np.linalg.norm(self.loading, axis=0), along)
             self.alignment = along / length
         self.axis = axis
-        self.controls = np.einsum("tn,qtn->qn", self.loading, model.random_controls.take(movers, 2)) / length
+        self.controls = np.einsum("tn,qtn->qn", self.loading, of_movers(model.random_controls, movers)) / length
         sd, mix = tables.mix(self.controls)
         anchor, log_t = (tables.nearest_anchor(axis, mix), np.log(np.abs(length) * sd).clip(-LOG_RANGE, LOG_RANGE))
 
@@ -70,8 +75,8 @@ class Cells:
         # The root mean square makes the cell's error variance exact.
         self.t = np.sqrt(np.bincount(self.cell, weight * np.exp(2 * log_t)) / (self.share * weight.sum()))
         path = x.reshape(-1, len(movers))
-        size = np.linalg.norm(path, axis=0) if model.p == 1 else 1 / np.abs(length)
-        means = [np.bincount(self.unit_knot, weight * row) for row in (size, *path)]
+        size = np.sqrt(squares(path)) if model.p == 1 else 1 / np.abs(length)
+        means = list(threaded(lambda row: np.bincount(self.unit_knot, weight * row), [size, *path], len(movers)))
         self.knot_share = self.by_knot(self.share)
         size, path = np.split(np.array(means) / (self.knot_share * weight.sum()), [1])
         self.knot_size, self.knot_path = self._in_spreads(size), self._in_spreads(path)
@@ -82,7 +87,7 @@ class Cells:
 
     def own_estimates(self, residual: Floats) -> Floats:
         """z, for each mover."""
-        return np.einsum("tn,tn->n", self.loading, residual.take(self.movers, 1))
+        return np.einsum("tn,tn->n", self.loading, of_movers(residual, self.movers))
 
     def by_knot(self, values: NDArray) -> NDArray:
         return np.add.reduceat(values, self.knot_starts)

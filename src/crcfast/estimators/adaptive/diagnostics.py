@@ -5,6 +5,7 @@ from typing import NotRequired
 import numpy as np
 
 from ...data.views import Block
+from ...helpers.arrays import Indices
 from ...helpers.errors import IdentificationError
 from ...kernels.summaries import quantiles
 from ..checks.regressors import changes_histogram, is_one_sided
@@ -39,8 +40,6 @@ def collect(stage: FirstStage, moments: Moments, block: Block, fitted_sd: float)
     resolution = np.pi / resolved * np.linalg.norm(stage.basis.scale, axis=1)
     anchor_share = np.mean([np.bincount(c.anchor, c.share, len(stage.tables.axis_of)) for c in stage.cells], axis=0)
     covered = COVERED_ALIGNMENT[model.p] * min(1.0, np.sqrt(CROWDED_PERIODS / len(model.y)))
-    residual = moments.mean.residual * np.sqrt(model.trust)
-    controls = np.tensordot(stage.tables.control_root, model.random_controls, 1) if model.q else None
     found: AdaptiveDiagnostics = {
         "effective_stayers": float(anchor_share @ stage.tables.effective_stayers),
         "stayer_share": float(np.mean([model.weight[axis.stayers].sum() for axis in stage.axes])),
@@ -54,11 +53,20 @@ def collect(stage: FirstStage, moments: Moments, block: Block, fitted_sd: float)
         "shape_resolved": bool(resolved * min(fitted_sd, 1) >= SHAPE_FREQUENCY - 1e-6),
         "outliers": int((model.trust < 1).sum()),
         "equal_slopes_p": equal_slopes_p(model, block.cluster),
-        "variance_test_p": variance_test(residual, model.x, model.weight, block.cluster, controls),
+        "variance_test_p": _variance_test(stage, moments, block.cluster),
     }
     if model.q:
         found["uncovered_controls_share"] = _uncovered_controls(stage)
     return found
+
+
+def _variance_test(stage: FirstStage, moments: Moments, cluster: Indices | None) -> float | None:
+    model = stage.model
+    rows = slice(None) if model.few is None else model.few
+    residual = moments.mean.residual[:, rows] * np.sqrt(model.trust[rows])
+    controls = np.tensordot(stage.tables.control_root, model.random_controls[..., rows], 1) if model.q else None
+    clusters = None if cluster is None else cluster[rows]
+    return variance_test(residual, model.x[..., rows], model.weight[rows], clusters, controls)
 
 
 def _uncovered_controls(stage: FirstStage) -> float:

@@ -9,14 +9,14 @@ an anchor. There, with kernel weights k that sum to one,
 over the stayers' residuals e. The second factor takes out what their small moves add.
 """
 
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from ...helpers.arrays import Complexes, Floats, Indices
 from ...helpers.errors import IdentificationError
-from ...kernels.empirical import group_sums
+from ...kernels.empirical import group_sums, stretch_sums
 from ...kernels.grid import Grid
 from ...kernels.plan import NOISE_FLOOR
 from ..moments.model import Model, Moments
@@ -28,6 +28,7 @@ COARSE = 4  # steps, on the grid that influence is carried on
 STAYERS_PER_NODE = 100  # gives each node's CF a standard error near 0.1
 MOST_RINGS = {0: 7, 1: 5, 2: 3}  # of nodes around zero, by the number of random controls; each anchor costs a table
 NODE_REACH = 1.3  # spacings; neighboring nodes' kernels overlap, so that every stayer counts somewhere
+PROJECTED_VALUES = 2**19  # at a time: one product serves many axes, and no array of units × axes is held
 LARGEST_CORRECTION = 10  # in logs; it only keeps the exponential finite
 
 
@@ -55,15 +56,17 @@ class ErrorTables:
         self.axis_of, self.node_of = np.array(axis_of), np.array(node_of)
         self.units, self.kernel, self.sd = map(np.concatenate, by_stayer)
         self.bounds = np.cumsum([0] + [len(member.units) for member in members])
-        self.anchor = np.repeat(np.arange(len(members)), np.diff(self.bounds))
         self.moves = np.array([self._along(column) for column in model.x]) / self.sd
 
         weight = self.kernel * model.weight[self.units]
         self.effective_stayers = n * self._by_anchor(weight) ** 2 / self._by_anchor(weight * self.kernel)
         floor = NOISE_FLOOR / np.sqrt(self.effective_stayers)[:, None]
+        errors, shares = self._errors(moments), self._shares(model.weight)
         for size in SIZES:
             self.grid = Grid(0.0, STEP, size)
-            self.alive = np.logical_and.accumulate(np.abs(self._raw(moments, model.weight)) >= floor, axis=1)
+            self.alive = np.logical_and.accumulate(
+                np.abs(stretch_sums(errors, shares, self.bounds, self.grid)) >= floor, axis=1
+            )
             if not self.alive[:, -1].any():
                 break
         self.grid = Grid(0.0, STEP, min(max(int(self.alive.sum(1).max()), 2 * COARSE), size))
@@ -101,8 +104,12 @@ class ErrorTables:
 
     def _along(self, values: Floats) -> Floats:
         """(T, N) values of every anchor's stayers, projected on its axis."""
-        parts = zip(self.axis_of, np.split(self.units, self.bounds[1:-1]), strict=True)
-        return np.concatenate([self.directions[k] @ values.take(units, 1) for k, units in parts])
+        out, step = np.empty(len(self.units)), max(PROJECTED_VALUES // values.shape[1], 1)
+        for anchor, (first, stop) in enumerate(pairwise(self.bounds.tolist())):
+            if anchor % step == 0:
+                projected = np.dot(self.directions[self.axis_of[anchor : anchor + step]], values)
+            projected[anchor % step].take(self.units[first:stop], out=out[first:stop], mode="clip")
+        return out
 
     def _by_anchor(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.bounds[:-1], axis=-1)
@@ -112,27 +119,27 @@ class ErrorTables:
         total = self._by_anchor(weight)
         if not total.all():
             raise IdentificationError("The sample has no stayers, so the error's distribution is unknown.")
-        return weight / total[self.anchor]
+        return weight / np.repeat(total, np.diff(self.bounds))
 
-    def _raw(self, moments: Moments, weight: Floats) -> Complexes:
-        errors = self._along(moments.mean.residual) / self.sd
-        return group_sums(errors, self._shares(weight), self.anchor, len(self.axis_of), self.grid)
+    def _errors(self, moments: Moments) -> Floats:
+        return self._along(moments.mean.residual) / self.sd
 
-    def _correction(self, moments: Moments, weight: Floats) -> Floats:
+    def _correction(self, moments: Moments, shares: Floats) -> Floats:
         slopes = moments.covariance[: self.model.p, : self.model.p]
-        leak = self._by_anchor(self._shares(weight) * np.einsum("an,ab,bn->n", self.moves, slopes, self.moves))
+        leak = self._by_anchor(shares * np.einsum("an,an->n", np.dot(slopes, self.moves), self.moves))
         v = STEP * np.arange(self.grid.size + 1)
         return self.alive * np.exp(np.minimum(0.5 * leak[:, None] * v**2, LARGEST_CORRECTION))
 
     def values(self, moments: Moments, weight: Floats) -> Complexes:
         """(anchors, v) with v = 0, STEP, ..., and zero from where the estimate first meets its noise floor."""
-        cf = self._raw(moments, weight) * self._correction(moments, weight)
+        shares = self._shares(weight)
+        cf = stretch_sums(self._errors(moments), shares, self.bounds, self.grid) * self._correction(moments, shares)
         return cf / np.maximum(np.abs(cf), 1)
 
     def influence(self, moments: Moments, group: Indices, n_groups: int) -> list[Complexes]:
         """Per anchor, the effect of each group of units on every COARSE-th value."""
-        errors, shares = self._along(moments.mean.residual) / self.sd, self._shares(self.model.weight)
-        correction, effects = self._correction(moments, self.model.weight)[:, ::COARSE], []
+        errors, shares = self._errors(moments), self._shares(self.model.weight)
+        correction, effects = self._correction(moments, shares)[:, ::COARSE], []
         grid = Grid(0.0, COARSE * STEP, correction.shape[1] - 1)
         for anchor, part in enumerate(map(slice, self.bounds[:-1], self.bounds[1:])):
             sums = group_sums(errors[part], shares[part], group[self.units[part]], n_groups, grid)

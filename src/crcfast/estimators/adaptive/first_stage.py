@@ -4,12 +4,13 @@ import numpy as np
 
 from ..._ext import core
 from ...helpers.arrays import Complexes, Floats, Indices
+from ...helpers.stretches import threaded
 from ...helpers.threads import thread_count
 from ...kernels.grid import Grid
 from ..moments.model import Model, Moments, squares
 from .axes import cluster_directions, usable_axes
 from .basis import Basis
-from .cells import Cells, left_inverse
+from .cells import Cells, left_inverse, of_movers
 from .error_cf import ErrorTables
 from .pooling import Ratio, candidate_smoothers, choose_smoother
 from .spreads import choose_spread_model, knot_spreads, spread_features
@@ -52,7 +53,7 @@ class FirstStage:
             self.kernels = [self.smoother.kernel(cells) for cells in self.cells]
             pairs = list(zip(ratios, self.kernels, strict=True))
             self.cf = np.array([ratio.cf(kernel) for ratio, kernel in pairs])
-            self.influence = np.stack([ratio.influence(kernel, group, on_tables) for ratio, kernel in pairs], axis=1)
+            self.influence = np.stack([*threaded(lambda pair: pair[0].influence(pair[1], group, on_tables), pairs)], 1)
             self.variance = np.maximum.accumulate((np.abs(self.influence) ** 2).sum(0), axis=1)
             self.usable = np.array([ratio.usable for ratio in ratios])
             if model.p > 1 or not self._informs_at_the_top():
@@ -68,7 +69,9 @@ class FirstStage:
         )
 
     def _wanted_axes(self) -> Floats:
-        x, weight = self.model.x.take(self.movers, 2), self.model.weight[self.movers]
+        few = self.model.few
+        movers = few[self.model.moves[few] > 0] if few is not None and self.model.moves[few].any() else self.movers
+        x, weight = self.model.x.take(movers, 2), self.model.weight[movers]
         if len(x) == 1:
             return cluster_directions(x[0], weight, self.n_axes)
         loadings = [left_inverse(x, each) for each in self.basis.combinations(self.directions[:: N_ANGLES // 4])]
@@ -95,7 +98,7 @@ class FirstStage:
         self, all_cells: list[Cells], grid: Grid, moments: Moments, basis: Basis, weight: Floats
     ) -> list[Ratio]:
         table, counts = self.tables.values(moments, weight), weight[self.movers] * self.model.n
-        gap, ratios = moments.mean.slope_mean.take(self.movers, 1) - basis.center[:, None], []
+        gap, ratios = of_movers(moments.mean.slope_mean, self.movers) - basis.center[:, None], []
         for cells in all_cells:
             z = cells.own_estimates(moments.mean.residual)
             spread = knot_spreads(cells, self.spread_features, z * self.cap, counts)

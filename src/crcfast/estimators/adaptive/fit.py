@@ -1,6 +1,7 @@
 """Fits `Adaptive`: runs its five steps, and repeats them on bootstrap draws."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -36,9 +37,13 @@ BIAS_RATE = 0.4  # those shrink like a kernel smoother's, as n^(-2/5)
 class AdaptiveFit(Fit):
     stage: FirstStage
     sieves: SieveChoice
-    features: Floats
+    mean_model: str
     least_variance: Floats
     reach: float
+
+    @cached_property
+    def features(self) -> Floats:
+        return self.stage.model.features.for_draws(self.mean_model)
 
     def refit(self, multiplicity: Floats, rng: np.random.Generator) -> Draws:
         """The axes, smoother and weights stay; the moments, the basis, both CFs and the sieve are new."""
@@ -48,7 +53,7 @@ class AdaptiveFit(Fit):
         moments = model.fit(self.features, weight)
         basis = Basis.of(model, moments, self.least_variance)
         cf = self.stage.along(self.stage.directions, moments, basis, weight)
-        winner = self.sieves.choose(cf, favor_normal=False)
+        winner = self.sieves.choose(cf, is_draw=True)
         return Draws(basis.density(winner.coefficients, winner.width, self.reach), basis.unfloored_share(moments)[None])
 
 
@@ -102,7 +107,7 @@ def fit_adaptive(block: Block, method: Adaptive) -> AdaptiveFit:
     if model.p > 1:
         marginals = tuple(_marginal(estimate, stage, moments, block, slope, floored[slope]) for slope in range(model.p))
         estimate = replace(estimate, marginals=marginals)
-    return AdaptiveFit(stage, sieves, model.features.for_draws(mean_model), least_variance, reach, estimate=estimate)
+    return AdaptiveFit(stage, sieves, mean_model, least_variance, reach, estimate=estimate)
 
 
 def _error_floor(n: float) -> float:

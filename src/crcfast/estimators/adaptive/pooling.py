@@ -13,7 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._ext import core
 from ...helpers.arrays import Complexes, Floats, Indices
+from ...helpers.stretches import threaded
+from ...helpers.threads import thread_count
 from ...kernels.empirical import group_sums, loaded_sums
 from ...kernels.grid import Grid
 from .cells import Cells
@@ -22,8 +25,34 @@ from .error_cf import COARSE, STEP
 SHRINK = 1.0  # pseudo-units that pull a local ratio toward the pooled one
 MIN_INFORMATION = 10.0  # the sum of |d|^2 that a frequency needs
 BANDWIDTHS = (2.0, 1.0, 0.6, 0.35, 0.2)  # in spreads of x: from nearly pooled to a few knots
-TAILS = 8.0  # degrees of freedom of the Student-t kernel
+TAILS = 8  # degrees of freedom of the Student-t kernel
+SEARCH_KNOTS = 1024  # at which smoothers are judged, over all directions; each still borrows from every knot
 MARGIN = 8.0  # by which a rougher smoother must predict better; among eleven, one is often a little ahead by chance
+
+
+EVERY = slice(None)
+
+
+class Distances(NamedTuple):
+    """Squared, from some knots to all."""
+
+    squares: Floats
+    dimension: int
+
+    @classmethod
+    def of(cls, cells: Cells, kind: str, knots: Indices | slice = EVERY) -> "Distances":
+        position = cells.knot_path if kind == "path" else cells.knot_size
+        lengths = np.einsum("dk,dk->k", position, position)
+        left = np.vstack([-2 * position, lengths, np.ones_like(lengths)])[:, knots]
+        squares = left.T @ np.vstack([position, np.ones_like(lengths), lengths])
+        squares[np.arange(len(squares)), np.arange(len(lengths))[knots]] = 0
+        return cls(np.maximum(squares, 0, out=squares), len(position))
+
+    def kernel(self, bandwidth: float | None) -> Floats:
+        """K = (1 + distance² / (TAILS bandwidth²))^(-(TAILS + dimension) / 2). Polynomial tails let a knot with no
+        information of its own borrow from the nearest that have some."""
+        scale = 1 / (TAILS * max(bandwidth or 1.0, 1e-6) ** 2)
+        return core.inverse_root_powers(self.squares, scale, TAILS + self.dimension, thread_count())
 
 
 class Smoother(NamedTuple):
@@ -31,13 +60,8 @@ class Smoother(NamedTuple):
     bandwidth: float | None
 
     def kernel(self, cells: Cells) -> Floats | None:
-        """K = (1 + distance² / (TAILS bandwidth²))^(-(TAILS + dimension) / 2) between knots; None if pooled."""
-        if self.kind == "pooled":
-            return None
-        position = cells.knot_path if self.kind == "path" else cells.knot_size
-        squares = sum((row[:, None] - row) ** 2 for row in position / max(self.bandwidth or 1.0, 1e-6))
-        # Polynomial tails let a knot with no information of its own borrow from the nearest that have some.
-        return (1 + squares / TAILS) ** (-(TAILS + len(position)) / 2)
+        """Between knots; None if pooled."""
+        return None if self.kind == "pooled" else Distances.of(cells, self.kind).kernel(self.bandwidth)
 
 
 def candidate_smoothers(kind: str | None, bandwidth: float | None) -> list[Smoother]:
@@ -86,10 +110,12 @@ class Ratio:
         self.count = sums[:, :1].real
         self.cross = cells.by_knot(sums[:, 1:] * self.d.conj())
         self.power = cells.by_knot(self.count * (self.d.real**2 + self.d.imag**2))
+        self._total_power = self.power.sum(0) + 1e-9
+        self._pooled = self.cross.sum(0) / self._total_power
 
     @property
     def usable(self) -> Floats:
-        return (self.power.sum(0) > MIN_INFORMATION).astype(float)
+        return (self._total_power > MIN_INFORMATION).astype(float)
 
     @cached_property
     def _power_squared(self) -> Floats:
@@ -97,9 +123,8 @@ class Ratio:
 
     def local(self, kernel: Floats | None) -> tuple[Complexes, Floats]:
         """(K cross + SHRINK pooled) / (K power + SHRINK) at each knot, and that denominator."""
-        pooled = self.cross.sum(0) / (self.power.sum(0) + 1e-9)
         information = _smooth(kernel, self.power) + SHRINK
-        return (_smooth(kernel, self.cross) + SHRINK * pooled) / information, information
+        return (_smooth(kernel, self.cross) + SHRINK * self._pooled) / information, information
 
     def cf(self, kernel: Floats | None) -> Complexes:
         ratio = self.local(kernel)[0]
@@ -107,18 +132,18 @@ class Ratio:
             ratio = _stretched(ratio * self.usable, self.spread)
         return (ratio * self.shift).sum(0)
 
-    def prediction_loss(self, kernel: Floats | None) -> float:
+    def prediction_loss(self, kernel: Floats | None, knots: Indices | slice = EVERY) -> float:
         """Mallows's estimate of Σ |exp(i u z) - c d|² on new units, less its constant:
 
             |c|² power - 2 Re(conj(c) cross) + 2 leverage Var(cross),   Var(cross) = Σ |d|² (1 - |c d|²)
 
-        It needs no folds, and so no random numbers.
+        It needs no folds, and so no random numbers. The kernel has a row for each of the knots.
         """
-        ratio, information = self.local(kernel)
-        strength = ratio.real**2 + ratio.imag**2
-        noise = self.power - np.minimum(strength, 1) * self._power_squared
-        leverage = (1 + SHRINK / (self.power.sum(0) + 1e-9)) / information
-        loss = strength * self.power - 2 * (ratio.conj() * self.cross).real + 2 * leverage * noise
+        ratio, information = (part[knots] if kernel is None else part for part in self.local(kernel))
+        strength, power = ratio.real**2 + ratio.imag**2, self.power[knots]
+        noise = power - np.minimum(strength, 1) * self._power_squared[knots]
+        leverage = (1 + SHRINK / self._total_power) / information
+        loss = strength * power - 2 * (ratio.conj() * self.cross[knots]).real + 2 * leverage * noise
         return float(loss.sum(0) @ self.usable)
 
     def influence(self, kernel: Floats | None, group: Indices, on_tables: list[Complexes]) -> Complexes:
@@ -127,13 +152,14 @@ class Ratio:
         cells, n_groups, n = self.cells, len(on_tables[0]), self.weight.sum()
         ratio, information = self.local(kernel)
         demand = self.shift / information
-        leverage = _smooth(kernel, demand) + SHRINK * demand.sum(0) / (self.power.sum(0) + 1e-9)
+        leverage = _smooth(kernel, demand) + SHRINK * demand.sum(0) / self._total_power
         loading, ratio = leverage[cells.knot] * self.d.conj(), ratio[cells.knot]
         expected = -loading * ratio * self.d - (ratio[cells.knot_starts] * self.shift).sum(0) / n
-        total = sum(
-            loaded_sums(z, self.weight, group[cells.movers], n_groups, factor, cells.cell, self.grid)
-            for z, factor in ((self.z, loading), (self.offset, ratio / n), (np.zeros(len(self.z)), expected))
-        )
+        group = group[cells.movers]
+        counts = np.bincount(group * len(cells.t) + cells.cell, self.weight, n_groups * len(cells.t))
+        total = _smooth(counts.reshape(n_groups, -1), expected)
+        for z, factor in ((self.z, loading), (self.offset, ratio / n)):
+            total += loaded_sums(z, self.weight, group, n_groups, factor, cells.cell, self.grid)
 
         # Gather how much each frequency relies on each coarse point of each table, for t > 0 and t < 0.
         length, size = on_tables[0].shape[1], self.grid.size
@@ -143,14 +169,30 @@ class Ratio:
         np.add.at(reliance.reshape(-1), index.ravel(), (use * (1 - fraction)).ravel())
         np.add.at(reliance.reshape(-1), index.ravel() + 2 * size, (use * fraction).ravel())
         for effect, weights in zip(on_tables, reliance.reshape(len(on_tables), length + 2, 2, size), strict=True):
-            total = total - effect @ weights[:length, 0] - effect.conj() @ weights[:length, 1]
-        return np.asarray(total)
+            # effect @ first + conj(effect) @ second, in half the arithmetic
+            first, second = weights[:length, 0], weights[:length, 1]
+            total -= _smooth(effect.view(float), np.stack([first + second, 1j * (first - second)], 1).reshape(-1, size))
+        return total
+
+
+def _losses(ratio: Ratio, candidates: list[Smoother], stride: int) -> Floats:
+    """At every stride-th knot by the size of the move, an order that no change of sign or of units alters."""
+    knots = EVERY if stride == 1 else np.argsort(ratio.cells.knot_size[0], kind="stable")[stride // 2 :: stride]
+    distances = {kind: Distances.of(ratio.cells, kind, knots) for kind in {kind for kind, _ in candidates} - {"pooled"}}
+    kernels = (distances[kind].kernel(bandwidth) if kind in distances else None for kind, bandwidth in candidates)
+    return np.array([ratio.prediction_loss(kernel, knots) for kernel in kernels])
 
 
 def choose_smoother(ratios: list[Ratio], candidates: list[Smoother]) -> Smoother:
     best, least = candidates[0], np.inf
-    for smoother in candidates if len(candidates) > 1 else ():
-        loss = sum(ratio.prediction_loss(smoother.kernel(ratio.cells)) for ratio in ratios) / len(ratios)
+    if len(candidates) == 1:
+        return best
+    stride = -(-sum(len(ratio.power) for ratio in ratios) // SEARCH_KNOTS)
+    # The loss is that of one direction's knots at most, as MARGIN assumes.
+    losses = sum(threaded(lambda ratio: _losses(ratio, candidates, stride), ratios), np.zeros(1)) / max(
+        len(ratios) / stride, 1
+    )
+    for smoother, loss in zip(candidates, losses, strict=True):
         if loss < least - MARGIN:
             best, least = smoother, loss
     return best

@@ -17,6 +17,7 @@ import numpy as np
 from ...distributions.hermite import degrees, hermite, hermite_transform, products
 from ...helpers.arrays import Complexes, Floats
 from ...helpers.errors import InfeasibleError
+from ...kernels.polytope import Polytope
 from ..estimate import Scores
 from ..sieves import NestedSieves, stacked
 
@@ -100,32 +101,42 @@ class SieveChoice:
             if len(per_term) > 1:
                 self.departure[row, self.free > 1] = DEPARTURE * np.median(per_term[1:4])
             self.penalty[row, determined] = np.append(0, per_term.cumsum())[self.free[determined]]
+        self.directions = np.array([fit.directions for fit in self.fits])
+        self.offsets, self.weight = np.array([fit.offset for fit in self.fits]), weight
+        self.polytopes: dict[tuple[int, int, int], Polytope] = {}
         if np.isinf(self.penalty).all():
             raise InfeasibleError(
                 f"sieve_dim={min(dims)} is too large for the grid of frequencies at this width. Lower sieve_dim, "
                 "or raise width or max_frequency."
             )
 
-    def choose(self, cf: Complexes, *, favor_normal: bool = True) -> Choice:
+    def _nonnegative(self, row: int, column: int, fineness: int) -> Polytope:
+        if (key := (row, column, fineness)) not in self.polytopes:
+            self.polytopes[key] = self.fits[row].nonnegative(_checkpoints(self.dims[column], self.n_slopes, fineness))
+        return self.polytopes[key]
+
+    def choose(self, cf: Complexes, *, is_draw: bool = False) -> Choice:
         """Draws do not favor the normal: bands should reach the shapes that the data fail to rule out."""
         target = self.fallback.astype(complex)
         target[:, : cf.shape[1]] += self.trust * cf
-        best, at_zero = zip(*(fit.projection(target.ravel()) for fit in self.fits), strict=True)
-        gains = np.cumsum(np.pad(best, ((0, 0), (1, 0))) ** 2, axis=1)
-        scores = np.array(at_zero)[:, None] - gains[:, self.free] + self.penalty + favor_normal * self.departure
+        gap = stacked(target.ravel(), self.weight) - self.offsets
+        best = (gap[:, None] @ self.directions)[:, 0]
+        gains = np.cumsum(np.hstack([np.zeros((len(best), 1)), best**2]), axis=1)
+        scores = np.vecdot(gap, gap)[:, None] - gains[:, self.free] + self.penalty + (not is_draw) * self.departure
 
-        def step(row: int, column: int, fineness: int) -> Floats:
-            points = _checkpoints(self.dims[column], self.n_slopes, fineness)
-            return self.fits[row].nonnegative_step(best[row][: self.free[column]], points)
-
-        # The constraint only adds to a score, so most candidates never need it solved.
+        # The constraint only adds to a score, so most candidates never need it solved. A draw shows no scores,
+        # so it may also give up on a candidate halfway.
         least = np.inf
-        for place in np.argsort(scores, axis=None, kind="stable"):
-            if scores.flat[place] > least + TIE:
+        for place in np.argsort(scores, axis=None, kind="stable").tolist():
+            row, column = divmod(place, len(self.dims))
+            if np.isinf(scores[row, column]) or (room := least + TIE - scores[row, column]) < 0:
                 break
-            scores.flat[place] += (step(*divmod(int(place), len(self.dims)), ROUGH) ** 2).sum()
-            least = min(least, scores.flat[place])
+            s = best[row, : self.free[column]]
+            step = self._nonnegative(row, column, ROUGH).nearest(s, room + TIE if is_draw else np.inf) - s
+            scores[row, column] += step @ step
+            least = min(least, scores[row, column])
         row, column = divmod(int(np.argmax(scores <= least + TIE)), len(self.dims))
-        coefficients = self.fits[row].coefficients(best[row][: self.free[column]] + step(row, column, FINE))
+        nearest = self._nonnegative(row, column, FINE).nearest(best[row, : self.free[column]])
+        coefficients = self.fits[row].coefficients(nearest)
         table = Scores("width", self.widths, self.dims, scores, np.zeros_like(scores), (row, column))
         return Choice(self.dims[column], self.widths[row], coefficients, table)

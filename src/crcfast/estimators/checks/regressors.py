@@ -9,6 +9,7 @@ from ...data.views import ROUNDING, Block, View
 from ...helpers import options
 from ...helpers.arrays import Floats
 from ...helpers.errors import DataError, IdentificationError
+from ...helpers.stretches import summed
 from ...kernels.summaries import interpolated_quantiles
 from ..estimate import Histogram
 
@@ -32,7 +33,7 @@ def check_count(view: View) -> None:
 def check_variation(block: Block) -> None:
     check_count(block)
     for name, changes in zip(block.about.x, np.moveaxis(block.x, 2, 0), strict=True):
-        high, low = changes.max(0), changes.min(0)
+        high, low = np.array([(period.max(), period.min()) for period in changes.T]).T
         size = max(high.max(), -low.min())
         if size < 1e-60:
             raise no_movers(name)
@@ -80,6 +81,11 @@ def changes_histogram(x: Floats, window: float | None) -> Histogram:
     low, high = min(low, 0.0), max(high, 0.0)
     if low == high:
         low, high = -np.abs(x).max() or -1.0, np.abs(x).max() or 1.0
-    inside = x[(x >= low) & (x <= high)]
-    place = np.minimum(((inside - low) * (BINS / (high - low))).astype(int), BINS - 1)
-    return Histogram(np.linspace(low, high, BINS + 1), np.bincount(place, minlength=BINS) / len(x), window)
+
+    def counts(part: Floats) -> Floats:
+        inside = part[(part >= low) & (part <= high)]
+        return 1.0 * np.bincount(
+            np.minimum(((inside - low) * (BINS / (high - low))).astype(int), BINS - 1), minlength=BINS
+        )
+
+    return Histogram(np.linspace(low, high, BINS + 1), summed(counts, x) / len(x), window)

@@ -6,6 +6,7 @@ Along an axis s, stayers show s' Var(D) s, so no group of movers may vary less t
 import numpy as np
 
 from ...helpers.arrays import Floats, Indices
+from ...helpers.stretches import threaded
 from ...kernels.summaries import interpolated_quantiles, sum_of_squares, upper_tail
 
 SHARES = (0.15, 0.45, 0.75)  # quantiles of the size of the move that separate stayers and three rings
@@ -64,11 +65,13 @@ def variance_test(
 
     `controls` are (q, T, N) random controls, scaled so that their coefficients and the errors are white.
     """
-    statistics = []
-    for axis in _axes(len(residual)):
-        error = np.dot(axis, residual)
+
+    def along(axis: Floats) -> Floats:
+        used = slice(*np.flatnonzero(axis)[[0, -1]] + [0, 1])
+        error = np.dot(axis[used], residual[used])
         if controls is not None:
             error = error / np.sqrt(axis @ axis + ((axis @ controls) ** 2).sum(0))
-        statistics.append(_contrasts(error, np.einsum("t,ptn->pn", axis, x), weight, cluster))
-    z = np.concatenate(statistics)
+        return _contrasts(error, np.einsum("t,ptn->pn", axis[used], x[:, used]), weight, cluster)
+
+    z = np.concatenate([*threaded(along, list(_axes(len(residual))), len(weight))])
     return min(1.0, len(z) * upper_tail(-z.min())) if len(z) else None

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...data.views import Block
 from ...helpers.arrays import Floats, Indices
+from ...helpers.stretches import joined
 from ...kernels.summaries import degrees_of_freedom, sum_of_squares, upper_tail
 from ..estimate import Regression
-from .mean import MeanFit, scores
+from .mean import MeanFit, influence_on
 from .model import Model, Moments, squares
 from .variance import outer_covariance
 
@@ -23,7 +24,7 @@ def _with_error(value: float, influence: Floats, unit: float, cluster: Indices |
 
 def _coefficient_influence(model: Model, features: Floats, mean: MeanFit) -> Floats:
     weight = model.weight * model.trust
-    return mean.inverse_gram @ scores(mean, model.x, model.controls, features, model.precision, weight)
+    return influence_on(mean, model.x, model.controls, features, model.precision, weight)
 
 
 def _control_rows(model: Model, mean: MeanFit, influence: Floats, cluster: Indices | None) -> Regression:
@@ -100,8 +101,8 @@ def equal_slopes_p(model: Model, cluster: Indices | None) -> float:
         total, terms = np.trace(fit.coefficients[slopes, slopes]), np.trace(fit.influence[slopes, slopes])
     else:
         residual = model.fit_mean(constant, model.weight).residual
-        bounded = residual / np.sqrt(1 + squares(residual) / (RESIDUAL_BOUND * len(residual)))
-        x = model.x / np.sqrt(1 + squares(model.x) / MOVE_BOUND)[:, None]
+        bounded = joined(lambda e: e / np.sqrt(1 + squares(e) / (RESIDUAL_BOUND * len(e))), residual)
+        x = joined(lambda x: x / np.sqrt(1 + squares(x) / MOVE_BOUND)[:, None], model.x)
         terms = np.sum(
             [outer_covariance(column, bounded, model.weight, model.shows_pure_noise) for column in x], axis=0
         )

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...data.views import Block
 from ...helpers.arrays import Floats, Indices
-from ...helpers.errors import DataError, IdentificationError
-from ...kernels.summaries import median, quantiles
+from ...helpers.errors import CrcError, DataError, IdentificationError
+from ...helpers.stretches import joined, summed
+from ...kernels.summaries import argsort, median, quantiles
 from ..checks.noise import NoiseFit, fit_noise
-from ..checks.regressors import collinearity
+from ..checks.regressors import MAX_CHECKED_UNITS, collinearity, thinned
 from ..linear import first_collinear, lag_matrices, nearest_in_span, with_floor
 from .mean import MEAN_MODELS, Features, MeanFit, NormalEquations, Precision, fit_mean
 from .variance import VarianceFit, fit_variance
@@ -31,7 +33,7 @@ NEGLIGIBLE = 1e-10  # of a typical move: rounding, not movement
 
 
 def _units_last(values: Floats) -> Floats:
-    return np.ascontiguousarray(values.T)
+    return joined(np.ascontiguousarray, values.T)
 
 
 def squares(values: Floats) -> Floats:
@@ -55,6 +57,19 @@ def _typical_size(column: Floats, weight: Floats) -> float:
     size = np.sqrt(squares(column))
     moving = size > 0
     return median(size[moving], weight[moving]) if moving.any() else 1.0
+
+
+def _subsample(block: Block, columns: Floats) -> Indices | None:
+    """Of a huge panel, for choices that need no more. It is spread evenly over the size of the move, an order that
+    neither the rows' nor the units of measurement alter."""
+    if block.n_units < 2 * MAX_CHECKED_UNITS:
+        return None
+    size = squares(columns).sum(0)
+    order = argsort(size)
+    if not np.diff(size[order]).all():
+        order = block.canonical_order()
+        order = order[argsort(size[order])]
+    return np.sort(thinned(order))
 
 
 @dataclass
@@ -90,7 +105,7 @@ class Model:
         columns = np.concatenate([_units_last(part) for part in (block.x, block.controls, block.random_controls)])
         sizes = np.array([_typical_size(column, weight) for column in columns])
         self.columns, self.unit = columns / sizes[:, None, None], 1 / sizes
-        self.y = _units_last(block.y)
+        self.y, self.few = _units_last(block.y), _subsample(block, self.columns)
         self.period_axes = np.eye(len(self.y))  # turns whitened y back into the user's
         self.moves = self._full_rank_units()
         # The root mean square change: in the user's units for one regressor, and in typical moves for two.
@@ -100,10 +115,41 @@ class Model:
         self.covariance: Floats = np.eye(self.p + self.q)
         self.trust = np.ones(block.n_units)
 
-        self._start()
         enough = n > UNITS_PER_COEFFICIENT * self.p * len(self.features.of("linear and size"))
         self._pilot_features = self.features.of("linear and size" if enough else "constant")
-        self._settle(PASSES)
+        if self._start_from_few(block):
+            self._settle(1)
+        else:
+            self._start()
+            self._settle(PASSES)
+
+    def _start_from_few(self, block: Block) -> bool:
+        """A huge panel takes its common slope and its whitening from a subsample, if that can be fitted."""
+        if (rows := self.few) is None:
+            return False
+        try:
+            few = Model(block.subset(rows), self.weight[rows], self.n, self.shrinkage)
+        except CrcError:  # such as for a control that is rare
+            return False
+        inverse, removed = np.linalg.inv(few.period_axes), few.removed / self.unit
+        self.y = joined(lambda y, x: inverse @ (y - np.einsum("k,ktn->tn", removed, x)), self.y, self.columns)
+        self.y -= np.median(self.y[:, rows] - few.y, axis=1, keepdims=True)
+        scale = (few.unit / self.unit)[:, None, None]
+        self.columns = joined(lambda columns: scale * inverse @ columns, self.columns)
+        self.removed, self.unit, self.period_axes, self.covariance = (
+            few.removed,
+            few.unit,
+            few.period_axes,
+            few.covariance,
+        )
+        self._set_precision()
+        self._set_trust(self.y)
+        return True
+
+    def _set_trust(self, residual: Floats) -> None:
+        self.trust = 1 / np.maximum(
+            1, self.precision.distance(residual) / (OUTLYING + math.sqrt(len(residual)) - 1) ** 2
+        )
 
     def _settle(self, passes: int) -> None:
         """Each pass whitens by the errors' covariance, and sets trust = min(1, limit² / e'Q e)."""
@@ -112,8 +158,7 @@ class Model:
             self.covariance = with_floor(moments.variance.coefficients, LEAST_SLOPE_VARIANCE)
             root = np.linalg.cholesky(with_floor(self._shrunk(moments.variance.error), LEAST_ERROR_SHARE))
             self._whiten(root)
-            distance = self._distance(np.dot(np.linalg.inv(root), moments.mean.residual))
-            self.trust = 1 / np.maximum(1, distance / (OUTLYING + math.sqrt(len(root)) - 1) ** 2)
+            self._set_trust(joined(partial(np.dot, np.linalg.inv(root)), moments.mean.residual))
 
     def _shrunk(self, error: Floats) -> Floats:
         """Toward the nearest covariance that, in the user's periods, depends on the lag alone."""
@@ -133,7 +178,7 @@ class Model:
         if not self.shows_pure_noise:
             return None
         residual = self.fit_mean(self._pilot_features, self.weight).residual
-        return fit_noise(self.size, orthogonal_mean_squares(residual, self.z), self.weight, self.n, cluster)
+        return fit_noise(self.size, joined(orthogonal_mean_squares, residual, self.z), self.weight, self.n, cluster)
 
     def divide_by(self, scale: Floats) -> None:
         """Dividing a unit's y and x by any function of its x leaves its slope as it is. The period effects,
@@ -163,10 +208,11 @@ class Model:
         return moves.astype(float)
 
     def _check_collinearity(self) -> None:
-        share = self.weight / (1 + squares(self.columns).sum(0))
-        centered = self.columns - (self.columns @ (share / share.sum()))[..., None]
-        gram = np.tensordot(centered * share, centered, ([1, 2], [1, 2]))
-        if (place := first_collinear(gram, 0, squares(self.columns) @ share)) is not None:
+        lengths = squares(self.columns)
+        share = self.weight / (1 + lengths.sum(0))
+        center = (self.columns @ (share / share.sum()))[..., None]
+        gram = summed(lambda x, share: np.einsum("atn,btn->ab", (x - center) * share, x - center), self.columns, share)
+        if (place := first_collinear(gram, 0, lengths @ share)) is not None:
             raise collinearity(self.names, place)
         if not self.moves @ self.weight:
             raise IdentificationError(
@@ -178,20 +224,25 @@ class Model:
         """Apply root^-1 to every unit's periods, keeping a typical move at its size."""
         inverse = np.linalg.inv(root)
         shrink = np.sqrt(len(root) / (inverse**2).sum())
-        self.y, self.columns = (np.dot(inverse, self.y), np.einsum("st,ktn->ksn", shrink * inverse, self.columns))
+        self.y, self.columns = (
+            joined(partial(np.dot, inverse), self.y),
+            joined(partial(np.matmul, shrink * inverse), self.columns),
+        )
         self.unit, self.covariance = self.unit * shrink, self.covariance / shrink**2
         self.period_axes = self.period_axes @ root
         self._set_precision()
 
     def _set_precision(self) -> None:
+        self.z = np.concatenate([self.x, self.random_controls]) if self.q else self.x
+        self.precision, self.variance_weight = Precision(self.z, self.covariance), joined(self._variance_weight, self.z)
+
+    def _variance_weight(self, z: Floats) -> Floats:
         """With v = trace(Z V Z'), e e' has a variance near (1 + v)², whose inverse weights its regression."""
-        self.z = np.concatenate([self.x, self.random_controls])
-        self.precision = Precision(self.z, self.covariance)
-        from_slopes = np.einsum("atn,ab,btn->n", self.z, self.covariance, self.z)
+        from_slopes = np.einsum("atn,ab,btn->n", z, self.covariance, z)
         # The square alone is efficient if Var(slope | X) is constant, but then the largest movers speak
         # for everyone. The last factor gives up some precision to spread the weight more evenly.
-        largeness = np.minimum(from_slopes, EVENNESS * squares(self.x).mean(0))
-        self.variance_weight = 1 / ((1 + from_slopes) ** 2 * (1 + largeness))
+        largeness = np.minimum(from_slopes, EVENNESS * squares(z[: self.p]).mean(0))
+        return 1 / ((1 + from_slopes) ** 2 * (1 + largeness))
 
     def _start(self) -> None:
         """Take out a robust common slope, so that what follows sees neither outliers nor large offsets."""
@@ -207,7 +258,7 @@ class Model:
                     "y is an exact linear function of x, or never changes: every unit has the same slope and there "
                     "is no error, so there is no distribution to estimate. Check the columns."
                 )
-            distance = self._distance(self.y)
+            distance = self.precision.distance(self.y)
             limit = max(
                 START_OUTLYING**2 * float(quantiles(distance, START_QUANTILE, self.weight)), 1e-40 * distance.max()
             )
@@ -215,17 +266,13 @@ class Model:
         scale = np.sqrt(distance @ (self.weight * self.trust) / len(self.y))
         self.y, self.unit, self.period_axes = self.y / scale, self.unit * scale, self.period_axes * scale
 
-    def _distance(self, residual: Floats) -> Floats:
-        """e'Q e, for each unit."""
-        return np.einsum("tn,tn->n", residual, self.precision.apply(residual))
-
     def fit_mean(self, features: Floats, weight: Floats) -> MeanFit:
         return fit_mean(self.y, self.x, self.controls, features, self.precision, weight * self.trust)
 
     def fit(self, features: Floats, weight: Floats) -> Moments:
         mean = self.fit_mean(features, weight)
         # Scaling an outlier's residual caps its square, where dropping it would lower the variance.
-        capped = mean.residual * np.sqrt(self.trust)
+        capped = joined(lambda e, trust: e * np.sqrt(trust), mean.residual, self.trust)
         variance = fit_variance(capped, self.z, self.p, weight * self.variance_weight, self.own_noise)
         share = weight * self.moves
         if not share.any():

@@ -13,16 +13,20 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ...helpers.arrays import Floats
+from ...helpers.stretches import joined, summed
 from ..linear import pseudo_inverse
+
+
+def _mean_outer(a: Floats, b: Floats, share: Floats) -> Floats:
+    mean = summed(lambda a, b, share: (a * share) @ b.T, a, b, share)
+    return (mean + mean.T) / 2
 
 
 class _Centered:
     """Per unit, the symmetric part of a b', less its weighted mean. The T x T matrices are never formed."""
 
-    def __init__(self, a: Floats, b: Floats, share: Floats, traceless: bool) -> None:
-        self.a, self.b, self.traceless = a, b, traceless
-        mean = (a * share) @ b.T
-        self.mean = (mean + mean.T) / 2
+    def __init__(self, a: Floats, b: Floats, mean: Floats, traceless: bool) -> None:
+        self.a, self.b, self.mean, self.traceless = a, b, mean, traceless
 
     def inner(self, other: "_Centered") -> Floats:
         """Per unit, <a b' - M, c d' - N> = (a'c b'd + a'd b'c) / 2 - a'N b - c'M d + <M, N>."""
@@ -43,7 +47,10 @@ class _Centered:
 
 def outer_covariance(a: Floats, b: Floats, share: Floats, own_noise: bool) -> Floats:
     """Each unit's term in the covariance between a a' and b b'."""
-    return share * _Centered(a, a, share, own_noise).inner(_Centered(b, b, share, own_noise))
+    first, second = _mean_outer(a, a, share), _mean_outer(b, b, share)
+    return share * joined(
+        lambda a, b: _Centered(a, a, first, own_noise).inner(_Centered(b, b, second, own_noise)), a, b
+    )
 
 
 @dataclass
@@ -57,11 +64,15 @@ def fit_variance(residual: Floats, z: Floats, n_slopes: int, weight: Floats, own
     """z holds the regressors and then the random controls, whose coefficients are independent of theirs."""
     share, k = weight / weight.sum(), len(z)
     pairs = [(a, b) for a, b in combinations_with_replacement(range(k), 2) if (a < n_slopes) == (b < n_slopes)]
-    columns = list(z)
-    terms = [_Centered(columns[a], columns[b], share, own_noise) for a, b in pairs]
-    target = _Centered(residual, residual, share, own_noise)
-    among = np.array([[one.inner(other) for other in terms] for one in terms])
-    with_target = np.array([term.inner(target) for term in terms])
+    means, total = [_mean_outer(z[a], z[b], share) for a, b in pairs], _mean_outer(residual, residual, share)
+
+    def products(residual: Floats, z: Floats) -> Floats:
+        columns, target = list(z), _Centered(residual, residual, total, own_noise)
+        terms = [_Centered(columns[a], columns[b], mean, own_noise) for (a, b), mean in zip(pairs, means, strict=True)]
+        return np.array([[term.inner(other) for other in (*terms, target)] for term in terms])
+
+    both = joined(products, residual, z)
+    among, with_target = both[:, :-1], both[:, -1]
     inverse = pseudo_inverse(among @ share)
     solution = inverse @ (with_target @ share)
     effects = np.dot(inverse, (with_target - np.einsum("ijn,j->in", among, solution)) * share)
@@ -71,5 +82,5 @@ def fit_variance(residual: Floats, z: Floats, n_slopes: int, weight: Floats, own
         half = 1 if a == b else 0.5
         covariance[a, b] = covariance[b, a] = half * value
         influence[a, b] = influence[b, a] = half * effect
-    explained = sum(value * term.mean for value, term in zip(solution, terms, strict=True))
-    return VarianceFit(target.mean - explained, covariance, influence)
+    explained = sum(value * mean for value, mean in zip(solution, means, strict=True))
+    return VarianceFit(total - explained, covariance, influence)

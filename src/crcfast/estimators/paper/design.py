@@ -75,7 +75,7 @@ class Design:
     def _check_sample(self) -> None:
         threshold = self.tuning.stayer_threshold
         if isinstance(self.plan, RegularPlan):
-            if self.plan.uncovered().min() == 1:
+            if self.plan.uncovered.min() == 1:
                 raise IdentificationError(
                     "The units' changes in x all point nearly the same way, so no unit stays put along the "
                     "directions in which others move, and the error's distribution there is unknown."

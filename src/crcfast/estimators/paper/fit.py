@@ -155,7 +155,7 @@ def _diagnostics(design: Design, few: Block, frequencies: Frequencies, ratios: R
         "uncovered_share": 0.0,
     }
     if isinstance(plan, RegularPlan):
-        found["uncovered_share"] = float(np.average(plan.uncovered(), weights=design.weight))
+        found["uncovered_share"] = float(np.average(plan.uncovered, weights=design.weight))
     else:
         found["stayer_share"] = len(plan.stayers) / len(design.x)
         found["support_range"] = rules.support_range(plan.stayer_y, thinned(plan.z), thinned(plan.x))
