@@ -4,15 +4,16 @@ import sys
 
 import designs
 import numpy as np
+import real_noise
 from designs import LINE, PLANE, ise
 from pages import publish
-from real_panels import CALORIE_COLUMNS, NO_CALORIES, PUBLIC, calorie_file, public_panel
-from runs import median_and_mean, over_seeds
+from real_panels import PUBLIC, calorie_panel, public_panel
+from runs import ACCURACY, README, covers, geometric_mean, mean_band_coverage, median_and_mean, over_seeds, percent
 
 import crcfast
 from crcfast import Panel, simulate
 
-PAGE = "accuracy.md"
+DESIGNS = [*simulate.DESIGNS.values(), *designs.OTHER_SHAPES]
 
 
 def errors(design, count, n=2000, periods=1, method="adaptive"):
@@ -25,60 +26,71 @@ def errors(design, count, n=2000, periods=1, method="adaptive"):
 
 
 def density():
-    for name, group in (("designs", simulate.DESIGNS.values()), ("other shapes", designs.OTHER_SHAPES)):
-        rows, ratios = [["design", "Paper", "T = 1", "T = 2", "T = 4", "N = 20,000", "N = 200,000"]], []
-        for design in group:
-            runs = [errors(design, 40, method=simulate.paper_settings(design))]
-            runs += [errors(design, 40, periods=periods) for periods in (1, 2, 4)]
-            runs += [errors(design, 20, 20_000), errors(design, 10, 200_000)]
-            rows.append([design.name, *map(median_and_mean, runs)])
-            ratios.append(np.median(runs[0]) / np.median(runs[1]))
-        publish(PAGE, name, rows)
-        ratio = np.exp(np.log(ratios).mean())
-        publish(PAGE, f"{name} ratio", f"The geometric mean of `Paper`'s median over `Adaptive`'s is {ratio:.1f}.")
+    sizes = {"T = 1": (40, 2000, 1), "T = 4": (40, 2000, 4), "N = 20,000": (10, 20_000), "N = 200,000": (4, 200_000)}
+    paper = [errors(design, 20, method=simulate.paper_settings(design)) for design in DESIGNS]
+    medians = {}
+    for method in ("adaptive", "mixture"):
+        runs = [[errors(design, *size, method=method) for size in sizes.values()] for design in DESIGNS]
+        medians[method] = np.array([np.median(each[0]) for each in runs])
+        extra = [[each] for each in paper] if method == "adaptive" else [[]] * len(runs)
+        rows = [
+            [d.name, *map(median_and_mean, own + other)] for d, own, other in zip(DESIGNS, runs, extra, strict=True)
+        ]
+        publish(ACCURACY, method, [["design", *sizes, *["Paper"] * len(extra[0])], *rows])
+    gain, further = map(
+        geometric_mean, (np.median(paper, 1) / medians["adaptive"], medians["adaptive"] / medians["mixture"])
+    )
+    publish(
+        README,
+        "simulated",
+        f"- On thirteen simulated two-wave designs, the default's is {gain:.1f} times smaller than that of the paper's "
+        f"recipe,\n  and the mixture's {further:.1f} times smaller again.",
+    )
 
 
 def coverage():
-    quantities = ["mean", "variance", "moment_mean", "moment_variance"]
+    def covered(seed, name, method, truth):
+        result = crcfast.fit(simulate.draw(name, rng=seed), method=method, n_boot=79, rng=seed)
+        rows, mean, middle = (
+            result.tidy(),
+            np.average(LINE, weights=truth),
+            abs(truth.cumsum() / truth.sum() - 0.5) < 0.45,
+        )
+        moments = {"mean": mean, "variance": np.average((LINE - mean) ** 2, weights=truth)}
+        low, high = result.band(LINE[middle], uniform=True)
+        intervals = [covers(rows, kind + name, value) for kind in ("", "moment_") for name, value in moments.items()]
+        return (
+            *intervals,
+            mean_band_coverage(result, LINE, truth),
+            np.all((low <= truth[middle]) & (truth[middle] <= high)),
+        )
 
-    def covers(seed, name, truths, b, heights):
-        result = crcfast.fit(simulate.draw(name, rng=seed), n_boot=99, rng=seed)
-        rows = result.tidy().loc[quantities]
-        (low, high), (lowest, highest) = result.band(b), result.band(b, uniform=True)
-        bands = np.mean((low <= heights) & (heights <= high)), np.all((lowest <= heights) & (heights <= highest))
-        return [*((rows.lower <= truths) & (truths <= rows.upper)), *bands]
-
-    rows = [["design", *quantities, "pointwise band", "uniform band"]]
+    rows = [["design", "method", "mean", "variance", "moment_mean", "moment_variance", "band", "uniform band"]]
     for name in ("a", "d", "linear", "noisy"):
-        mass = simulate.density(name, LINE) / simulate.density(name, LINE).sum()
-        truths = [mass @ LINE, mass @ (LINE - mass @ LINE) ** 2] * 2
-        b = np.interp(np.linspace(0.05, 0.95, 37), mass.cumsum(), LINE)
-        shares = over_seeds(covers, 200, name, truths, b, simulate.density(name, b)).mean(0)
-        rows.append([name, *(f"{share:.1%}" for share in shares)])
-    publish(PAGE, "coverage", rows)
+        for method, runs in (("adaptive", 200), ("mixture", 100)):
+            rows.append(
+                [name, method, *map(percent, over_seeds(covered, runs, name, method, simulate.density(name, LINE)).T)]
+            )
+    publish(ACCURACY, "coverage", rows)
 
 
 def real_data():
-    if calorie_file() is None:
-        raise SystemExit(f"For the real panels, {NO_CALORIES}.")
-    data = crcfast.read(calorie_file())
-    calories = Panel.from_wide(data, **CALORIE_COLUMNS)
-    panels = {"calories": (calories, Panel.from_wide(data, **CALORIE_COLUMNS, waves=[0, 1]))}
-    panels |= {name: (whole := public_panel(name), public_panel(name, waves=whole.waves[:2])) for name in PUBLIC}
-    rows = [["panel", "T", "mean", "moment mean", "variance", "moment variance", "shape resolved"]]
-    for name, panel in ((name, panel) for name, pair in panels.items() for panel in pair):
-        result = crcfast.fit(panel)
-        found = result.tidy().loc[["mean", "moment_mean", "variance", "moment_variance"]]
-        resolved = "yes" if result.diagnostics["shape_resolved"] else "no"
-        rows.append([name, panel.n_differences, *zip(found.estimate, found.std_error, strict=True), resolved])
-    publish(PAGE, "real panels", rows)
+    calories = calorie_panel()
+    rows = [["panel", "method", "mean", "moment mean", "variance", "moment variance", "shape resolved"]]
+    for name, panel in {"calories": calories, **{name: public_panel(name) for name in PUBLIC}}.items():
+        for method in ("adaptive", "mixture"):
+            result = crcfast.fit(panel, method=method)
+            found = result.tidy().loc[["mean", "moment_mean", "variance", "moment_variance"]]
+            resolved = "yes" if result.diagnostics["shape_resolved"] else "no"
+            rows.append([name, method, *zip(found.estimate, found.std_error, strict=True), resolved])
+    publish(ACCURACY, "real panels", rows)
 
     rows = [["method", "runs", "variance, real data", "median variance, placebo", "equal slopes rejected at 5%"]]
-    for method, runs in (("adaptive", 500), ("paper", 50)):
+    for method, runs in (("adaptive", 200), ("mixture", 200), ("paper", 10)):
         outcome = crcfast.placebo(calories, method=method, n_runs=runs, n_jobs=-1)
-        rejected = f"{(outcome.tidy().equal_slopes_p < 0.05).mean():.1%}" if method == "adaptive" else ""
+        rejected = f"{(outcome.tidy().equal_slopes_p < 0.05).mean():.1%}" if method != "paper" else ""
         rows.append([method, runs, outcome.result.var(), outcome.var(), rejected])
-    publish(PAGE, "placebo", rows)
+    publish(ACCURACY, "placebo", rows)
 
 
 def variance_test():
@@ -91,7 +103,7 @@ def variance_test():
     falls = (0, 0.15, 0.3)
     rows = [["T", *(f"c = {fall}" for fall in falls)]]
     rows += [[t, *(f"{over_seeds(rejects, 200, t, fall).mean():.1%}" for fall in falls)] for t in (1, 2)]
-    publish(PAGE, "variance test", rows)
+    publish(ACCURACY, "variance test", rows)
 
 
 def covariates():
@@ -115,11 +127,18 @@ def covariates():
             *runs, correlation = over_seeds(with_two_slopes, 20, n, periods + 1).T
             figures = f"{np.median(correlation):.2f}", f"{np.abs(correlation - 0.5).max():.2f}"
             two.append([f"({periods + 1}, 2, 0)", f"{n:,}", *(median_and_mean(1e4 * each) for each in runs), *figures])
-    publish(PAGE, "random controls", one)
-    publish(PAGE, "two slopes", two)
+    publish(ACCURACY, "random controls", one)
+    publish(ACCURACY, "two slopes", two)
 
 
-SECTIONS = {section.__name__: section for section in (covariates, density, coverage, real_data, variance_test)}
+ON_REAL_NOISE = (
+    real_noise.planted_slopes,
+    real_noise.units_slopes,
+    real_noise.traits,
+    real_noise.volatile_units,
+    real_noise.few_units,
+)
+SECTIONS = {each.__name__: each for each in (*ON_REAL_NOISE, density, coverage, real_data, variance_test, covariates)}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

@@ -45,11 +45,11 @@ class Planted(NamedTuple):
         mean = np.average(self.grid, weights=self.density)
         return mean, np.average((self.grid - mean) ** 2, weights=self.density)
 
-    def panel(self, missing_share=0.0, seed=0):
+    def panel(self, missing_share=0.0, seed=0, traits=None):
         """With this share of the rows missing at random."""
         y, x = (np.insert(changes.cumsum(1), 0, 0, axis=1) for changes in (self.dy, self.dx))
         y[np.random.default_rng(seed).random(y.shape) < missing_share] = np.nan
-        return panel_of_levels(y, x)
+        return panel_of_levels(y, x, traits)
 
 
 def panel_of_levels(y, x, traits=None, **options):
@@ -62,11 +62,12 @@ def panel_of_levels(y, x, traits=None, **options):
     return Panel.from_long(table, y="y", x="x", id="id", time="wave", **roles)
 
 
-def plant(dy, dx, shape, seed, noise="shuffled"):
+def plant(dy, dx, shape, seed, noise="shuffled", equal=False):
     """Each unit keeps its x, gets a slope that rises with its moves, and borrows another unit's residuals.
 
     "shuffled" noise comes from any unit, as the paper assumes. "own size" noise comes from one that moves about
-    as much, with a random sign, so it grows with movement as it does in the real panel.
+    as much, with a random sign, so it grows with movement as it does in the real panel. With `equal`, all
+    slopes are the same, and the density means nothing.
     """
     rng, n = np.random.default_rng(seed), len(dy)
     demeaned = dx - dx.mean(0)
@@ -81,7 +82,7 @@ def plant(dy, dx, shape, seed, noise="shuffled"):
     signs = 1 if noise == "shuffled" else rng.choice([-1, 1], (n, 1))
 
     law, centers = SHAPES[shape], LINK * stats.norm.ppf(place)
-    slopes = pooled + sd * (centers + law.rvs(size=n, random_state=rng))
+    slopes = pooled + sd * (centers + law.rvs(size=n, random_state=rng)) * (not equal)
     density = law.pdf(STANDARD_GRID[:, None] - centers[dx.any(1)]).mean(1) / sd
     outcome = period_effects + slopes[:, None] * dx + signs * shocks[donor]
     return Planted(outcome, dx, slopes, pooled + sd * STANDARD_GRID, density)

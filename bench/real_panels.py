@@ -26,6 +26,12 @@ def public_panel(name, **options):
     return crcfast.Panel.from_long(public_frame(name), **PUBLIC[name], **options)
 
 
+def calorie_panel(**options):
+    if calorie_file() is None:
+        raise SystemExit(f"For the real panels, {NO_CALORIES}.")
+    return crcfast.Panel.from_wide(crcfast.read(calorie_file()), **CALORIE_COLUMNS, **options)
+
+
 def calorie_file():
     """The survey's path, or None if it is not at hand."""
     path = Path(os.environ.get("CRCFAST_DATA_DIR", ".")) / "RPS_calorie_data.out"

@@ -9,6 +9,7 @@ import crcfast
 
 PUBLISHED = 2027  # the root of every seed behind the manual; no method was tuned on it
 TEST_LEVEL = 0.05
+ACCURACY, README = "accuracy.md", "../README.md"
 
 
 def over_seeds(work, count, *arguments):
@@ -24,6 +25,13 @@ def covers(rows, name, truth):
     return rows.lower[name] <= truth <= rows.upper[name]
 
 
+def mean_band_coverage(result, grid, density):
+    """Of the pointwise band, at 37 quantiles across the central 90% of the mass."""
+    b = np.interp(np.linspace(0.05, 0.95, 37), density.cumsum() / density.sum(), grid)
+    (low, high), heights = result.band(b), np.interp(b, grid, density)
+    return np.mean((low <= heights) & (heights <= high))
+
+
 def rejects(result):
     return result.diagnostics.get("equal_slopes_p", np.nan) < TEST_LEVEL
 
@@ -37,4 +45,4 @@ def median_and_mean(values):
 
 
 def percent(shares):
-    return f"{np.mean(shares):.1%}"
+    return "" if np.isnan(shares).all() else f"{np.nanmean(shares):.1%}"

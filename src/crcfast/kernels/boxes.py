@@ -11,7 +11,7 @@ from ..helpers.arrays import Floats
 
 BOX = 4  # lattice points along the side of a box
 HALO = 3  # boxes that the narrower Gaussian reaches
-DEGREE = 18  # in all, across and up; the terms left out are below 1e-12
+DEGREE = 18  # in all, across and up; the whole Gaussian, which is what has to come out, then errs by under 1e-11
 SIDE = 2 * HALO + 1
 TERMS = np.flatnonzero(np.add.outer(*[np.arange(DEGREE + 1)] * 2) <= DEGREE)
 
