@@ -4,14 +4,15 @@ BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint wheel sanitize bench accuracy replication
+.PHONY: demo test lint wheel site sanitize clang arm examples bench accuracy replication
 
 demo: $(READY)
 	mkdir -p out
 	$(BIN)/crcfast demo --plot out/demo.png
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/python -c "import crcfast.kernels"  # rebuilds once, before the workers race to
+	$(BIN)/pytest --numprocesses=2
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -23,11 +24,30 @@ lint: $(READY)
 wheel: $(READY)
 	bash tests/wheel/check.sh
 
+site: $(READY)
+	$(BIN)/mkdocs build
+
+# Python itself leaks at exit, so leaks are not reported.
+sanitize: CHECKS := -fsanitize=address,undefined,float-cast-overflow
 sanitize: $(READY)
-	bash tests/wheel/sanitize.sh
+	CFLAGS="$(CHECKS) -fno-sanitize-recover=all -g" LDFLAGS=$(CHECKS) ASAN_OPTIONS=detect_leaks=0 \
+	  PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	  bash tests/wheel/kernels.sh -Csetup-args=-Doptimization=1
+
+clang: $(READY)
+	CC=clang bash tests/wheel/kernels.sh -Csetup-args=-Dopenmp=disabled
+
+arm:
+	mkdir -p out
+	aarch64-linux-gnu-gcc -std=c11 -O3 -Wall -Werror -fopenmp-simd -fno-trapping-math -fno-math-errno -ffp-contract=fast \
+	  -static -DISA=baseline -Isrc/crcfast/_ext tests/wheel/known_sums.c src/crcfast/_ext/loops.c -lm -o out/known_sums
+	qemu-aarch64 out/known_sums
+
+examples: $(READY)
+	$(BIN)/python bench/examples.py
 
 bench: $(READY)
-	$(BIN)/pip install --quiet finufft
+	$(BIN)/pip install --quiet finufft statsmodels
 	mkdir -p out
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest bench --benchmark-json=out/bench.json
 	$(BIN)/python bench/report.py out/bench.json

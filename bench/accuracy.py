@@ -6,9 +6,9 @@ import designs
 import numpy as np
 import real_noise
 from designs import LINE, PLANE, ise
-from pages import publish
+from pages import ACCURACY, README, publish
 from real_panels import PUBLIC, calorie_panel, public_panel
-from runs import ACCURACY, README, covers, geometric_mean, mean_band_coverage, median_and_mean, over_seeds, percent
+from runs import covers, geometric_mean, mean_band_coverage, median_and_mean, over_seeds, percent
 
 import crcfast
 from crcfast import Panel, simulate

@@ -9,10 +9,15 @@ import crcfast
 from crcfast import Panel, Paper, simulate
 
 PATHS = ("irregular", "neighbors", "regular", "adaptive")
+FOUR_WAVES = ("adaptive, 4 waves", "mixture, 4 waves")
+MANY_WAVES = (11, 21, 41, 60)
 
 
 def case(path, n, heavy_tails=False):
     """Specification (a) with the paper's stayer window and Silverman's bandwidth."""
+    if path.endswith("waves"):
+        method, waves, _ = path.replace(",", "").split()
+        return simulate.draw("a", n, periods=int(waves) - 1), method
     if path == "random controls":
         y, x, w = designs.covariate_sample(0, n, 2)
         return Panel.from_differences(y, x, random_controls=w), "adaptive"

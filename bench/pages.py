@@ -5,7 +5,8 @@ from pathlib import Path
 
 from crcfast.report.formats import as_markdown
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+ACCURACY, README = "accuracy.md", "../README.md"
 
 
 def publish(page, name, content):

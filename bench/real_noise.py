@@ -3,9 +3,9 @@
 import numpy as np
 import planted
 from mixed_models import NO_LME4, has_lme4, lmer, long_table
-from pages import publish
+from pages import ACCURACY, README, publish
 from real_panels import PUBLIC, calorie_panel, public_panel
-from runs import ACCURACY, README, covers, geometric_mean, mean_band_coverage, over_seeds, percent, rejects
+from runs import covers, geometric_mean, mean_band_coverage, over_seeds, percent, rejects
 from scipy.signal import find_peaks
 
 import crcfast
@@ -80,8 +80,8 @@ def planted_slopes():
     publish(
         README,
         "real noise",
-        f"- On real x and real noise with planted slopes, the mixture's squared error is {shuffled:.1f} to {own:.1f} times "
-        f"smaller than\n  the default's, and {holes:.1f} times with a quarter of the rows missing.",
+        f"- On real x and real noise with planted slopes, the mixture's squared error is {shuffled:.1f} to {own:.1f} "
+        f"times smaller than\n  the default's, and {holes:.1f} times with a quarter of the rows missing.",
     )
 
 

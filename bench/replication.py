@@ -3,10 +3,12 @@
 import subprocess
 import sys
 import tempfile
-import time
 
 from pages import DOCS, publish
+from published import BIRTHS, GRAHAM_POWELL, birth_rows, calorie_rows
 from real_panels import NO_CALORIES, calorie_file
+
+import crcfast
 
 PAGE = "replication.md"
 
@@ -16,14 +18,27 @@ def output(*arguments):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
 
 
+def by_year(estimates, errors):
+    return ", ".join(f"{estimate:.4f} ({error:.4f})" for estimate, error in zip(estimates, errors, strict=True))
+
+
+def familiar_rows():
+    data, births = crcfast.read(calorie_file()), birth_rows(calorie_file().with_name("birthpanel.csv"))
+    yield ["row", "crcfast", "reference"]
+    for name, (_, trim, _, *theirs) in GRAHAM_POWELL.items():
+        ours = calorie_rows(data, name)
+        yield [name + f", trim={trim}" * bool(trim), by_year(ours.estimate, ours.std_error), by_year(*theirs)]
+    yield from ([f"births, {name}", f"{births.estimate[name]:,.2f}", f"{value:,}"] for name, value in BIRTHS.items())
+
+
 if calorie_file() is None:
     raise SystemExit(f"To replicate the application, {NO_CALORIES}.")
 
+publish(PAGE, "averages", list(familiar_rows()))
 with tempfile.TemporaryDirectory() as folder:
     publish(PAGE, "published tuning", f"```\n{output('replicate', calorie_file(), '--out', folder)}\n```")
     selected = output("replicate", calorie_file(), "--out", folder, "--cv", "--bootstrap", 0)
     publish(PAGE, "selected tuning", "```\n" + selected.split("\n\n")[0] + "\n```")
 
-start = time.perf_counter()
 table = output("study", "--plot", DOCS / "study.png")
-publish(PAGE, "study", f"```\n{table}\n```\n\nThat took {time.perf_counter() - start:.0f} seconds.")
+publish(PAGE, "study", f"```\n{table}\n```")

@@ -4,8 +4,9 @@ import json
 import sys
 from pathlib import Path
 
-from cases import PATHS
-from pages import DOCS, publish
+from cases import FOUR_WAVES, MANY_WAVES, PATHS
+from pages import DOCS, README, publish
+from reading import SHAPES
 
 from crcfast._ext import core
 from crcfast.report.plots import finish, new_axes, save_figure
@@ -14,7 +15,9 @@ PAGE = "performance.md"
 SMALL, MEDIUM, LARGE = 2000, 10**5, 10**6
 
 run = json.loads(Path(sys.argv[1]).read_text())
-seconds = {each["extra_info"]["name"]: each["stats"]["min"] for each in run["benchmarks"]}
+seconds = {
+    each["extra_info"]["name"]: each["extra_info"].get("seconds", each["stats"]["min"]) for each in run["benchmarks"]
+}
 facts = {each["extra_info"]["name"]: each["extra_info"] for each in run["benchmarks"]}
 
 
@@ -22,40 +25,67 @@ def duration(value):
     return f"{1000 * value:.3g} ms" if value < 1 else f"{value:.3g} s"
 
 
-def against(work, ours, baseline, name, goal, *, faster):
-    """`goal` is how many times faster we should be, or else how many times the baseline we may take."""
-    if ours not in seconds:
-        return [work, "not run", "", "", "", ""]
-    ratio = seconds[baseline] / seconds[ours] if faster else seconds[ours] / seconds[baseline]
-    shown = f"{ratio:,.0f}" if ratio > 20 else f"{ratio:.2f}"
-    words = (f"{shown} times faster", f"at least {goal}") if faster else (f"{shown} times its time", f"at most {goal}")
-    met = "yes" if (ratio >= goal if faster else ratio <= goal) else "NO"
-    return [work, duration(seconds[ours]), f"{name}, {duration(seconds[baseline])}", *words, met]
+def against(work, ours, baseline, name):
+    if ours not in seconds or baseline not in seconds:
+        return [work, "", name, "not run", ""]
+    ratio = seconds[baseline] / seconds[ours]
+    return [
+        work,
+        duration(seconds[ours]),
+        name,
+        duration(seconds[baseline]),
+        f"{ratio:,.0f}" if ratio > 20 else f"{ratio:.2f}",
+    ]
+
+
+HEADER = ["work", "crcfast", "against", "its time", "over ours"]
+
+
+def peers():
+    runs = (("lme4", SMALL), ("MixedLM", SMALL), ("lme4", 200_000))
+    return [HEADER, *(against(f"Mixture, N = {n:,}", f"mixture, 4 waves {n}", f"{peer} {n}", peer) for peer, n in runs)]
 
 
 def ratios():
     dense, phases = (f"dense_fit {SMALL}", "dense NumPy"), (f"phase_matrix {LARGE}", "phase matrix")
     return [
-        ["work", "crcfast", "baseline", "measured", "goal", "met"],
-        against("Irregular, N = 2,000", f"irregular {SMALL}", *dense, 500, faster=True),
-        against("Irregular, N = 1e6", f"irregular {LARGE}", f"finufft_fit {LARGE}", "FINUFFT", 30, faster=True),
-        against("Irregular, N = 1e6", f"irregular {LARGE}", *phases, 0.3, faster=False),
-        against("Neighbors, k = 30, N = 1e6", f"neighbors {LARGE}", *phases, 10, faster=False),
-        against("Regular, N = 1e6", f"regular {LARGE}", *phases, 10, faster=False),
-        against(
-            "Regular, calorie panel", "calories regular", "calories regular dense", "dense NumPy", 100, faster=True
-        ),
+        HEADER,
+        against("Irregular, N = 2,000", f"irregular {SMALL}", *dense),
+        against("Irregular, N = 1e6", f"irregular {LARGE}", f"finufft_fit {LARGE}", "FINUFFT"),
+        *(against(f"{path.capitalize()}, N = 1e6", f"{path} {LARGE}", *phases) for path in PATHS + FOUR_WAVES),
+        against("`averages`, 4 waves, N = 1e6", "averages", *phases),
+        against("Regular, calorie panel", "calories regular", "calories regular dense", "dense NumPy"),
         against(
             "Nine calorie fits, each with CV and 499 draws",
             "calories application",
             "calories application dense",
             "one dense pass",
-            2,
-            faster=False,
         ),
-        against("Adaptive with its tuning, N = 2,000", f"adaptive {SMALL}", *dense, 30, faster=True),
-        against("Adaptive with its tuning, N = 1e6", f"adaptive {LARGE}", *phases, 4, faster=False),
+        against("Adaptive, N = 2,000", f"adaptive {SMALL}", *dense),
     ]
+
+
+def many_waves():
+    rows = [
+        [waves, *(cost(f"{method}, {waves} waves 20000") for method in ("adaptive", "mixture"))] for waves in MANY_WAVES
+    ]
+    return [["waves, at N = 20,000", "adaptive", "mixture"], *rows]
+
+
+def reading():
+    rows = [
+        [shape, *(f"{duration(time)}, {size:.0f} MB" for time, size in facts[f"reading {shape}"]["costs"])]
+        for shape in SHAPES
+    ]
+    return [["four columns of a CSV file with", "crcfast.read", "pandas.read_csv"], *rows]
+
+
+def headline():
+    default, mixture = ([duration(seconds[f"{path} {n}"]) for n in (SMALL, LARGE)] for path in FOUR_WAVES)
+    return (
+        f"- On two cores, 2,000 units with 4 waves take {default[0]} with the default and {mixture[0]} with the\n"
+        f"  mixture. A million take {default[1]} and {mixture[1]}."
+    )
 
 
 def cost(name):
@@ -69,7 +99,7 @@ def growth(small, large):
 def scaling():
     rows = [["path", "N = 1e5", "N = 1e6", "growth in time, memory", "2 threads against 1"]]
     for tails in ("", " cauchy"):
-        for path in PATHS:
+        for path in PATHS if tails else PATHS + FOUR_WAVES:
             small, large = f"{path} {MEDIUM}{tails}", f"{path} {LARGE}{tails}"
             speedup = "" if tails else f"{facts[f'{path} threads']['speedup']:.2f}"
             rows.append(
@@ -85,7 +115,8 @@ def others():
             [f"{path.capitalize()}, T = 2, N = 1e4 and 1e5", f"{cost(f'{path} 10000')}; {cost(f'{path} {MEDIUM}')}"]
         )
     labels = {
-        "calories adaptive draws": "Adaptive with 499 draws, calorie panel",
+        "airfare adaptive": "Adaptive with 499 draws, airfare",
+        "airfare mixture": "Mixture with 499 draws, airfare",
         "long table": "A panel from 1e7 shuffled long rows",
     }
     return rows + [[label, duration(seconds[name])] for name, label in labels.items() if name in seconds]
@@ -93,7 +124,7 @@ def others():
 
 def plot():
     ax, sizes = new_axes(size=(7, 4.6)), (SMALL, MEDIUM, LARGE, 10**7)
-    labels = {path: path for path in PATHS}
+    labels = {path: path for path in (*PATHS, FOUR_WAVES[1])}
     labels |= {
         "dense_fit": "dense NumPy, irregular",
         "finufft_fit": "FINUFFT, irregular",
@@ -101,12 +132,18 @@ def plot():
     }
     for name, label in labels.items():
         run_at = [n for n in sizes if f"{name} {n}" in seconds]
-        ax.loglog(run_at, [seconds[f"{name} {n}"] for n in run_at], "o-" if name in PATHS else "s--", label=label)
+        ax.loglog(
+            run_at, [seconds[f"{name} {n}"] for n in run_at], "o-" if name in PATHS + FOUR_WAVES else "s--", label=label
+        )
     save_figure(finish(ax, "units", "seconds for one fit").figure, DOCS / "scaling.png")
 
 
 cpu = run["machine_info"]["cpu"]
 publish(PAGE, "machine", f"Measured on {cpu['count']} cores ({cpu['brand_raw']}, {core.instruction_set().upper()}).")
+publish(PAGE, "peers", peers())
+publish(PAGE, "waves", many_waves())
+publish(PAGE, "reading", reading())
+publish(README, "speed", headline())
 publish(PAGE, "ratios", ratios())
 publish(PAGE, "scaling", scaling())
 publish(PAGE, "others", others())

@@ -9,7 +9,6 @@ import crcfast
 
 PUBLISHED = 2027  # the root of every seed behind the manual; no method was tuned on it
 TEST_LEVEL = 0.05
-ACCURACY, README = "accuracy.md", "../README.md"
 
 
 def over_seeds(work, count, *arguments):

@@ -1,4 +1,4 @@
-"""A program written against release f5593a0: every name of its reference and its backend guide.
+"""A program written against each release: every name of its reference and its backend guide.
 
 It must pass for good. Add to it when a release adds names; never take anything out.
 """
@@ -291,6 +291,27 @@ def test_commands(command, written, tmp_path, monkeypatch, capsys):
     if command.startswith("fit"):
         assert set(content) >= {"method", "sample", "level", "estimates", "tuning", "diagnostics", "notes"}
     assert all(Path(name).stat().st_size for name in written)
+
+
+def test_names_from_0_2(tmp_path):
+    panel = crcfast.Panel.from_long(FRAME, **COLUMNS, traits=["arm"], missing=[-9], if_varying="first", time_unit=None)
+    fields = {"n_components": 20, "smoothing": 2, "stayer_scale": 1, "max_iterations": 100, "effective_units": 500}
+    result = crcfast.fit(panel, method=crcfast.Mixture(noise_model="unit", **fields), **RUNNING)
+    units = result.unit_slopes(panel, level=0.8)
+    assert {"estimate", "std_error", "lower", "upper", "prob_negative", "own_estimate", "n_waves"} <= set(units)
+    assert {"projection[intercept]", "projection[arm]"} <= set(result.tidy().index)
+    assert {"n_rows", "converged", "iterations", "noise_freedom", "noise_test_p", "noise_ratio"} <= set(
+        result.diagnostics
+    )
+    assert result.plot("noise", ax=axes()).has_data() and result.plot("unit_slopes", ax=axes(), panel=panel).has_data()
+    assert crcfast.fit(PANEL, method=crcfast.Adaptive(noise_model="size", shrinkage=0.1)).tuning.shrinkage == 0.1
+
+    crcfast.averages(panel, period_effects=True, slope_shifts=False, trim=0.05).save(tmp_path / "a.json")
+    familiar = crcfast.load(tmp_path / "a.json")
+    assert isinstance(familiar, crcfast.Averages) and "80%" in familiar.summary(level=0.8)
+    assert list(familiar.tidy(level=0.8).index) == ["fixed_effects", "mean_group", "trimmed_mean", "variance"]
+    counts = {"units_by_row", "few_waves", "no_movement", "trimmed_share", "left_out", "fixed_effects_p"}
+    assert counts <= set(familiar.diagnostics)
 
 
 def test_demo_command(tmp_path):

@@ -12,10 +12,10 @@ import crcfast
 from crcfast.cli import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/backend.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/unbalanced.md", "docs/backend.md"])
 def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     public_frame("airfare").to_stata("airfare.dta", write_index=False)
@@ -43,9 +43,13 @@ def test_links(page):
 def test_every_public_name_is_documented():
     text = "".join(page.read_text() for page in PAGES)
     options = [
-        field.name for kind in (crcfast.Adaptive, crcfast.Paper, crcfast.CrossValidation) for field in fields(kind)
+        field.name
+        for kind in (crcfast.Adaptive, crcfast.Mixture, crcfast.Paper, crcfast.CrossValidation)
+        for field in fields(kind)
     ]
-    found = [*crcfast.fit(crcfast.simulate.draw("a", 300)).diagnostics]
+    panel = crcfast.simulate.draw("a", 300)
+    results = [crcfast.averages(panel), *(crcfast.fit(panel, method=name) for name in ("adaptive", "mixture"))]
+    found = [name for result in results for name in result.diagnostics]
     for module in (crcfast, crcfast.kernels, crcfast.simulate):
         found += [name for name in module.__all__ if getattr(module, name)]
     assert [name for name in (*options, *found) if not re.search(rf"[`.]{name}\b", text)] == []

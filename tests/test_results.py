@@ -112,6 +112,12 @@ def test_files_of_every_version_open_whole(path, tmp_path):
     assert crcfast.load(tmp_path / "again.json").summary() == result.summary()
 
 
+def test_a_version_2_file_gives_the_same_units_slopes():
+    rows = crcfast.read(FIXTURES / "units-v2.csv")
+    panel = crcfast.Panel.from_long(rows, y="y", x="x", id="id", time="wave", traits="size")
+    assert_close(crcfast.load(FIXTURES / "v2-mixture.json").unit_slopes(panel).estimate, rows.estimate[::4], 1e-7)
+
+
 @pytest.mark.parametrize("name", REPEATED)
 def test_the_tuning_in_a_version_1_file_repeats_its_fit(name):
     saved = crcfast.load(FIXTURES / f"v1-repeat-{name}.json")

@@ -13,12 +13,15 @@ assert "site-packages" in crcfast.__file__
 assert resources.files("crcfast").joinpath("py.typed").is_file()
 
 panel = crcfast.simulate.draw("a")
-for method in ("adaptive", crcfast.simulate.paper_settings("a")):
+for method in ("adaptive", "mixture", crcfast.simulate.paper_settings("a")):
     result = crcfast.fit(panel, method=method, n_boot=20)
     assert abs(result.median()) < 0.3
     assert "variance" in result.summary()
     assert "toprule" in crcfast.table(result, "latex")
     assert pickle.loads(pickle.dumps(result)).var() == result.var()
+
+familiar = crcfast.averages(crcfast.simulate.draw("a", periods=3))
+assert "mean_group" in crcfast.table([familiar, result])
 
 with tempfile.TemporaryDirectory() as folder:
     result.save(Path(folder) / "result.json")

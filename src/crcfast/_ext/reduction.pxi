@@ -188,7 +188,8 @@ def reduce_units(const double[:, ::1] y, const double[:, ::1] x, const double[:,
                              &covariance[0, 0], &common[0], &design_weight[0], &precision_weight[0])
     cdef Reduced out = Reduced(&s[0, 0], &s[1, 0], &s[2, 0], &s[3, 0], &s[4, 0], &v[0, 0, 0], &v[1, 0, 0])
     n_threads = team(n_threads, n_parts)
-    cdef double[:, ::1] scratch = np.zeros((n_threads, (2 * waves + 1 + 2 * UNIT_BATCH * (OWN_ROWS + n_controls)) * width))
+    cdef Py_ssize_t scratch_rows = 2 * waves + 1 + 2 * UNIT_BATCH * (OWN_ROWS + n_controls)
+    cdef double[:, ::1] scratch = np.zeros((n_threads, scratch_rows * width))
     cdef Watch watch = start_watch()
     for part in prange(n_parts, nogil=True, num_threads=n_threads, schedule="dynamic"):
         reduce_part(&panel, part * n // n_parts, (part + 1) * n // n_parts, &scratch[threadid(), 0], &out,

@@ -32,9 +32,13 @@ int crc_has_openmp(void) {
 }
 
 static double seconds(void) {
+#ifdef _WIN32
+    return (double)clock() / CLOCKS_PER_SEC; /* there, it is the time on the wall */
+#else
     struct timespec now;
-    timespec_get(&now, TIME_UTC);
+    clock_gettime(CLOCK_MONOTONIC, &now);
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+#endif
 }
 
 crc_watch crc_start_watch(void) { return (crc_watch){0, seconds() + SECONDS_BETWEEN_CHECKS}; }
