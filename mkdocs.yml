@@ -27,7 +27,7 @@ plugins:
             show_source: false
             show_bases: false
             inherited_members: true
-            filters: ["!^_", "!^table_columns$"]
+            filters: ["!^_", "!^(block|entries|levels|table_columns)$"]  # for the package itself
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences

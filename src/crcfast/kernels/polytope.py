@@ -20,5 +20,5 @@ class Polytope:
         """Where the squared distance is past `limit`, some other point past it may be returned."""
         if not len(s):
             return s
-        found = core.nearest_feasible(self.normals, self.offsets, s, SLACK * (1 + (s @ s) ** 0.5), limit)
+        found = core.nearest_feasible(self.normals, self.offsets, s, SLACK * (1 + float(s @ s) ** 0.5), limit)
         return np.zeros_like(s) if found is None else found

@@ -157,7 +157,7 @@ class Ratio:
         expected = -loading * ratio * self.d - (ratio[cells.knot_starts] * self.shift).sum(0) / n
         group = group[cells.movers]
         counts = np.bincount(group * len(cells.t) + cells.cell, self.weight, n_groups * len(cells.t))
-        total = _smooth(counts.reshape(n_groups, -1), expected)
+        total = _smooth(np.asarray(counts, float).reshape(n_groups, -1), expected)
         for z, factor in ((self.z, loading), (self.offset, ratio / n)):
             total += loaded_sums(z, self.weight, group, n_groups, factor, cells.cell, self.grid)
 

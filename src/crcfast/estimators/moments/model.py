@@ -114,6 +114,7 @@ class Model:
         self.features = Features(self.x, weight, n)
         self.covariance: Floats = np.eye(self.p + self.q)
         self.trust = np.ones(block.n_units)
+        self.removed: Floats = np.zeros(len(self.columns))  # common coefficients, in the user's units, that y has lost
 
         enough = n > UNITS_PER_COEFFICIENT * self.p * len(self.features.of("linear and size"))
         self._pilot_features = self.features.of("linear and size" if enough else "constant")
@@ -248,7 +249,6 @@ class Model:
         """Take out a robust common slope, so that what follows sees neither outliers nor large offsets."""
         self._set_precision()
         largest = np.abs(self.y).max()
-        self.removed = np.zeros(len(self.columns))
         for _ in range(ROBUST_STARTS):
             fit = self.fit_mean(self.features.of("constant"), self.weight)
             self.y = fit.residual
