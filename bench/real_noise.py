@@ -129,7 +129,7 @@ def volatile_units():
 def few_units():
     def run(seed, n, waves, staggered):
         panel = planted.many_waves(seed, n, waves, staggered=staggered)
-        result, mixture = crcfast.fit(panel, n_boot=39, rng=seed), crcfast.fit(panel, method="mixture")
+        result, mixture = crcfast.fit(panel, n_boot=79, rng=seed), crcfast.fit(panel, method="mixture")
         own = covers(result.tidy(), "mean", 0.5), covers(result.tidy(), "moment_mean", 0.5), rejects(result)
         return *own, covers(mixture.tidy(), "moment_mean", 0.5), rejects(mixture)
 

@@ -37,6 +37,18 @@ def default_shrinkage(n_waves: int, n: float) -> float:
     return n_waves**2 / (n_waves**2 + n)
 
 
+def in_levels(of_changes: Floats) -> Floats:
+    """A covariance of the levels. Any constant can be added, since each unit has its own intercept; one makes it
+    positive definite."""
+    return np.pad(of_changes.cumsum(0).cumsum(1), (1, 0)) + np.trace(of_changes)
+
+
+def adjacent_covariance(waves: int, correlation: float) -> Floats:
+    """In levels, of changes that are correlated with their neighbors alone."""
+    lags = lag_matrices(waves - 1)
+    return in_levels(lags[0] + correlation * lags[1:2].sum(0))
+
+
 def nearest_in_span(covariance: Floats, basis: Floats) -> Floats:
     """The least-squares combination of a stack of matrices. If all are whitened, it is a scoring step of the
     normal likelihood."""

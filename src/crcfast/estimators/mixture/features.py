@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...helpers.arrays import Floats, Mask
+from ...kernels.reduction import reduce_units
 from ...kernels.summaries import argsort
+from ..linear import adjacent_covariance
 from .arranged import Arranged
 
 SCORE_KNOTS = np.linspace(-3, 3, 25)  # normal scores, between which those of other values are interpolated
@@ -101,9 +103,26 @@ class FeatureMaker:
         size = self.standard("size powers", np.array([self.size, self.size**2]))
         return np.column_stack([np.ones(len(self.size)), *size, *self.by_period("linear", np.asarray), *self.traits()])
 
+    def _round_size(self) -> Floats:
+        """The size of the move, measured against the correlation of x's own changes. The plain size of a volatile
+        unit also depends on its move's direction, and a noise that followed it would distort the errors' covariance."""
+        units, (_, waves, n_controls) = self.units, self.units.cells.controls.shape
+
+        def correlation() -> float:
+            signs = np.sign(units.changes) * (np.abs(units.changes) > TIE)
+            agree = np.einsum("nt,nt->n", signs[:, 1:], signs[:, :-1])
+            pairs = np.einsum("nt,nt->n", np.abs(signs[:, 1:]), np.abs(signs[:, :-1]))
+            return float(np.clip(np.sin(np.pi / 2 * self.weight @ agree / (self.weight @ pairs + 1)), -0.5, 0.5))
+
+        covariance = adjacent_covariance(waves, float(self.memory.recall("move correlation", correlation)))
+        squares = reduce_units(
+            units.cells, covariance, np.zeros(waves + n_controls), self.weight, self.weight
+        ).information
+        return self.scores("round size", np.log(np.maximum(squares / (units.n_waves - 1), 1e-300)) / 2, units.moves)
+
     def for_noise(self, by_size: bool) -> Floats:
         """(units, features) of the log of the typical noise. Without pure noise, its link to size cannot be seen."""
-        z, units = self.size, self.units
+        z, units = self._round_size() if by_size else self.size, self.units
         own = [z, z**2 / 2, z**3 / 6, ~units.moves, np.log(units.n_waves)] if by_size else [np.log(units.span)]
         shared = self.standard("noise", np.array(own, float), scaled=False, of_all=True)
         return np.column_stack([np.ones(len(z)), *shared, *self.trait_scores()])

@@ -83,7 +83,7 @@ class MixtureFit(Fit):
         sizes = slope_units(first.memory)
         density = self.tabulator.density(law, self.features, weight * units.moves, sizes.location, sizes.width)
         # A mixture always has some width. Where the draw shows none at all, its variance counts as zero.
-        shows_spread = multiplicity @ self.test.terms + np.sqrt(self.test.extra_variance) * rng.standard_normal() > 0
+        shows_spread = multiplicity @ self.test.terms > 0
         return Draws(density, np.array([[float(shows_spread)]]))
 
 

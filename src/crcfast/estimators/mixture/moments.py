@@ -7,15 +7,16 @@ import numpy as np
 
 from ...data.sample import Sample
 from ...helpers.arrays import Floats
-from ...kernels.reduction import reduce_units
+from ...kernels.reduction import Reduced, reduce_units
 from ...kernels.summaries import degrees_of_freedom, median, sum_of_squares, weighted_gram
 from ..checks.regressors import collinearity
 from ..estimate import Regression
 from ..linear import first_collinear, pseudo_inverse
-from .reduction import Reduction, Seen, Shared, normal_equations
+from .reduction import Reduction, Seen, Shared, improved_covariance, normal_equations
 
 SQUARE_CAP = 25.0  # times its expected size, past which a unit's residual counts less in the moment variance
 TEST_FREEDOM = 6.0  # in the test, a unit's squares are scaled as by a Student t's, so that heavy tails do not rule it
+NULL_TURNS = 3  # of the covariance under equal slopes; each leaves about a third of the gap
 MOVE_BOUND = 4.0  # times the median information, where a unit's weight in the test levels off
 
 
@@ -26,10 +27,9 @@ class Term(NamedTuple):
 
 
 class EqualSlopes(NamedTuple):
-    """A statistic that is the sum of the units' terms, plus a normal error from the estimated covariance."""
+    """A statistic that is the sum of the units' terms."""
 
     terms: Floats
-    extra_variance: float
     z: float
 
 
@@ -106,26 +106,42 @@ class Moments:
         extra = self._from_covariance(pull * x / information) if self.reduction.has_residuals else 0.0
         return Term(float(within + explained.value / 2 - from_noise), influence, extra)
 
+    def _under_equal_slopes(self, common: float) -> Reduced:
+        """With the errors' covariance fitted to whole residuals. One from the pure noise alone would fit that part
+        better than the part along x, which the test would take for slopes that vary."""
+        covariance, reduced, weight, changes = (
+            self.shared.covariance,
+            self.seen.reduced,
+            self.weight,
+            self.units.n_waves - 1,
+        )
+        for _ in range(NULL_TURNS if self.reduction.has_residuals else 0):
+            waves, gap = len(covariance), reduced.slope - common
+            total = reduced.squares + gap * gap * reduced.information
+            scaled = weight * (TEST_FREEDOM + changes) / (TEST_FREEDOM * self.seen.typical + total)
+            scaled *= (weight @ changes) / (scaled @ total)
+            whole = reduced.across[:, :waves] + (gap * reduced.information)[:, None] * reduced.along[:, :waves]
+            n = float(weight @ self.units.n_waves) / waves
+            covariance = improved_covariance(covariance, weighted_gram(scaled, whole), reduced.precision, n)
+            reduced = reduce_units(self.units.cells, covariance, self.shared.common, weight, weight)
+        return reduced
+
     def equal_slopes(self) -> EqualSlopes:
         """If all slopes are equal, a unit's residual around the common one is as large along its x as across it."""
-        seen, units, weight = self.seen, self.units, self.weight
-        reduced, f = seen.reduced, units.freedom
-        common = np.average(reduced.slope, weights=weight * seen.confidence * reduced.information)
+        seen, units, weight, f = self.seen, self.units, self.weight, self.units.freedom
+        common = np.average(seen.reduced.slope, weights=weight * seen.confidence * seen.reduced.information)
+        reduced = self._under_equal_slopes(float(common))
         x2, across = reduced.information / seen.typical, reduced.squares / seen.typical
         along = (reduced.slope - common) ** 2 * x2
         bounded = x2 / (x2 + MOVE_BOUND * median(x2[units.moves], weight[units.moves]))
         scale = (TEST_FREEDOM + units.n_waves - 1) / (TEST_FREEDOM + along + across)
         if self.reduction.has_residuals:
-            pull = weight * bounded * (f > 0)
-            terms, extra = pull * scale * (along - across / np.maximum(f, 1)), self._from_covariance(pull)
+            terms = weight * bounded * (f > 0) * scale * (along - across / np.maximum(f, 1))
         else:
             size = scale * (along + across) / (units.n_waves - 1)
-            terms, extra = (
-                weight * (bounded - np.average(bounded, weights=weight)) * (size - np.average(size, weights=weight)),
-                0.0,
-            )
-        variance = sum_of_squares(terms - weight * terms.sum() / weight.sum(), units.cluster) + extra
-        return EqualSlopes(terms, extra, float(terms.sum() / np.sqrt(variance + 1e-300)))
+            terms = weight * (bounded - np.average(bounded, weights=weight)) * (size - np.average(size, weights=weight))
+        variance = sum_of_squares(terms - weight * terms.sum() / weight.sum(), units.cluster)
+        return EqualSlopes(terms, float(terms.sum() / np.sqrt(variance + 1e-300)))
 
     def _from_covariance(self, pull: Floats) -> float:
         """An error E in the covariance shifts the statistic by trace(M E), where M = Σ pull (along² - across² / f) in

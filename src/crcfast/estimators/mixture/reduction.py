@@ -14,7 +14,15 @@ from ...helpers.arrays import Floats, Indices
 from ...helpers.errors import DataError
 from ...kernels.reduction import Reduced, reduce_units
 from ...kernels.summaries import median, quantiles, weighted_gram
-from ..linear import default_shrinkage, lag_matrices, nearest_in_span, pseudo_inverse, with_floor
+from ..linear import (
+    adjacent_covariance,
+    default_shrinkage,
+    in_levels,
+    lag_matrices,
+    nearest_in_span,
+    pseudo_inverse,
+    with_floor,
+)
 from . import noise
 from .arranged import Arranged
 from .noise import NoiseLaw
@@ -88,9 +96,19 @@ def normal_equations(
     return gram, np.concatenate([pull @ reduced.along + design_weight @ reduced.across, pull @ features])
 
 
-def _in_levels(of_changes: Floats) -> Floats:
-    """Any constant can be added, since each unit has its own intercept; one makes it positive definite."""
-    return np.pad(of_changes.cumsum(0).cumsum(1), (1, 0)) + np.trace(of_changes)
+def improved_covariance(covariance: Floats, outer: Floats, precision: Floats, n: float) -> Floats:
+    """In whitened changes, the likelihood's score is E = outer - R, where outer is Σ Q e e'Q / level and R is the
+    total precision in the directions of e. Its information is at most R, so (R⁻¹E + E R⁻¹) / 2 is a safe step. The
+    result is shrunk toward a stationary covariance."""
+    waves, spread = len(covariance), np.diff(covariance, axis=0)
+    root = np.linalg.cholesky(np.diff(spread, axis=1))
+    inverse, identity = np.linalg.inv(root), np.eye(waves - 1)
+    observed, expected = inverse @ spread @ np.array([outer, precision]) @ spread.T @ inverse.T
+    step = np.linalg.solve(expected + STEADYING * identity, observed - expected)
+    white = identity + STRETCH * (step + step.T) / 2
+    stationary = nearest_in_span(white, inverse @ lag_matrices(waves - 1) @ inverse.T)
+    white += default_shrinkage(waves, n) * (stationary - white)
+    return in_levels(root @ with_floor(white, LEAST_SHRINKING) @ root.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +123,8 @@ class Reduction:
 
     def start(self, own_levels: bool) -> Shared:
         waves, n_controls = self.units.cells.controls.shape[1:]
-        lags = lag_matrices(waves - 1)
         law = NoiseLaw(np.zeros(self.noise_features.shape[1]), START_FREEDOM if own_levels else np.inf)
-        covariance = _in_levels(lags[0] + START_CORRELATION * lags[1:2].sum(0))
+        covariance = adjacent_covariance(waves, START_CORRELATION)
         return Shared(covariance, np.zeros(waves + n_controls), law, np.zeros(self.mean_features.shape[1]), 1.0)
 
     def see(self, shared: Shared, weight: Floats, confidence: Floats | float = 1.0) -> Seen:
@@ -157,22 +174,13 @@ class Reduction:
         return shared.noise._replace(coefficients=noise.scoring_step(shared.noise, self.noise_features, *scores))
 
     def _covariance(self, covariance: Floats, seen: Seen, weight: Floats) -> Floats:
-        """In whitened changes, the restricted likelihood's score is E = Σ (Q e e'Q / level) - R, where R is the units'
-        total precision across their x. Its information is at most R, so (R⁻¹E + E R⁻¹) / 2 is a safe step. The result
-        is shrunk toward a stationary covariance."""
-        reduced, waves, spread = seen.reduced, len(covariance), np.diff(covariance, axis=0)
-        root = np.linalg.cholesky(np.diff(spread, axis=1))
-        inverse, identity = np.linalg.inv(root), np.eye(waves - 1)
+        """From the residuals across x alone, as in the restricted likelihood."""
+        reduced, waves = seen.reduced, len(covariance)
         # The law of the noise sets the scale. If this step did too, the two would overshoot together.
         scaled = weight * seen.confidence
         scaled *= (weight @ self.units.freedom) / (scaled @ reduced.squares + 1e-300)
-        parts = weighted_gram(scaled, reduced.across)[:waves, :waves], reduced.precision_across(weight)
-        observed, expected = inverse @ spread @ np.array(parts) @ spread.T @ inverse.T
-        step = np.linalg.solve(expected + STEADYING * identity, observed - expected)
-        white = identity + STRETCH * (step + step.T) / 2
-        stationary = nearest_in_span(white, inverse @ lag_matrices(waves - 1) @ inverse.T)
-        white += default_shrinkage(waves, float(weight @ self.units.n_waves) / waves) * (stationary - white)
-        return _in_levels(root @ with_floor(white, LEAST_SHRINKING) @ root.T)
+        outer, n = weighted_gram(scaled, reduced.across)[:waves, :waves], float(weight @ self.units.n_waves) / waves
+        return improved_covariance(covariance, outer, reduced.precision_across(weight), n)
 
 
 def _slope_variance(variance: float, x2: Floats, t2: Floats, weight: Floats) -> float:
