@@ -4,12 +4,13 @@ import json
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 from cases import FOUR_WAVES, MANY_WAVES, PATHS
 from pages import DOCS, README, publish
 from reading import SHAPES
 
 from crcfast._ext import core
-from crcfast.report.plots import finish, new_axes, save_figure
+from crcfast.report.plots import finish, save_figure
 
 PAGE = "performance.md"
 SMALL, MEDIUM, LARGE = 2000, 10**5, 10**6
@@ -123,7 +124,7 @@ def others():
 
 
 def plot():
-    ax, sizes = new_axes(size=(7, 4.6)), (SMALL, MEDIUM, LARGE, 10**7)
+    ax, sizes = plt.subplots(figsize=(7, 4.6), layout="constrained")[1], (SMALL, MEDIUM, LARGE, 10**7)
     labels = {path: path for path in (*PATHS, FOUR_WAVES[1])}
     labels |= {
         "dense_fit": "dense NumPy, irregular",
@@ -135,7 +136,7 @@ def plot():
         ax.loglog(
             run_at, [seconds[f"{name} {n}"] for n in run_at], "o-" if name in PATHS + FOUR_WAVES else "s--", label=label
         )
-    save_figure(finish(ax, "units", "seconds for one fit").figure, DOCS / "scaling.png")
+    save_figure(finish(ax, "units", "seconds for one fit"), DOCS / "scaling.png")
 
 
 cpu = run["machine_info"]["cpu"]
