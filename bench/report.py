@@ -54,7 +54,7 @@ def ratios():
         against("Irregular, N = 2,000", f"irregular {SMALL}", *dense),
         against("Irregular, N = 1e6", f"irregular {LARGE}", f"finufft_fit {LARGE}", "FINUFFT"),
         *(against(f"{path.capitalize()}, N = 1e6", f"{path} {LARGE}", *phases) for path in PATHS + FOUR_WAVES),
-        against("`averages`, 4 waves, N = 1e6", "averages", *phases),
+        against("Averages, 4 waves, N = 1e6", "averages", *phases),
         against("Regular, calorie panel", "calories regular", "calories regular dense", "dense NumPy"),
         against(
             "Nine calorie fits, each with CV and 499 draws",

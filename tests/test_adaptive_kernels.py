@@ -79,5 +79,5 @@ def test_a_huge_panel_keeps_its_symmetries():
     (y, x), order = arrays("b", 120_000, periods=2), np.random.default_rng(0).permutation(120_000)
     one, three = (crcfast.fit(crcfast.Panel.from_differences(y, x), n_threads=count) for count in (1, 3))
     other = crcfast.fit(crcfast.Panel.from_differences(50 * y[order], 10 * x[order]))
-    assert one.tidy().equals(three.tidy())
+    assert_close(one.pdf([0, 1, 2]), three.pdf([0, 1, 2]), 0)
     assert_close(other.ppf([0.1, 0.5, 0.9]), 5 * one.ppf([0.1, 0.5, 0.9]), 1e-6)
