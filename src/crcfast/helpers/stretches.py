@@ -37,6 +37,11 @@ def threaded(work: Callable[[Item], Outcome], items: Sequence[Item], units: floa
 
     try:
         yield from pool.map(run, items)
+    except RuntimeError as error:
+        # Ctrl-C at the start of a wait makes Python release a lock twice, and report that instead.
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise error.__context__ from None
+        raise
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C does not wait for items under way
 
