@@ -19,8 +19,8 @@ class NestedSieves:
     """Minimizes sum_l weight_l |basis_l' c - target_l|^2 subject to mass' c = 1, for every number of terms.
 
     This is the paper's closed form, from one QR factorization rather than from normal equations. In
-    its coordinates s, the loss is |s - projection(target)|^2 plus a constant, s = 0 is the first term
-    alone (a normal density), and a sieve of k terms keeps the first k - 1 coordinates.
+    its coordinates s, the loss is |s - (stacked target - offset) @ directions|^2 plus a constant, s = 0 is the
+    first term alone (a normal density), and a sieve of k terms keeps the first k - 1 coordinates.
     """
 
     def __init__(self, basis: Complexes, mass: Floats, weight: Floats) -> None:
@@ -36,11 +36,6 @@ class NestedSieves:
         self.max_terms = 1 + int((condition < MAX_CONDITION).sum())  # that the frequencies determine
         self.to_coefficients = massless[:, : self.max_terms - 1] @ inverse[: self.max_terms - 1, : self.max_terms - 1]
 
-    def projection(self, target: Complexes) -> tuple[Floats, Floats]:
-        """The best s for each target along the last axis, and the loss at s = 0."""
-        gap = stacked(target, self.weight) - self.offset
-        return gap @ self.directions, np.vecdot(gap, gap)
-
     def coefficients(self, s: Floats) -> Floats:
         free = s.shape[-1]
         coefficients = s @ self.to_coefficients[: free + 1, :free].T
@@ -48,7 +43,8 @@ class NestedSieves:
         return coefficients
 
     def solve(self, target: Complexes, terms: int) -> Floats:
-        return self.coefficients(self.projection(target)[0][..., : terms - 1])
+        best = (stacked(target, self.weight) - self.offset) @ self.directions
+        return self.coefficients(best[..., : terms - 1])
 
     def nonnegative(self, values: Floats) -> Polytope:
         """The s for which `values @ coefficients(s)` is nonnegative."""

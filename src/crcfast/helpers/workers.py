@@ -44,7 +44,7 @@ class Workers:
         n_workers = 1 if self.n_jobs == 1 else min(effective_n_jobs(self.n_jobs), len(items))
         if n_workers > 1 or (self.n_jobs not in (None, 1) and len(items) > 1):
             outcomes = self._through_joblib(work, items, n_workers)
-        elif on_threads and thread_count() > 1:
+        elif on_threads:
             outcomes = self._on_threads(work, items)
         else:
             outcomes = (work(item) for item in items)

@@ -89,6 +89,11 @@ def sum_of_squares(influence: Floats, cluster: Indices | None) -> Floats:
     return np.einsum("...n,...n->...", totals, totals)
 
 
+def error_inflation(n: float, n_coefficients: int) -> float:
+    """Of a standard error: residuals fall short of the errors by the coefficients that were fitted to them."""
+    return math.sqrt(n / max(n - 1 - n_coefficients, n / 2))
+
+
 def degrees_of_freedom(influence: Floats, cluster: Indices | None) -> float:
     """Of `sum_of_squares`: Satterthwaite's (Σ ψ²)² / Σ ψ⁴, which is small where few units or clusters dominate."""
     totals = _by_cluster(influence, cluster)

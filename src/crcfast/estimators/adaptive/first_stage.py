@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ..._ext import core
 from ...helpers.arrays import Complexes, Floats, Indices
 from ...helpers.stretches import threaded
-from ...helpers.threads import thread_count
 from ...kernels.grid import Grid
+from ...kernels.summaries import argsort
 from ..moments.model import Model, Moments, squares
 from .axes import cluster_directions, usable_axes
 from .basis import Basis
@@ -83,13 +82,15 @@ class FirstStage:
     def _spread_model(self, moments: Moments, given: str | None) -> str:
         if self.model.p > 1:
             return "constant"
+        if given:
+            return given
         z = self.cells[0].own_estimates(moments.mean.residual) * self.cap
-        return given or choose_spread_model(self.cells[0], z, self.model.weight[self.movers] * self.model.n)
+        return choose_spread_model(self.cells[0], z, self.model.weight[self.movers] * self.model.n)
 
     def _groups(self, moments: Moments) -> Indices:
         """Deals the units into groups as if at random, but by a key that ignores row order, units and signs."""
         key = np.sqrt(squares(moments.mean.residual)) + np.pi * np.sqrt(squares(self.model.columns).sum(0))
-        order = core.argsort(key + np.e * self.model.weight * len(key), thread_count())
+        order = argsort(key + np.e * self.model.weight * len(key))
         group = np.empty(len(key), np.intp)
         group[order] = np.random.default_rng(0).permutation(len(key)) % INFLUENCE_GROUPS
         return group

@@ -36,6 +36,10 @@ class Arranged:
         """Of the residual that is orthogonal to the unit's x."""
         return self.n_waves - 1 - self.moves
 
+    def per_wave(self, weight: Floats) -> float:
+        """The weight of the units that an average wave observes."""
+        return float(weight @ self.n_waves) / self.cells.y.shape[1]
+
     def at(self, rows: Indices) -> "Arranged":
         cluster = None if self.cluster is None else self.cluster[rows]
         own = (self.changes, self.n_waves, self.span, self.traits)

@@ -8,7 +8,7 @@ import numpy as np
 from ...data.sample import Sample
 from ...helpers.arrays import Floats
 from ...kernels.reduction import Reduced, reduce_units
-from ...kernels.summaries import degrees_of_freedom, median, sum_of_squares, weighted_gram
+from ...kernels.summaries import degrees_of_freedom, error_inflation, median, sum_of_squares, weighted_gram
 from ..checks.regressors import collinearity
 from ..estimate import Regression
 from ..linear import first_collinear, pseudo_inverse
@@ -121,7 +121,7 @@ class Moments:
             scaled = weight * (TEST_FREEDOM + changes) / (TEST_FREEDOM * self.seen.typical + total)
             scaled *= (weight @ changes) / (scaled @ total)
             whole = reduced.across[:, :waves] + (gap * reduced.information)[:, None] * reduced.along[:, :waves]
-            n = float(weight @ self.units.n_waves) / waves
+            n = self.units.per_wave(weight)
             covariance = improved_covariance(covariance, weighted_gram(scaled, whole), reduced.precision, n)
             reduced = reduce_units(self.units.cells, covariance, self.shared.common, weight, weight)
         return reduced
@@ -151,7 +151,7 @@ class Moments:
         shift = weighted_gram((pull + spread) * reduced.information, reduced.along)[:waves, :waves]
         shift -= reduce_units(self.units.cells, self.shared.covariance, self.shared.common, spread, spread).precision
         relative = shift @ pseudo_inverse(reduced.precision_across(self.weight) + reduced.precision / self.weight.sum())
-        return float(2 * self.weight @ self.units.n_waves / waves * np.vdot(relative, relative.T))
+        return float(2 * self.units.per_wave(self.weight) * np.vdot(relative, relative.T))
 
     def regression(self, about: Sample, removed: float, y_unit: float, x_unit: float) -> tuple[Regression, float]:
         """In the user's units, with the mean's degrees of freedom."""
@@ -163,8 +163,7 @@ class Moments:
         }
         for k, term in enumerate(self.projection() if about.traits else ()):
             terms[f"projection[{about.traits[k - 1] if k else 'intercept'}]"] = (term, 0.0 if k else removed, unit)
-        # Residuals fall short of the errors by the coefficients that were fitted to them.
-        inflation = np.sqrt(n / max(n - 1 - self.features.shape[1], n / 2))
+        inflation = error_inflation(float(n), self.features.shape[1])
         rows = {
             name: (
                 float(offset + size * term.value),

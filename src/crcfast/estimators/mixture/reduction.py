@@ -179,7 +179,7 @@ class Reduction:
         # The law of the noise sets the scale. If this step did too, the two would overshoot together.
         scaled = weight * seen.confidence
         scaled *= (weight @ self.units.freedom) / (scaled @ reduced.squares + 1e-300)
-        outer, n = weighted_gram(scaled, reduced.across)[:waves, :waves], float(weight @ self.units.n_waves) / waves
+        outer, n = weighted_gram(scaled, reduced.across)[:waves, :waves], self.units.per_wave(weight)
         return improved_covariance(covariance, outer, reduced.precision_across(weight), n)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...data.views import Block
 from ...helpers.arrays import Floats, Indices
 from ...helpers.stretches import joined
-from ...kernels.summaries import degrees_of_freedom, sum_of_squares, upper_tail
+from ...kernels.summaries import degrees_of_freedom, error_inflation, sum_of_squares, upper_tail
 from ..estimate import Regression
 from .mean import MeanFit, influence_on
 from .model import Model, Moments, squares
@@ -57,8 +57,7 @@ def regression_estimates(
     where m is the fitted E[slope | X]. Variances are not cut at zero. Also returns the means' degrees of freedom.
     """
     influence, share = _coefficient_influence(model, features, moments.mean), moments.mover_share
-    # Residuals fall short of the errors by the coefficients that were fitted to them.
-    inflation = math.sqrt(model.n / max(model.n - 1 - model.p * len(features), model.n / 2))
+    inflation = error_inflation(model.n, model.p * len(features))
     by_slope = influence[len(model.y) + len(model.controls) :].reshape(model.p, len(features), -1)
     average = features @ share
     centered = features - average[:, None]
