@@ -81,9 +81,17 @@ def test_row_order_and_ids_do_not_matter(result, name):
     assert_close(crcfast.fit(from_long(renamed), method=name, n_boot=12).tidy(), result.tidy(), 1e-7)
 
 
+def test_the_placebo_has_the_common_slope_and_no_spread(name):
+    """Slopes are N(1, 1), and here N(1.5, 1). The paper's basis cannot be as narrow as the truth."""
+    method = crcfast.Paper(bandwidth=0.5, sieve_dim=9) if name == "paper" else name
+    outcome = crcfast.placebo(from_long(FRAME.assign(y=FRAME.y + 0.5 * FRAME.x)), method=method, n_runs=3)
+    assert outcome.slope == pytest.approx(1.5, abs=0.12)
+    assert np.mean([run.mean() for run in outcome.runs]) == pytest.approx(outcome.slope, abs=0.1)
+    assert outcome.var() < (0.7 if name == "paper" else 0.1) * outcome.result.var()
+
+
 def test_analyses_and_the_command(result, name, tmp_path, capsys):
     assert len(crcfast.compare(PANEL, method=result.tuning, n_boot=3).results) == 2
-    assert crcfast.placebo(PANEL, method=result.tuning, n_runs=2).var() != result.var()
     assert len(crcfast.sensitivity(PANEL, method=result.tuning).results) == 9
     assert crcfast.study("a", n=500, replications=2, methods=[name]).tidy().median_ise[0] < 0.1
     FRAME.to_csv(tmp_path / "a.csv")

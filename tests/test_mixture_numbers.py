@@ -1,0 +1,107 @@
+"""Each of the mixture's numbers against an answer that is known without it."""
+
+import numpy as np
+import pytest
+from helpers import assert_close
+from planted import panel_of_levels
+
+import crcfast
+from crcfast import Mixture
+from crcfast.estimators.mixture import step_one
+
+MEAN, SD, NOISE = 2.0, 0.6, 0.5
+
+
+def levels(seed, n=4000, waves=4, shift=0.0):
+    """Normal slopes, plus `shift`. y and x are in different units, so that a lost rescaling shows."""
+    rng = np.random.default_rng(seed)
+    x, slopes = 10 * rng.normal(size=(n, waves)), rng.normal(MEAN, SD, n) + shift
+    return slopes[:, None] * x + 10 * (np.arange(waves) + NOISE * rng.normal(size=x.shape)), x, slopes
+
+
+def fit(panel, **tuning):
+    return crcfast.fit(panel, method=Mixture(**tuning))
+
+
+def test_copies_of_a_unit_in_one_cluster_add_no_precision():
+    y, x, _ = levels(0, 1500)
+    trait, w = np.random.default_rng(0).normal(size=1500), np.random.default_rng(1).normal(size=y.shape)
+    copies = np.repeat(np.arange(1500), 4)
+    once = fit(panel_of_levels(y, x, {"t": trait}, controls=w)).tidy().std_error
+    clustered = fit(panel_of_levels(y[copies], x[copies], {"t": trait[copies]}, controls=w[copies], cluster=copies))
+    for row in ("moment_mean", "moment_variance", "projection[t]", "coefficient[controls]"):
+        assert clustered.tidy().std_error[row] == pytest.approx(once[row], rel=0.1)
+
+
+@pytest.mark.parametrize("waves", [2, 3, 6])
+def test_the_moment_rows_are_the_slopes_mean_and_variance(waves):
+    y, x, slopes = levels(waves, 12_000, waves)
+    rows = fit(panel_of_levels(y, x)).tidy()
+    assert rows.estimate["moment_mean"] == pytest.approx(slopes.mean(), abs=0.04)
+    assert rows.estimate["moment_variance"] == pytest.approx(slopes.var(), rel=0.1)
+
+
+@pytest.mark.parametrize("waves", [2, 4])
+def test_the_moment_rows_errors_are_their_spread_over_samples(waves):
+    names = ["moment_mean", "moment_variance"]
+    runs = np.array([fit(panel_of_levels(*levels([8, k], 1000, waves)[:2])).tidy().loc[names] for k in range(60)])
+    assert_close(runs[..., 1].mean(0) / runs[..., 0].std(0), [1, 1], 0.3)
+
+
+def test_the_projection_is_the_regression_of_the_slopes_on_the_traits():
+    trait = np.random.default_rng(1).normal(5, 2, 4000)
+    y, x, slopes = levels(2, shift=0.3 * trait)
+    rows = fit(panel_of_levels(y, x, {"t": trait})).tidy().estimate
+    coefficient, intercept = np.polyfit(trait, slopes, 1)
+    assert rows["projection[t]"] == pytest.approx(coefficient, abs=0.01)
+    assert rows["projection[intercept]"] == pytest.approx(intercept, abs=0.05)
+    assert rows["moment_variance"] == pytest.approx(slopes.var(), rel=0.06)
+
+
+def test_stayer_scale_weighs_the_pure_noise():
+    """Stayers' noise has twice the variance of the movers'. The more it counts, the less is left to the slopes."""
+    y, x, _ = levels(3, waves=2)
+    x[:1000] = 0
+    y[:1000] = 10 * (np.arange(2) + np.sqrt(2) * NOISE * np.random.default_rng(3).normal(size=(1000, 2)))
+    light, heavy = (fit(panel_of_levels(y, x), stayer_scale=scale).var() for scale in (0.001, 100))
+    assert light == pytest.approx(SD**2, rel=0.1)
+    assert heavy < 0.8 * light
+
+
+def test_units_slopes_match_columns_by_name():
+    rng = np.random.default_rng(4)
+    (a, b), (v, w) = rng.normal(size=(2, 2000)), 10 * rng.normal(size=(2, 2000, 4))
+    y, x, slopes = levels(5, 2000, shift=a)
+    table = {"id": np.arange(8000) // 4, "t": np.arange(8000) % 4, "y": (y + 3 * v - w).ravel(), "x": x.ravel()}
+    table |= {"a": a.repeat(4), "b": b.repeat(4), "v": v.ravel(), "w": w.ravel()}
+    one, other = (
+        crcfast.Panel.from_long(table, y="y", x="x", id="id", time="t", traits=traits, controls=controls)
+        for traits, controls in ((["a", "b"], ["v", "w"]), (["b", "a"], ["w", "v"]))
+    )
+    result = fit(one)
+    assert result.unit_slopes(other).equals(result.unit_slopes(one))
+    assert np.std(result.unit_slopes(other).estimate - slopes) < 0.35
+
+
+def test_units_slopes_are_the_normal_posteriors():
+    y, x, _ = levels(6, 8000)
+    units = fit(panel := panel_of_levels(y, x)).unit_slopes(panel, level=0.8)
+    x, y = (values - values.mean(1, keepdims=True) for values in (x, y - 10 * np.arange(4)))
+    own, information = (x * y).sum(1) / (x * x).sum(1), (x * x).sum(1) / (10 * NOISE) ** 2
+    variance = 1 / (information + SD**-2)
+    mean, sd = variance * (information * own + MEAN / SD**2), np.sqrt(variance)
+    expected = {"estimate": mean, "std_error": sd, "lower": mean - 1.2816 * sd, "upper": mean + 1.2816 * sd}
+    for column, values in {**expected, "own_estimate": own}.items():
+        assert np.median(np.abs(units[column] - values)) < 0.02, column
+
+
+@pytest.mark.parametrize("waves", [2, 4])
+def test_a_large_panel_starts_from_a_pilot_and_ends_where_all_units_would(waves, monkeypatch):
+    """The pilot by itself has a fifth of the units, and would be off by about 0.02."""
+    panel = panel_of_levels(*levels(7, 60_000, waves)[:2])
+    piloted = fit(panel)
+    monkeypatch.setattr(step_one, "PILOT_UNITS", 60_000)
+    rows = ["mean", "variance", "q10", "q90", "moment_mean", "moment_variance"]
+    assert piloted.diagnostics["converged"]
+    assert_close(piloted.tidy().estimate[rows], fit(panel).tidy().estimate[rows], 3e-3)
+    assert_close(piloted.stats(), [MEAN, SD**2], 0.02)
