@@ -53,3 +53,10 @@ def test_every_public_name_is_documented():
     for module in (crcfast, crcfast.kernels, crcfast.simulate):
         found += [name for name in module.__all__ if getattr(module, name)]
     assert [name for name in (*options, *found) if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+def test_no_two_classes_share_a_name():
+    names = [
+        name for path in (ROOT / "src").rglob("*.py") for name in re.findall(r"(?m)^class (\w+)", path.read_text())
+    ]
+    assert [name for name in set(names) if names.count(name) > 1] == []

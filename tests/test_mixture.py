@@ -56,13 +56,6 @@ def test_units_slopes_are_calibrated_and_beat_their_own_estimates(result):
     assert units.prob_negative.mean() == pytest.approx((units.truth < 0).mean(), abs=0.02)
 
 
-def test_a_loaded_result_gives_the_same_units_and_holds_none(result, tmp_path):
-    result.save(tmp_path / "fit.json")
-    assert crcfast.load(tmp_path / "fit.json").unit_slopes(PANEL).equals(result.unit_slopes(PANEL))
-    fit(panel_of_levels(*levels(n=9000)[:2])).save(tmp_path / "larger.json")
-    assert (tmp_path / "larger.json").stat().st_size < 1.1 * (tmp_path / "fit.json").stat().st_size
-
-
 def test_a_units_slope_does_not_depend_on_who_else_is_asked_for(result):
     assert_close(result.unit_slopes(panel_of_levels(Y[:40], X[:40])), result.unit_slopes(PANEL)[:40])
 

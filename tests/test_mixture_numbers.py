@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_close
 from planted import panel_of_levels
+from scipy import stats
 
 import crcfast
 from crcfast import Mixture
@@ -105,3 +106,71 @@ def test_a_large_panel_starts_from_a_pilot_and_ends_where_all_units_would(waves,
     assert piloted.diagnostics["converged"]
     assert_close(piloted.tidy().estimate[rows], fit(panel).tidy().estimate[rows], 3e-3)
     assert_close(piloted.stats(), [MEAN, SD**2], 0.02)
+
+
+def test_a_controls_coefficient_is_in_the_users_units():
+    y, x, _ = levels(9, 1500)
+    w = np.random.default_rng(0).normal(size=y.shape)
+    assert fit(panel_of_levels(y + 30 * w, x, controls=w)).tidy().estimate["coefficient[controls]"] == pytest.approx(
+        30, abs=0.4
+    )
+
+
+def test_the_test_of_equal_slopes_gains_nothing_from_copies_in_a_cluster():
+    (y, x, slopes), copies = levels(10, 800), np.arange(800).repeat(6)
+    y -= 0.75 * (slopes - MEAN)[:, None] * x
+    once, clustered = (
+        fit(panel) for panel in (panel_of_levels(y, x), panel_of_levels(y[copies], x[copies], cluster=copies))
+    )
+    assert stats.norm.isf(clustered.diagnostics["equal_slopes_p"]) == pytest.approx(
+        stats.norm.isf(once.diagnostics["equal_slopes_p"]), rel=0.25
+    )
+
+
+def test_a_units_interval_carries_the_doubt_about_its_mean():
+    """Five units share a category, and slopes hardly vary otherwise. Their mean is known as well as five own
+    estimates allow, which is far less well than the others'."""
+    y, x, slopes = levels(11, 1500)
+    y -= (slopes - MEAN)[:, None] * x
+    units = fit(
+        panel := panel_of_levels(y, x, {"rare": 1.0 * (np.arange(1500) < 100) * (np.arange(1500) % 20 == 0)})
+    ).unit_slopes(panel)
+    assert units.std_error[:100:20].mean() > 1.3 * units.std_error[100:].mean()
+
+
+def test_the_resolution_and_the_stayers_of_a_plain_design():
+    """Half of the units stay put. The others move by 1, and so resolve u up to 2,000 exp(-u² noise²) = 100."""
+    rng, x = np.random.default_rng(12), np.r_[np.zeros(2000), np.tile([-1.0, 1.0], 1000)]
+    found = fit(crcfast.Panel.from_differences(x * rng.normal(1, 2, 4000) + 0.5 * rng.normal(size=4000), x)).diagnostics
+    assert found["resolution"] == pytest.approx(np.pi * 0.5 / np.sqrt(np.log(20)), rel=0.15)
+    assert 2000 <= found["effective_stayers"] < 2100
+
+
+def test_smoothing_flattens_a_weak_second_mode():
+    y, x, _ = levels(13, 600, shift=np.random.default_rng(1).choice([-1.0, 1.0], 600))
+    light, heavy = (fit(panel_of_levels(y, x), smoothing=smoothing) for smoothing in (1, 100))
+    assert light.pdf(MEAN) < 0.8 * light.pdf(MEAN + 1) and heavy.pdf(MEAN) > heavy.pdf(MEAN + 1)
+
+
+def test_the_density_and_its_rows_follow_the_weights():
+    """Units with large moves have slopes of -2, the others of 2, and the latter weigh three times as much."""
+    large = np.arange(4000) % 2 == 1
+    y, x, _ = levels(14, shift=-4.0 * large)
+    scale = np.where(large, 8, 1)[:, None]
+    y += (scale - 1) * x * np.where(large, -MEAN, MEAN)[:, None]
+    rows = fit(panel_of_levels(y, scale * x, {"large": 1.0 * large}, weights=np.where(large, 1.0, 3.0))).tidy().estimate
+    assert_close(rows[["mean", "moment_mean", "share_negative"]], [1, 1, 0.25], 0.04)
+
+
+def test_the_interval_for_equal_slopes_reaches_zero():
+    y, x, slopes = levels(15, 1000)
+    rows = crcfast.fit(panel_of_levels(y - (slopes - MEAN)[:, None] * x, x), method="mixture", n_boot=19).tidy()
+    assert rows.lower["variance"] == 0 < rows.upper["variance"] < 0.03
+
+
+def test_few_clusters_widen_the_interval_as_students_does():
+    y, x, _ = levels(16, 400)
+    result = crcfast.fit(panel_of_levels(y, x, cluster=np.arange(400) % 6), method="mixture", n_boot=39)
+    draws = result.record.draws.density.mean_and_variance()[0]
+    tail = stats.norm.sf(stats.t.isf(0.25, 5) * np.sqrt(5 / 4))
+    assert_close(result.tidy(level=0.5).loc["mean", ["lower", "upper"]], np.quantile(draws, [tail, 1 - tail]))

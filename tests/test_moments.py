@@ -6,8 +6,8 @@ from helpers import assert_close
 
 from crcfast import Panel
 from crcfast.estimators.moments.mean import Precision, fit_mean, pseudo_inverse
-from crcfast.estimators.moments.model import Model
 from crcfast.estimators.moments.variance import fit_variance
+from crcfast.estimators.moments.whitening import whitened_model
 
 RNG = np.random.default_rng(0)
 N, T = 80, 3
@@ -18,7 +18,7 @@ DENSE_PRECISION = np.linalg.inv(np.eye(T) + np.einsum("asn,ab,btn->nst", Z, V, Z
 
 def model_of(y, x):
     block = Panel.from_differences(y, x).block
-    return Model(block, block.shares(), len(y))
+    return whitened_model(block, block.shares(), len(y))
 
 
 def test_the_precision_is_the_inverse_covariance():

@@ -10,7 +10,7 @@ from planted import many_waves, volatile
 import crcfast
 from crcfast.estimators.checks.noise import fit_noise
 from crcfast.estimators.linear import lag_matrices, nearest_in_span
-from crcfast.estimators.moments.model import orthogonal_mean_squares
+from crcfast.estimators.moments.noise import orthogonal_mean_squares
 
 
 def rejections(panels):

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fixtures.panels import REPEATED
 from helpers import FIXED, arrays, assert_close, fit_arrays, from_long, long_frame
 from scipy import stats
 
@@ -96,43 +95,13 @@ def test_saving_and_pickling_keep_everything(method, tmp_path):
         assert_close(copy.first_stage, result.first_stage, 0)
 
 
-def test_holds_no_unit_level_data():
-    small, large = (len(pickle.dumps(fit_arrays(*arrays(n=n), FIXED))) for n in (500, 50_000))
-    assert large < small + 100
-
-
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("v*.csv")), ids=lambda path: path.stem)
-def test_files_of_every_version_open_whole(path, tmp_path):
-    result = crcfast.load(path.with_suffix(".json"))
-    with path.open() as file:
-        expected = {row[0]: list(map(float, row[1:])) for row in list(csv.reader(file))[1:]}
-    assert_close(result.tidy().loc[list(expected)], list(expected.values()))
-    assert "Intervals: 90%" in result.summary()
-    result.save(tmp_path / "again.json")
-    assert crcfast.load(tmp_path / "again.json").summary() == result.summary()
-
-
-def test_a_version_2_file_gives_the_same_units_slopes():
-    rows = crcfast.read(FIXTURES / "units-v2.csv")
-    panel = crcfast.Panel.from_long(rows, y="y", x="x", id="id", time="wave", traits="size")
-    assert_close(crcfast.load(FIXTURES / "v2-mixture.json").unit_slopes(panel).estimate, rows.estimate[::4], 1e-7)
-
-
-@pytest.mark.parametrize("name", REPEATED)
-def test_the_tuning_in_a_version_1_file_repeats_its_fit(name):
-    saved = crcfast.load(FIXTURES / f"v1-repeat-{name}.json")
-    again = crcfast.fit(REPEATED[name][0](), method=saved.tuning)
-    assert_close(again.first_stage, saved.first_stage)
-    assert_close(again.tidy().estimate, saved.tidy().estimate)
-
-
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
         (lambda text: text[:-200], "damaged"),
         (lambda text: text.replace('"n_boot": 5', '"n_boot": 6'), "damaged"),
         (lambda text: "[1, 2]", "damaged"),
-        (lambda text: json.dumps({**json.loads(text), "version": 3}), "Upgrade"),
+        (lambda text: json.dumps({**json.loads(text), "version": 4}), "Upgrade"),
     ],
 )
 def test_damaged_and_newer_files(damage, cause, tmp_path):

@@ -7,7 +7,7 @@ from crcfast._ext import core
 from crcfast.helpers.threads import using_threads
 from crcfast.kernels import reference_units as twins
 from crcfast.kernels.likelihood import Equations, Law, likelihood, posteriors
-from crcfast.kernels.reduction import Cells, patterns_of, reduce_units
+from crcfast.kernels.reduction import UnitLevels, patterns_of, reduce_units
 from crcfast.kernels.summaries import weighted_gram
 
 
@@ -51,9 +51,9 @@ def test_reduction(n, waves, controls, holes, discrete):
     observed = observed[np.argsort(patterns_of(observed))]
     x = rng.integers(-1, 2, (n, waves)).cumsum(1) * 1.0 if discrete else rng.normal(size=(n, waves))
     x = (x - np.take_along_axis(x, observed.argmax(1)[:, None], 1)) * observed * (rng.random((n, 1)) < 0.8)
-    cells = Cells(rng.normal(size=x.shape), x, rng.normal(size=(n, waves, controls)), patterns_of(observed))
+    levels = UnitLevels(rng.normal(size=x.shape), x, rng.normal(size=(n, waves, controls)), patterns_of(observed))
     root = rng.normal(size=(waves, 2 * waves))
-    arguments = cells, root @ root.T, rng.normal(size=waves + controls), *rng.random((2, n))
+    arguments = levels, root @ root.T, rng.normal(size=waves + controls), *rng.random((2, n))
     assert_all_close(on_any_threads(lambda: reduce_units(*arguments)), twins.reduce_units(*arguments))
 
 

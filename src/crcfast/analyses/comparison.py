@@ -26,7 +26,7 @@ from ..inference.resampling import Resampler
 from ..report.formats import as_text
 from ..report.plots import axes_or_new, draw_curve, finish
 from ..report.summary import summary_html, summary_text, wrapped
-from ..report.tables import Column, legends, one_result, side_by_side, tidy_frame
+from ..report.tables import Column, legends, one_result, side_by_side, tidy_frame, with_one_contrast
 from ..results.points import elementwise
 from ..results.record import Record
 from ..results.result import Result
@@ -140,8 +140,9 @@ class Comparison(Tabular):
 
     def _notes(self) -> list[str]:
         labels: dict[str, list[str]] = {}
-        for label, result in self.results.items():
+        for (label, result), column in zip(self.results.items(), with_one_contrast(self._levels(0.9)), strict=True):
             texts = [note.text for note in result.record.notes()]
+            texts += [text for text in column.warnings if text not in texts]
             texts += [f"{count:,} units are dropped: {why}." for why, count in result.record.sample.dropped.items()]
             for text in texts:
                 labels.setdefault(text, []).append(label)
@@ -149,12 +150,12 @@ class Comparison(Tabular):
 
     def summary(self, level: float = 0.9) -> str:
         """The fits side by side, each contrast, and their notes."""
-        tables = [as_text(side_by_side(self._levels(level)))]
+        tables = [as_text(side_by_side(with_one_contrast(self._levels(level))))]
         tables += [f"Difference, {column.title}\n{as_text(one_result(column))}" for column in self._differences(level)]
         return summary_text(self._header(level), [*tables, wrapped(legends(self._levels(level)))], self._notes())
 
     def _repr_html_(self) -> str:
-        columns = self.table_columns(0.9)
+        columns = with_one_contrast(self.table_columns(0.9))
         return summary_html(self._header(0.9), side_by_side(columns), legends(columns) + self._notes())
 
     def plot(

@@ -12,7 +12,7 @@ from ..estimators.adaptive.axes import usable_axes
 from ..estimators.adaptive.basis import variance_errors
 from ..estimators.adaptive.error_cf import STEP, ErrorTables
 from ..estimators.checks.regressors import check_variation
-from ..estimators.moments.model import Model
+from ..estimators.moments.whitening import whitened_model
 from ..fitting import check_panel
 from ..helpers.arrays import Complexes, Floats
 from ..helpers.errors import CrcError, IdentificationError
@@ -134,7 +134,7 @@ def error_distribution(panel: Panel, *, n_threads: int | None = None) -> ErrorDi
     check_variation(block)
     with using_threads(n_threads):
         weight = block.shares()
-        model = Model(block, weight, effective_count(weight))
+        model = whitened_model(block, weight, effective_count(weight))
         moments = model.fit(model.features.of(model.choose_mean_model()), weight)
         angle = np.pi * np.arange(N_AXES if panel.n_differences == 2 else 1) / N_AXES
         wanted = np.stack([np.cos(angle), np.sin(angle)], axis=1)[:, : panel.n_differences]

@@ -25,7 +25,7 @@ from ..results.base import Fitted
 from ..results.result import Result
 from ..results.storage import plain
 from ..results.tables import table
-from ..results.units import check_units_file, write_units
+from ..results.unit_files import check_units_file, write_units
 from .inputs import check_before_work, method_from, panel_from, running, split
 
 if TYPE_CHECKING:

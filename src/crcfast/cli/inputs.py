@@ -18,7 +18,7 @@ from ..io.files import read
 from ..io.headers import CommaList
 from ..report.plots import figure_format
 from ..report.tables import format_of
-from ..results.units import check_units_file
+from ..results.unit_files import check_units_file
 
 _FLAGS = {name: estimator.flags() for name, estimator in ESTIMATORS.items()}
 TUNING_FLAGS = {
@@ -79,7 +79,8 @@ def panel_from(arguments: Namespace) -> Panel:
     if arguments.if_varying or arguments.time_unit:
         raise CrcError("--if-varying and --time-unit are for long data. Leave them out.")
     del columns["time"]
-    return Panel.from_wide(data, **columns | {role: lists[role] for role in ("x", "controls", "random_controls")})
+    columns |= {role: lists[role] for role in ("x", "controls", "random_controls")}
+    return Panel.from_wide(data, **columns)
 
 
 def running(arguments: Namespace) -> dict[str, Any]:

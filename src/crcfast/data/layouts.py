@@ -51,6 +51,7 @@ class Variable(NamedTuple):
     levels: Floats  # (units, waves), with NaN where missing
     source: str  # what the user called it; a dummy's differs from its name
     cautions: tuple[str, ...] = ()
+    bases: dict[str, str] | None = None  # of the categories that a dummy comes from
 
 
 def read_variables(
@@ -60,7 +61,8 @@ def read_variables(
 
     def read(name: str, columns: list[Hashable], is_control: bool) -> list[Variable]:
         if is_control and any(map(values.has_categories, columns)):
-            return [Variable(dummy, place(cells), name) for dummy, cells in values.dummies(name, columns).items()]
+            dummies, bases = values.dummies(name, columns)
+            return [Variable(dummy, place(cells), name, bases=bases) for dummy, cells in dummies.items()]
         levels = place(np.column_stack([values.numbers(column) for column in columns]))
         captions = {value: text for column in columns for value, text in values.table.captions(column).items()}
         return [Variable(name, levels, name, tuple(missing_codes(name, levels, captions)))]
@@ -68,27 +70,29 @@ def read_variables(
     return [[each for spec in role for each in read(*spec, is_control=k > 1)] for k, role in enumerate(specs)]
 
 
-def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> tuple[Units, dict[str, str]]:
-    """With each trait's name and its column's, which differ where categories have become dummies."""
+def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> tuple[Units, list[Variable]]:
+    """With the traits as variables, whose levels are one for each unit."""
 
     def labels(keys: Keys, role: str, columns: object) -> Keys:
         return keys._replace(codes=per_unit(keys.codes, role, columns))
 
-    table, weights, cluster, group, traits = values.table, None, None, None, dict[str, Floats]()
+    table, weights, cluster, group, traits = values.table, None, None, None, list[Variable]()
     if roles.weights is not None:
         weights = per_unit(values.numbers(roles.weights), "weights", roles.weights)
     if columns := listed(roles.cluster):
         cluster = labels(table.keys(columns), "cluster", roles.cluster)
     if columns := listed(roles.group):
         group = labels(values.keys(columns), "group", roles.group)
-    sources: dict[str, str] = {}
-    for trait in listed(roles.traits):
-        is_categorical = values.has_categories(trait)
-        columns_of = values.dummies(str(trait), [trait]) if is_categorical else {str(trait): values.numbers(trait)}
-        traits |= {name: per_unit(column.ravel(), "trait", trait) for name, column in columns_of.items()}
-        sources |= dict.fromkeys(columns_of, str(trait))
-    stacked = np.reshape(list(traits.values()), (len(traits), len(ids.codes))).T
-    return Units(ids, weights, cluster, group, stacked), sources
+    for trait in dict.fromkeys(listed(roles.traits)):
+        source = str(trait)
+        by_row, bases = (
+            values.dummies(source, [trait]) if values.has_categories(trait) else ({source: values.numbers(trait)}, None)
+        )
+        traits += [
+            Variable(name, per_unit(rows.ravel(), "trait", trait), source, bases=bases) for name, rows in by_row.items()
+        ]
+    stacked = np.reshape([trait.levels for trait in traits], (len(traits), len(ids.codes))).T
+    return Units(ids, weights, cluster, group, stacked), traits
 
 
 def _empty_waves(observed: Mask, variables: list[Variable], waves: list[str]) -> Mask:
@@ -108,7 +112,7 @@ def assemble(
     variables: list[list[Variable]],
     present: Mask,
     waves: list[str],
-    units: tuple[Units, dict[str, str]],
+    units: tuple[Units, list[Variable]],
     cautions: Iterable[str],
     *,
     choose: bool,
@@ -117,8 +121,7 @@ def assemble(
     flat, (by_unit, traits) = [variable for role in variables for variable in role], units
     cautions = [*cautions, *(text for variable in flat for text in variable.cautions)]
     cautions += totals([flat[0].levels, flat[1].levels], by_unit.ids)
-    for name, column in zip(traits, by_unit.traits.T, strict=True):
-        cautions += missing_codes(name, column, {})
+    cautions += [text for trait in traits for text in missing_codes(trait.name, trait.levels, {})]
     for text in cautions:
         warn(text)
 
@@ -132,7 +135,7 @@ def assemble(
     observed = np.ascontiguousarray(observed[:, kept])
     run = fullest_run(observed) if choose else slice(None)
     balanced = select(by_unit, [(reason, gap[:, kept][:, run].sum(1) > 0) for reason, gap in gaps], run)
-    lacking = [(f"missing {traits[name]}", np.isnan(by_unit.traits[:, k])) for k, name in enumerate(traits)]
+    lacking = [(f"missing {trait.source}", np.isnan(trait.levels)) for trait in traits]
     usable = select(by_unit, [("fewer than two complete waves", observed.sum(1) < 2), *lacking], slice(None))
 
     def stacked(role: list[Variable]) -> Floats:
@@ -143,15 +146,16 @@ def assemble(
 
     y, x, controls, random_controls = map(stacked, variables)
     names = [tuple(variable.name for variable in role) for role in variables]
-    sources = traits | {variable.name: variable.source for variable in variables[2]}
     about = Sample(
         y=names[0][0],
         x=names[1],
         waves=tuple(wave for wave, is_empty in zip(waves, empty, strict=True) if not is_empty),
         controls=names[2],
         random_controls=names[3],
-        traits=tuple(traits),
-        dummies={name: source for name, source in sources.items() if name != source},
+        traits=tuple(trait.name for trait in traits),
+        dummies={each.name: each.source for each in (*traits, *variables[2]) if each.bases},
+        control_bases={each.source: each.bases for each in variables[2] if each.bases},
+        trait_bases={each.source: each.bases for each in traits if each.bases},
         empty_waves=tuple(wave for wave, is_empty in zip(waves, empty, strict=True) if is_empty),
         cautions=tuple(cautions),
     )

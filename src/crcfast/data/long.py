@@ -27,7 +27,7 @@ class Index(NamedTuple):
     if_varying: str | None
 
 
-class Cells:
+class Placement:
     """Where each of the table's rows goes among (units, waves)."""
 
     def __init__(self, unit: Keys, wave: Indices, labels: list[str], if_varying: str | None) -> None:
@@ -113,8 +113,8 @@ def read_long(data: object, roles: Roles, index: Index, missing: Missing) -> Par
     values, (unit, time) = Values(table, missing), _units_and_times(table, index)
     hint = None if index.time_unit else time_unit_hint(time, unit.codes)
     wave, labels = order_waves(time, index.waves, hint)
-    cells = Cells(unit, wave, labels, index.if_varying)
-    variables = read_variables(values, specs, cells.place)
-    units = read_units(values, roles, unit._replace(codes=np.arange(cells.shape[0])), cells.per_unit)
+    placement = Placement(unit, wave, labels, index.if_varying)
+    variables = read_variables(values, specs, placement.place)
+    units = read_units(values, roles, unit._replace(codes=np.arange(placement.shape[0])), placement.per_unit)
     cautions = [hint] if hint and index.waves is None else []
-    return assemble(variables, cells.present, labels, units, cautions, choose=index.waves is None)
+    return assemble(variables, placement.present, labels, units, cautions, choose=index.waves is None)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from .categories import Bases, dummy_name
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -19,6 +21,8 @@ class Sample:
     weighted: bool = False
     traits: tuple[str, ...] = ()
     dummies: dict[str, str] = field(default_factory=dict)  # the categorical control or trait that each comes from
+    control_bases: Bases = field(default_factory=dict)
+    trait_bases: Bases = field(default_factory=dict)
     idle_dummies: tuple[str, ...] = ()
     empty_waves: tuple[str, ...] = ()
     unused_share: float = 0.0  # of the rows of units with two waves or more, that the balanced block leaves out
@@ -41,6 +45,16 @@ class Sample:
     def counts(self) -> dict[str, int]:
         """For the foot of a table."""
         return {"n_units": self.n_units} | ({"n_clusters": self.n_clusters} if self.n_clusters else {})
+
+    def contrasts(self) -> dict[str, tuple[str, str]]:
+        """For each row of a dummy: its variable, and the category that it is measured against."""
+        return {
+            f"{row}[{dummy_name(variable, category)}]": (variable, base)
+            for row, bases in (("coefficient", self.control_bases), ("projection", self.trait_bases))
+            for variable, own in bases.items()
+            for category, base in own.items()
+            if category != base
+        }
 
     def slope_label(self, slope: int = 0) -> str:
         return f"slope of {self.y} on {self.x[slope]}"

@@ -10,13 +10,13 @@ import numpy as np
 from ..helpers.arrays import LARGEST_VALUE, Floats
 from ..helpers.errors import DataError
 from ..helpers.labels import NOT_A_NUMBER, folded, is_missing, match_name
+from .categories import MAX_CATEGORIES, dummy_name
 from .keys import Keys, listed
 from .table import Table
 
 Codes = float | str | Sequence[float | str]
 Missing = Codes | Mapping[Hashable, Codes] | None
 ANSWERS = {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0, "true": 1.0, "false": 0.0}
-MAX_CATEGORIES = 100  # more suggest an id or free text, and each dummy is as large as y
 
 
 def _as_number(label: object) -> float | None:
@@ -112,8 +112,11 @@ class Values:
         kinds = np.array([1 if value is None else -1 if value == value else 0 for value in worth] + [0])
         return is_declared or kinds[keys.codes].sum() > 0
 
-    def dummies(self, name: str, columns: Sequence[Hashable]) -> dict[str, Floats]:
-        """For each category but the first, (rows, columns) of 1, 0 and NaN. The columns share their categories."""
+    def dummies(self, name: str, columns: Sequence[Hashable]) -> tuple[dict[str, Floats], dict[str, str]]:
+        """For each category but the first, (rows, columns) of 1, 0 and NaN; and each category's base.
+
+        The columns share their categories.
+        """
         parts = [self.keys([column]) for column in columns]
         names = [[part.name(code) for code in range(len(part.labels))] for part in parts]
         used = (names[k][code] for k, part in enumerate(parts) for code in np.unique(part.codes) if code >= 0)
@@ -123,9 +126,10 @@ class Values:
                 f"{name} has {len(categories):,} categories, and crcfast makes dummies for up to {MAX_CATEGORIES}. "
                 "Merge some, or if it should be numeric, convert it."
             )
-        return {
-            f"{name}={category}": np.column_stack(
+        dummies = {
+            dummy_name(name, category): np.column_stack(
                 [np.append(np.equal(names[k], category), np.nan)[part.codes] for k, part in enumerate(parts)]
             )
             for category in categories[1:] or categories
         }
+        return dummies, dict.fromkeys(categories, categories[0])

@@ -1,6 +1,6 @@
 """The two ways in which estimators see a panel: every observed cell in levels, or a balanced block of differences."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -8,24 +8,21 @@ import numpy as np
 
 from ..helpers.arrays import Floats, Indices, Mask, frozen
 from ..kernels.summaries import argsort
+from .categories import Bases, Covariates, dummy_name, linked_bases
 from .keys import Keys
 from .sample import Sample
 
 VARIABLES = ("y", "x", "controls", "random_controls")
 ROUNDING = 1e-12  # of a variable's size: what subtracting a unit's mean leaves of a constant
-IDLE = 1e-6  # a dummy's sum of squared changes is zero, or at least a half
 
 
-def _idle(names: Sequence[str], dummies: Mapping[str, str], variation: Callable[[list[int]], Floats]) -> list[int]:
-    """The dummies whose variation the earlier ones of their variable explain. Each variable keeps at least one."""
+def _idle(names: tuple[str, ...], dummies: Mapping[str, str], bases: Bases) -> list[int]:
+    """The dummies of categories that are absent, or have become a base. Each variable keeps at least one."""
     idle = []
-    for source in dict.fromkeys(dummies[name] for name in names if name in dummies):
-        own, useful = [k for k, name in enumerate(names) if dummies.get(name) == source], list[int]()
-        gram = (columns := variation(own)).T @ columns
-        for k in range(len(own)):
-            if np.linalg.matrix_rank(gram[np.ix_([*useful, k], [*useful, k])], IDLE) > len(useful):
-                useful.append(k)
-        idle += [place for k, place in enumerate(own) if k not in (useful or [0])]
+    for source, own in bases.items():
+        useful = {dummy_name(source, category) for category, base in own.items() if category != base}
+        places = [k for k, name in enumerate(names) if dummies.get(name) == source]
+        idle += [k for k in places if names[k] not in useful] if useful else places[1:]
     return idle
 
 
@@ -107,21 +104,25 @@ class View:
         return values
 
     def without_idle_dummies(self) -> Self:
-        """A category that no unit enters or leaves has no effect to estimate, and joins the first one.
+        """A category that no unit enters or leaves has no effect to estimate, and needs no dummy.
 
         A control whose dummies are all idle keeps one, so that the estimator can say that it never changes.
         """
-        about = self.about
-        idle = _idle(
-            about.controls, about.dummies, lambda own: self.changes(self.controls[..., own]).reshape(-1, len(own))
-        )
-        if not idle:
-            return self
-        names = [about.controls[k] for k in idle]
-        about = replace(
-            about, controls=tuple(name for name in about.controls if name not in names), idle_dummies=tuple(names)
-        )
-        return replace(self, controls=np.delete(self.controls, idle, 2), about=about)
+        about, bases = self.about, {}
+        for source in about.control_bases:
+            indicators = Covariates(self.controls, about.controls, about.control_bases).indicators(source)
+            bases[source] = linked_bases(list(indicators), self._linked(np.stack(list(indicators.values()), 2)))
+        idle = _idle(about.controls, about.dummies, bases)
+        names = tuple(about.controls[k] for k in idle)
+        kept = tuple(name for name in about.controls if name not in names)
+        about = replace(about, controls=kept, idle_dummies=about.idle_dummies + names, control_bases=bases)
+        return replace(self, controls=np.delete(self.controls, idle, 2) if idle else self.controls, about=about)
+
+    def _linked(self, indicators: Floats) -> Mask:
+        """Which pairs of categories some unit moves between."""
+        changes = indicators.reshape(-1, indicators.shape[2]).copy()
+        changes[:, 0] -= changes.sum(1)  # the first category gains what the others lose
+        return changes.T @ changes != 0
 
     def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
         """Rows of the shape of y, dealt to other units. `order` is the canonical one."""
@@ -183,8 +184,12 @@ class Levels(View):
         return [*super()._tie_breakers(), *others, *([] if self.cluster is None else [self.cluster.astype(float)])]
 
     def changes(self, values: Floats) -> Floats:
-        means = values.sum(1, keepdims=True) / self.observed.sum(1)[:, None, None]
+        means = values.sum(1, keepdims=True) / np.maximum(self.observed.sum(1), 1)[:, None, None]
         return (values - means) * self.observed[..., None]
+
+    def _linked(self, indicators: Floats) -> Mask:
+        has = (indicators * self.observed[..., None]).max(1)
+        return has.T @ has > 0
 
     def movers(self) -> Mask:
         return np.abs(self.changes(self.x)).max((1, 2)) > ROUNDING * np.abs(self.x).max((1, 2))
@@ -192,13 +197,15 @@ class Levels(View):
     def without_idle_dummies(self) -> Self:
         """Likewise for the categories of a trait that no mover has."""
         view, traits = super().without_idle_dummies(), self.units.traits
-        if not any(name in self.about.dummies for name in self.about.traits):
-            return view
-        movers = traits[self.movers()]
-        idle = _idle(self.about.traits, self.about.dummies, lambda own: movers[:, own] - movers[:1, own])
+        bases, movers = {}, traits[self.movers()] if self.about.trait_bases else traits
+        for source in self.about.trait_bases:
+            indicators = Covariates(movers, self.about.traits, self.about.trait_bases).indicators(source)
+            present = np.array([column.any() for column in indicators.values()])
+            bases[source] = linked_bases(list(indicators), np.outer(present, present))
+        idle = _idle(self.about.traits, self.about.dummies, bases)
         names = tuple(self.about.traits[k] for k in idle)
         kept = tuple(name for name in self.about.traits if name not in names)
-        about = replace(view.about, traits=kept, idle_dummies=view.about.idle_dummies + names)
+        about = replace(view.about, traits=kept, idle_dummies=view.about.idle_dummies + names, trait_bases=bases)
         return replace(view, units=self.units._replace(traits=np.delete(traits, idle, 1)), about=about)
 
     def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypedDict, TypeVar
 
 import numpy as np
 
+from ..data.views import Levels
 from ..distributions.protocol import Stack
-from ..helpers.arrays import Complexes, Floats
+from ..helpers.arrays import Complexes, Floats, Indices
 from ..helpers.extras import require
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 Tuning = TypeVar("Tuning")
 Diagnostics = TypeVar("Diagnostics")
+POOL = 5  # units behind any value that a result keeps, as statistical offices commonly ask
 Regression = dict[str, tuple[float, float]]  # estimates, each with a standard error that needs no bootstrap
 
 
@@ -102,6 +104,19 @@ class Spectrum:
     values: Complexes
 
 
+class UnitSlopes(NamedTuple):
+    # (units, 6): the posterior mean, sd, interval and probability of a negative slope, and the unit's own estimate
+    values: Floats
+    n_waves: Indices
+
+
+class UnitScorer(Protocol):
+    """What it takes to find any unit's own slope."""
+
+    def unit_slopes(self, given: Levels, level: float) -> UnitSlopes:
+        """For every unit of the panel, with NaN where it has none."""
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate(Generic[Tuning, Diagnostics]):
     density: Stack  # of one row
@@ -113,7 +128,7 @@ class Estimate(Generic[Tuning, Diagnostics]):
     first_stage: Spectrum | None = None
     cv: Scores | None = None
     noise: NoiseCurve | None = None
-    unit_model: dict[str, Floats] | None = None  # what it takes to find any unit's own slope
+    unit_model: UnitScorer | None = None
     marginals: tuple["Estimate[Tuning, Diagnostics]", ...] = ()
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..data.panel import Panel
 from ..data.sample import Sample
-from ..data.views import Levels, View
+from ..data.views import View
 from ..helpers.arrays import Floats
 from ..helpers.workers import Workers
-from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Note, Tuning
+from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Note, Tuning, UnitScorer
 
 Data = TypeVar("Data", bound=View)
 
@@ -84,11 +84,8 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
     @abstractmethod
     def common_slope(self, view: Data, chosen: Tuning) -> CommonSlope: ...
 
-    def unit_slopes(self, estimate: Estimate[Tuning, Diagnostics], view: Levels, level: float) -> Floats:
-        """For each unit: the posterior mean, sd, interval and probability of a negative slope, and its own estimate.
-
-        It goes with `has_unit_slopes`.
-        """
+    def unit_model_from_saved(self, content: Mapping[str, Any]) -> UnitScorer:
+        """It goes with `has_unit_slopes`."""
         raise NotImplementedError
 
     def placebo_tuning(self, given: Tuning, chosen: Tuning) -> Tuning:

@@ -44,7 +44,7 @@ class _Span(io.RawIOBase):
         super().close()
 
 
-class Cells(NamedTuple):
+class TextColumns(NamedTuple):
     columns: list["pa.ChunkedArray"]
     line_by_line: bool  # each row is one line, and none was skipped
 
@@ -101,7 +101,7 @@ class Body:
             "sep= (--sep) or header_line= (--header-line)."
         )
 
-    def read(self, places: Sequence[int]) -> Cells:
+    def read(self, places: Sequence[int]) -> TextColumns:
         """These columns, without the rows that are wholly empty."""
         arrow, compute = require("pyarrow", "Reading a text file"), require("pyarrow.compute", "Reading a text file")
         included = list(
@@ -122,7 +122,7 @@ class Body:
         if may_swallow or (empty.any() and len(included) < self.width):
             empty = self._inspect(empty, unclosed=bool(span.quotes % 2))
         table = table.filter(~empty) if empty.any() else table
-        return Cells([table.column(str(place)) for place in places], span.newlines + 1 == len(table))
+        return TextColumns([table.column(str(place)) for place in places], span.newlines + 1 == len(table))
 
     def _inspect(self, empty: Mask, unclosed: bool) -> Mask:
         """A pass over all columns, to confirm which rows are empty and to find quoted cells that hold whole rows."""

@@ -15,7 +15,7 @@ from ..helpers.threads import thread_count
 from .summaries import weighted_gram
 
 
-class Cells(NamedTuple):
+class UnitLevels(NamedTuple):
     """(units, waves) levels, of two or more observed waves each. An exact stayer's x is all zero.
 
     It is fastest when units of one pattern are neighbors.
@@ -26,8 +26,8 @@ class Cells(NamedTuple):
     controls: Floats
     pattern: NDArray[np.uint64]  # bit t says whether wave t is observed
 
-    def at(self, rows: Indices) -> "Cells":
-        return Cells(self.y.take(rows, 0), self.x.take(rows, 0), self.controls.take(rows, 0), self.pattern[rows])
+    def at(self, rows: Indices) -> "UnitLevels":
+        return UnitLevels(self.y.take(rows, 0), self.x.take(rows, 0), self.controls.take(rows, 0), self.pattern[rows])
 
 
 class Reduced(NamedTuple):
@@ -55,9 +55,9 @@ def patterns_of(observed: Mask) -> NDArray[np.uint64]:
 
 
 def reduce_units(
-    cells: Cells, covariance: Floats, common: Floats, design_weight: Floats, precision_weight: Floats
+    levels: UnitLevels, covariance: Floats, common: Floats, design_weight: Floats, precision_weight: Floats
 ) -> Reduced:
-    reduced = Reduced(*core.reduce_units(*cells, covariance, common, design_weight, precision_weight, thread_count()))
+    reduced = Reduced(*core.reduce_units(*levels, covariance, common, design_weight, precision_weight, thread_count()))
     waves = len(covariance)
     if len(common) > waves:
         reduced.design[:] = np.tril(reduced.design) + np.tril(reduced.design, -1).T

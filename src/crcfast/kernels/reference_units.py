@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 from ..helpers.arrays import Floats
 from .likelihood import Equations, Law, Likelihood
-from .reduction import Cells, Reduced
+from .reduction import Reduced, UnitLevels
 
 
 def weighted_gram(weight: Floats, left: Floats, right: Floats) -> Floats:
@@ -36,10 +36,10 @@ def _reduce_unit(y: Floats, x: Floats, design: Floats, seen: list[int], covarian
 
 
 def reduce_units(
-    cells: Cells, covariance: Floats, common: Floats, design_weight: Floats, precision_weight: Floats
+    levels: UnitLevels, covariance: Floats, common: Floats, design_weight: Floats, precision_weight: Floats
 ) -> Reduced:
     units, waves = [], len(covariance)
-    for y, x, controls, pattern in zip(*cells, strict=True):
+    for y, x, controls, pattern in zip(*levels, strict=True):
         design, seen = np.hstack([np.eye(waves), controls]), [t for t in range(waves) if int(pattern) >> t & 1]
         units.append(_reduce_unit(y - design @ common, x, design, seen, covariance))
     *own, designs, precisions = map(np.array, zip(*units, strict=True))
@@ -99,7 +99,8 @@ def _summary(share: Floats, mean: Floats, sd: Floats, tail: float, threshold: fl
 
     ends = (mean - 10 * sd).min(), (mean + 10 * sd).max()
     quantiles = [optimize.brentq(excess, *ends, (level,)) for level in (tail, 1 - tail)]
-    return [share @ mean, np.sqrt(share @ ((mean - share @ mean) ** 2 + sd**2)), *quantiles, excess(threshold)]
+    center = float(share @ mean)
+    return [center, float(np.sqrt(share @ ((mean - center) ** 2 + sd**2))), *quantiles, excess(threshold)]
 
 
 def posteriors(equations: Equations, law: Law, doubt: Floats, tail: float, threshold: float) -> Floats:

@@ -10,7 +10,6 @@ from ..helpers.arrays import Floats, Indices
 from ..helpers.threads import thread_count
 
 IQR_OF_A_NORMAL = 1.34
-LEAST_FREEDOM = 5.0  # below it, Student's quantiles would run past what a few hundred draws can show
 
 
 def argsort(values: Floats) -> Indices:
@@ -72,33 +71,6 @@ def spread(values: Floats, weight: Floats | None = None) -> float:
         sd = np.sqrt(np.average((values - np.average(values, weights=weight)) ** 2, weights=weight))
     robust = (high - low) / IQR_OF_A_NORMAL
     return float(min(sd, robust) if robust > 1e-9 * (abs(low) + abs(high)) else sd)
-
-
-def _by_cluster(influence: Floats, cluster: Indices | None) -> Floats:
-    """Sums over the units of each cluster, scaled for the mean that was taken out."""
-    if cluster is None:
-        return influence
-    totals = np.apply_along_axis(lambda row: np.bincount(cluster, row), -1, influence)
-    n_clusters = int(np.count_nonzero(np.bincount(cluster)))
-    return totals * np.sqrt(n_clusters / max(n_clusters - 1, 1))
-
-
-def sum_of_squares(influence: Floats, cluster: Indices | None) -> Floats:
-    """The variance of each row's sum over units, where units of one cluster may be correlated."""
-    totals = _by_cluster(influence, cluster)
-    return np.einsum("...n,...n->...", totals, totals)
-
-
-def error_inflation(n: float, n_coefficients: int) -> float:
-    """Of a standard error: residuals fall short of the errors by the coefficients that were fitted to them."""
-    return math.sqrt(n / max(n - 1 - n_coefficients, n / 2))
-
-
-def degrees_of_freedom(influence: Floats, cluster: Indices | None) -> float:
-    """Of `sum_of_squares`: Satterthwaite's (Σ ψ²)² / Σ ψ⁴, which is small where few units or clusters dominate."""
-    totals = _by_cluster(influence, cluster)
-    squares = (totals / (np.abs(totals).max() or 1)) ** 2
-    return max(effective_count(squares), LEAST_FREEDOM) if squares.any() else LEAST_FREEDOM
 
 
 def upper_tail(z: float) -> float:

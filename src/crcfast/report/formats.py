@@ -22,7 +22,7 @@ class Marked:
 
 
 Cell = Plain | Marked
-Cells = Sequence[Sequence[Cell]]  # the first row is the header
+TableCells = Sequence[Sequence[Cell]]  # the first row is the header
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -55,7 +55,7 @@ def _latex_number(value: float) -> str:
     return f"${text}$" if text else ""
 
 
-def _texts(cells: Cells, escape: Callable[[str], str], show: Callable[[float], str] = number) -> list[list[str]]:
+def _texts(cells: TableCells, escape: Callable[[str], str], show: Callable[[float], str] = number) -> list[list[str]]:
     def text(cell: Cell) -> str:
         if isinstance(cell, Marked):
             return f"{text(cell.cell)} {escape(cell.mark)}".rstrip()
@@ -73,12 +73,12 @@ def _aligned(rows: list[list[str]]) -> list[list[str]]:
     return [[row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows]
 
 
-def as_text(cells: Cells, notes: Sequence[str] = ()) -> str:
+def as_text(cells: TableCells, notes: Sequence[str] = ()) -> str:
     table = "\n".join("  ".join(row).rstrip() for row in _aligned(_texts(cells, str)))
     return "\n".join([table, *[""] * bool(notes), *(textwrap.fill(note, NOTE_WIDTH) for note in notes)])
 
 
-def as_markdown(cells: Cells, notes: Sequence[str] = ()) -> str:
+def as_markdown(cells: TableCells, notes: Sequence[str] = ()) -> str:
     def escape(text: str) -> str:
         return re.sub(r"([\\|*`\[\]$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", html.escape(text, quote=False))
 
@@ -87,7 +87,7 @@ def as_markdown(cells: Cells, notes: Sequence[str] = ()) -> str:
     return "\n\n".join(["\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body)), *map(escape, notes)])
 
 
-def as_latex(cells: Cells, notes: Sequence[str] = ()) -> str:
+def as_latex(cells: TableCells, notes: Sequence[str] = ()) -> str:
     def escape(text: str) -> str:
         return "".join(_LATEX.get(character, character) for character in text)
 
@@ -99,7 +99,7 @@ def as_latex(cells: Cells, notes: Sequence[str] = ()) -> str:
     return "\n".join([opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", *below, r"\end{tabular}"])
 
 
-def as_html(cells: Cells, notes: Sequence[str] = ()) -> str:
+def as_html(cells: TableCells, notes: Sequence[str] = ()) -> str:
     header, *body = _texts(cells, html.escape)
     rows = "\n".join(f"<tr><th>{row[0]}</th>{''.join(f'<td>{cell}</td>' for cell in row[1:])}</tr>" for row in body)
     titles = "".join(f"<th>{cell}</th>" for cell in header)
@@ -113,7 +113,7 @@ def inert(text: str) -> str:
     return "'" * text.startswith(("=", "+", "-", "@")) + text
 
 
-def as_csv(cells: Cells, notes: Sequence[str] = ()) -> str:
+def as_csv(cells: TableCells, notes: Sequence[str] = ()) -> str:
     """Numbers keep every digit. Notes stand in the first column, so that the others stay numeric."""
     out, blanks = io.StringIO(), [""] * (len(cells[0]) - 1)
     rows = _texts(

@@ -4,7 +4,7 @@ import html
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from .formats import Cells, as_html
+from .formats import TableCells, as_html
 
 WIDTH = 96  # that of the widest usual table
 
@@ -17,6 +17,6 @@ def summary_text(header: Sequence[str], tables: Sequence[str], notes: Sequence[s
     return "\n\n".join(part for part in (wrapped(header), *tables, wrapped(notes, "* ")) if part)
 
 
-def summary_html(header: Sequence[str], cells: Cells, notes: Sequence[str]) -> str:
+def summary_html(header: Sequence[str], cells: TableCells, notes: Sequence[str]) -> str:
     items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
     return f"<p>{'<br>'.join(map(html.escape, header))}</p>\n{as_html(cells)}\n<ul>{items}</ul>"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from statistics import mode
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..helpers.atomic import PathLike
@@ -23,6 +24,7 @@ LEGENDS = {
     ASSUMED_SHAPE: "Rests on an assumed shape, which the data cannot resolve.",
     FLOORED: "A floor, not an estimate: the data show a variance too small to tell from zero.",
 }
+INTERCEPT = "projection[intercept]"  # it is the mean in the base categories
 SMALLEST_P = 0.001  # that is printed in full
 
 
@@ -35,12 +37,39 @@ class Column(NamedTuple):
     counts: Mapping[str, int] = {}
     p_values: Mapping[str, float] = {}
     warnings: Sequence[str] = ()
+    contrasts: Mapping[str, tuple[str, str]] = {}  # for a dummy's row, its variable and its base category
 
 
 def format_of(path: PathLike) -> str:
     if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
         raise CrcError(f"Cannot tell a table format from {path}. End the name with one of {', '.join(SUFFIXES)}.")
     return SUFFIXES[suffix]
+
+
+def with_one_contrast(columns: Sequence[Column]) -> list[Column]:
+    """A cell is emptied, with a note, if most columns measure its row against another base category."""
+
+    def bases(column: Column, row: str) -> Mapping[str, str]:
+        if row == INTERCEPT:
+            return dict(pair for name, pair in column.contrasts.items() if name.startswith("projection"))
+        return dict([column.contrasts[row]] if row in column.contrasts else [])
+
+    def kept(column: Column) -> Column:
+        rows, emptied = dict(column.rows), dict[tuple[str, str, str], list[str]]()
+        for row in column.rows:
+            for variable, base in bases(column, row).items():
+                usual = mode(found for each in columns if (found := bases(each, row).get(variable)))
+                if base != usual:
+                    rows[row] = BLANK
+                    emptied.setdefault((variable, base, usual), []).append(row)
+        notes = [
+            f"The base of {variable} is {base} here, and {usual} in other columns. "
+            f"So these are left empty: {', '.join(names)}."
+            for (variable, base, usual), names in emptied.items()
+        ]
+        return column._replace(rows=rows, warnings=[*column.warnings, *notes])
+
+    return list(map(kept, columns))
 
 
 def one_result(column: Column, *, marked: bool = True) -> list[list[Cell]]:

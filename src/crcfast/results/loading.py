@@ -2,6 +2,7 @@
 
 from ..helpers.atomic import PathLike
 from ..helpers.errors import DataError
+from ..helpers.records import FieldError
 from . import averages, storage
 from .averages import Averages
 from .joint import JointResult
@@ -39,5 +40,7 @@ def load(path: PathLike) -> Result | JointResult | Averages:
         )
     except DataError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except FieldError as error:
+        raise storage.damaged(path, str(error)) from None
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise storage.damaged(path) from error

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from ..estimators.mixture.version_2 import named_fields
+
 Content = dict[str, Any]
 
 
@@ -30,4 +32,12 @@ def _from_version_1(content: Content) -> Content:
     return {**content, "estimate": estimate(content["estimate"]), "draws": draws}
 
 
-MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1}
+def _from_version_2(content: Content) -> Content:
+    if content["method"] != "mixture":
+        return content
+    old = content["estimate"]
+    unit_model = named_fields(old["unit_model"], content["sample"], old["tuning"]["n_components"])
+    return {**content, "estimate": {**old, "unit_model": unit_model}}
+
+
+MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1, 2: _from_version_2}

@@ -10,12 +10,14 @@ from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
 from ..report.plots import axes_or_new, caption, draw_curve, finish
 from .record import Record
-from .units import draw_ranked, unit_frame
+from .units import unit_frame
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 HEADROOM = 1.05
+PLOTTED_UNITS = 2000  # more intervals than this would only darken the plot
 NOISE_HEADROOM = 1.3  # room for the legend, whose automatic place ignores error bars
 LOG_SCALE_RATIO = 10  # between the worst score and the best, past which a linear axis hides the best ones
 
@@ -80,6 +82,28 @@ def _noise(record: Record, ax: "Axes") -> "Axes":
     return finish(ax, f"root mean square change in {record.sample.x[0]}", "noise, in typical standard deviations")
 
 
+def _ranked(frame: "pd.DataFrame", ax: "Axes", level: float, label: str) -> "Axes":
+    ranked = frame.dropna().sort_values("estimate")
+    if ranked.empty:
+        raise CrcError("No unit of this panel has a slope to plot. That takes two waves, and an x that changes.")
+    shown = np.unique(np.linspace(0, len(ranked) - 1, PLOTTED_UNITS).round().astype(int))
+    ranked, rank = ranked.iloc[shown], shown + 1
+    ax.vlines(
+        rank,
+        ranked.lower,
+        ranked.upper,
+        color="C0",
+        alpha=0.3,
+        lw=min(3, 400 / len(rank) + 0.2),
+        label=f"{100 * level:g}% interval",
+    )
+    ax.plot(rank, ranked.estimate, ".", color="C0", ms=3, label="posterior mean")
+    if ranked.lower.min() < 0 < ranked.upper.max():
+        ax.axhline(0, color="0.5", lw=0.8)
+    finish(ax, "units, ranked", label).legend(frameon=False, fontsize="small", loc="lower right")
+    return ax
+
+
 _OTHER_KINDS = {"first_stage": _first_stage, "cv": _scores, "changes": _changes, "noise": _noise}
 KINDS = ("density", "cdf", *_OTHER_KINDS, "unit_slopes")
 
@@ -96,7 +120,7 @@ def plot_record(
 ) -> "Axes":
     options.one_of("kind", kind, KINDS)
     if kind == "unit_slopes":
-        return draw_ranked(
+        return _ranked(
             unit_frame(record, cast(Panel, panel), level), axes_or_new(ax), level, record.sample.slope_label()
         )
     ax = axes_or_new(ax)

@@ -105,7 +105,9 @@ class Record:
             if "equal_slopes_p" in record.estimate.diagnostics
         }
         warnings = [note.text for note in self.notes() if note.warns]
-        return Column(rows | regression, "", self.marks(), self.sample.counts(), p_values, warnings)
+        return Column(
+            rows | regression, "", self.marks(), self.sample.counts(), p_values, warnings, self.sample.contrasts()
+        )
 
     def header(self, level: float) -> list[str]:
         sample = self.sample

@@ -20,7 +20,7 @@ from ..helpers.errors import DataError
 from .migrations import MIGRATIONS, Content
 from .record import Record
 
-FORMAT, VERSION = "crcfast-result", 2
+FORMAT, VERSION = "crcfast-result", 3
 
 
 def plain(value: object) -> object:
@@ -49,8 +49,9 @@ def write(path: PathLike, saved: object) -> None:
     write_atomically(path, json.dumps(document, allow_nan=False).encode() + b"\n")
 
 
-def damaged(path: PathLike) -> DataError:
-    return DataError(f"{path} is damaged or was not written by crcfast. Restore it from a copy, or fit and save again.")
+def damaged(path: PathLike, fault: str = "") -> DataError:
+    what = f": {fault}" if fault else " or was not written by crcfast"
+    return DataError(f"{path} is damaged{what}. Restore it from a copy, or fit and save again.")
 
 
 def read(path: PathLike) -> Content:
@@ -106,7 +107,7 @@ def _estimate(content: Content, estimator: AnyEstimator) -> AnyEstimate:
         first_stage=content["first_stage"] and _spectrum(content["first_stage"]),
         cv=content["cv"] and Scores(**restored(content["cv"], "score", "std_error")),
         noise=content["noise"] and NoiseCurve(**restored(content["noise"], *content["noise"])),
-        unit_model=content["unit_model"] and restored(content["unit_model"], *content["unit_model"]),
+        unit_model=estimator.unit_model_from_saved(content["unit_model"]) if estimator.has_unit_slopes else None,
         marginals=tuple(_estimate(marginal, estimator) for marginal in content["marginals"]),
     )
 

@@ -8,7 +8,7 @@ from ..helpers.atomic import PathLike, write_atomically
 from ..helpers.errors import CrcError
 from ..helpers.labels import match_name
 from ..report.formats import FORMATS
-from ..report.tables import BLANK, Column, caveats, foot, format_of, one_result, side_by_side
+from ..report.tables import BLANK, Column, caveats, foot, format_of, one_result, side_by_side, with_one_contrast
 
 
 class Tabular(ABC):
@@ -82,6 +82,7 @@ def table(
         known = list(dict.fromkeys(name for column in columns for name in column.rows))
         wanted = [str(match_name(name, known, "row")) for name in ([rows] if isinstance(rows, str) else rows)]
         columns = [column._replace(rows={name: column.rows.get(name, BLANK) for name in wanted}) for column in columns]
+    columns = with_one_contrast(columns)
     alone = isinstance(results, Tabular) and len(columns) == 1
     for_machines = format == "csv"
     cells = (

@@ -8,10 +8,10 @@ from ...distributions.joint_sieve import JointSieves
 from ...distributions.sieve import Sieves
 from ...helpers.arrays import Complexes, Floats
 from ..linear import with_floor
-from ..moments.model import Model, Moments
+from ..moments.model import Model, MomentFit
 
 
-def variance_errors(model: Model, moments: Moments) -> Floats:
+def variance_errors(model: Model, moments: MomentFit) -> Floats:
     """Of the slopes' variances, for `model.n` equally weighted units: sqrt(Σ influence² / w / n)."""
     slopes = np.arange(model.p)
     squares = moments.variance.influence[slopes, slopes] ** 2 / model.weight
@@ -28,14 +28,14 @@ class Basis:
     scale: Floats
 
     @classmethod
-    def of(cls, model: Model, moments: Moments, least_variance: Floats) -> "Basis":
+    def of(cls, model: Model, moments: MomentFit, least_variance: Floats) -> "Basis":
         """root root' = Var(slope | X) + Var(E[slope | X]), floored at `least_variance`."""
         p, floor = model.p, np.sqrt(np.outer(least_variance, least_variance))
         total = with_floor((moments.covariance[:p, :p] + moments.explained) / floor, 1.0) * floor
         center, root, unit = moments.center, np.linalg.cholesky(total), model.unit[:p]
         return cls(center, root, model.removed[:p] + unit * center, unit[:, None] * root)
 
-    def unfloored_share(self, moments: Moments) -> Floats:
+    def unfloored_share(self, moments: MomentFit) -> Floats:
         """For each slope, the regression's own variance, which may be negative, over the basis's."""
         raw = np.diag(moments.variance.coefficients)[: len(self.center)] + np.diag(moments.explained)
         return np.minimum(raw / (self.root**2).sum(1), 1)

@@ -12,7 +12,7 @@ from ..checks.regressors import changes_histogram, is_one_sided
 from ..checks.variance import variance_test
 from ..estimate import Histogram
 from ..moments.estimates import equal_slopes_p
-from ..moments.model import Moments
+from ..moments.model import MomentFit
 from ..remarks import RESOLVED_ERROR, SHAPE_FREQUENCY
 from ..stayers import StayerDiagnostics
 from .first_stage import FirstStage
@@ -33,7 +33,7 @@ class AdaptiveDiagnostics(StayerDiagnostics):
     uncovered_controls_share: NotRequired[float]
 
 
-def collect(stage: FirstStage, moments: Moments, block: Block, fitted_sd: float) -> AdaptiveDiagnostics:
+def collect(stage: FirstStage, moments: MomentFit, block: Block, fitted_sd: float) -> AdaptiveDiagnostics:
     """`fitted_sd` is the density's, relative to the basis's scale."""
     model, weight = stage.model, stage.model.weight[stage.movers]
     resolved = max(np.median((stage.usable * (stage.variance <= RESOLVED_ERROR**2)).sum(1)), 1) * stage.grid.step
@@ -60,7 +60,7 @@ def collect(stage: FirstStage, moments: Moments, block: Block, fitted_sd: float)
     return found
 
 
-def _variance_test(stage: FirstStage, moments: Moments, cluster: Indices | None) -> float | None:
+def _variance_test(stage: FirstStage, moments: MomentFit, cluster: Indices | None) -> float | None:
     model = stage.model
     rows = slice(None) if model.few is None else model.few
     residual = moments.mean.residual[:, rows] * np.sqrt(model.trust[rows])

@@ -19,7 +19,7 @@ from ...helpers.errors import IdentificationError
 from ...kernels.empirical import group_sums, stretch_sums
 from ...kernels.grid import Grid
 from ...kernels.plan import NOISE_FLOOR
-from ..moments.model import Model, Moments
+from ..moments.model import Model, MomentFit
 from .axes import WANTED_STAYERS, Axis
 
 STEP = 0.04  # in 1 / standard deviations of the error
@@ -41,7 +41,7 @@ class _Anchor(NamedTuple):
 
 
 class ErrorTables:
-    def __init__(self, axes: list[Axis], model: Model, moments: Moments) -> None:
+    def __init__(self, axes: list[Axis], model: Model, moments: MomentFit) -> None:
         n = model.n
         self.model, self.directions = model, np.array([axis.direction for axis in axes])
         values, vectors = np.linalg.eigh(moments.covariance[model.p :, model.p :])
@@ -121,22 +121,22 @@ class ErrorTables:
             raise IdentificationError("The sample has no stayers, so the error's distribution is unknown.")
         return weight / np.repeat(total, np.diff(self.bounds))
 
-    def _errors(self, moments: Moments) -> Floats:
+    def _errors(self, moments: MomentFit) -> Floats:
         return self._along(moments.mean.residual) / self.sd
 
-    def _correction(self, moments: Moments, shares: Floats) -> Floats:
+    def _correction(self, moments: MomentFit, shares: Floats) -> Floats:
         slopes = moments.covariance[: self.model.p, : self.model.p]
         leak = self._by_anchor(shares * np.einsum("an,an->n", np.dot(slopes, self.moves), self.moves))
         v = STEP * np.arange(self.grid.size + 1)
         return self.alive * np.exp(np.minimum(0.5 * leak[:, None] * v**2, LARGEST_CORRECTION))
 
-    def values(self, moments: Moments, weight: Floats) -> Complexes:
+    def values(self, moments: MomentFit, weight: Floats) -> Complexes:
         """(anchors, v) with v = 0, STEP, ..., and zero from where the estimate first meets its noise floor."""
         shares = self._shares(weight)
         cf = stretch_sums(self._errors(moments), shares, self.bounds, self.grid) * self._correction(moments, shares)
         return cf / np.maximum(np.abs(cf), 1)
 
-    def influence(self, moments: Moments, group: Indices, n_groups: int) -> list[Complexes]:
+    def influence(self, moments: MomentFit, group: Indices, n_groups: int) -> list[Complexes]:
         """Per anchor, the effect of each group of units on every COARSE-th value."""
         errors, shares = self._errors(moments), self._shares(self.model.weight)
         correction, effects = self._correction(moments, shares)[:, ::COARSE], []

@@ -1,12 +1,14 @@
 """Steps 2 to 4 together: from fitted moments to the standardized slope's characteristic function."""
 
+import math
+
 import numpy as np
 
 from ...helpers.arrays import Complexes, Floats, Indices
 from ...helpers.stretches import threaded
 from ...kernels.grid import Grid
 from ...kernels.summaries import argsort
-from ..moments.model import Model, Moments, squares
+from ..moments.model import Model, MomentFit, squares
 from .axes import cluster_directions, usable_axes
 from .basis import Basis
 from .cells import Cells, left_inverse, of_movers
@@ -31,7 +33,7 @@ def frequency_count(n_slopes: int) -> int:
 class FirstStage:
     """Tunes itself on the sample. `cf`, `variance` and `usable` are (directions, frequencies)."""
 
-    def __init__(self, model: Model, moments: Moments, basis: Basis, slope_sd: float, method: Adaptive) -> None:
+    def __init__(self, model: Model, moments: MomentFit, basis: Basis, slope_sd: float, method: Adaptive) -> None:
         self.model, self.basis, self.movers = model, basis, np.flatnonzero(model.moves)
         angle = np.pi * np.arange(N_ANGLES) / N_ANGLES
         self.directions = np.ones((1, 1)) if model.p == 1 else np.stack([np.cos(angle), np.sin(angle)], axis=1)
@@ -79,7 +81,7 @@ class FirstStage:
     def _cells(self, basis: Basis, directions: Floats) -> list[Cells]:
         return [Cells(self.model, self.tables, self.movers, each) for each in basis.combinations(directions)]
 
-    def _spread_model(self, moments: Moments, given: str | None) -> str:
+    def _spread_model(self, moments: MomentFit, given: str | None) -> str:
         if self.model.p > 1:
             return "constant"
         if given:
@@ -87,16 +89,16 @@ class FirstStage:
         z = self.cells[0].own_estimates(moments.mean.residual) * self.cap
         return choose_spread_model(self.cells[0], z, self.model.weight[self.movers] * self.model.n)
 
-    def _groups(self, moments: Moments) -> Indices:
+    def _groups(self, moments: MomentFit) -> Indices:
         """Deals the units into groups as if at random, but by a key that ignores row order, units and signs."""
         key = np.sqrt(squares(moments.mean.residual)) + np.pi * np.sqrt(squares(self.model.columns).sum(0))
-        order = argsort(key + np.e * self.model.weight * len(key))
+        order = argsort(key + math.e * self.model.weight * len(key))
         group = np.empty(len(key), np.intp)
         group[order] = np.random.default_rng(0).permutation(len(key)) % INFLUENCE_GROUPS
         return group
 
     def _ratios(
-        self, all_cells: list[Cells], grid: Grid, moments: Moments, basis: Basis, weight: Floats
+        self, all_cells: list[Cells], grid: Grid, moments: MomentFit, basis: Basis, weight: Floats
     ) -> list[Ratio]:
         table, counts = self.tables.values(moments, weight), weight[self.movers] * self.model.n
         gap, ratios = of_movers(moments.mean.slope_mean, self.movers) - basis.center[:, None], []
@@ -106,7 +108,7 @@ class FirstStage:
             ratios.append(Ratio(cells, grid, table, z, np.dot(cells.combination, gap), spread, counts))
         return ratios
 
-    def along(self, directions: Floats, moments: Moments, basis: Basis, weight: Floats) -> Complexes:
+    def along(self, directions: Floats, moments: MomentFit, basis: Basis, weight: Floats) -> Complexes:
         """The CF along any directions of the standardized slopes, with the tuning held fixed."""
         if self.model.p == 1:  # a new scale only stretches the grid, so the cells serve again
             grid = self.grid._replace(step=self.grid.step * self.basis.root[0, 0] / basis.root[0, 0])

@@ -14,7 +14,7 @@ from ...helpers.arrays import Floats
 from ...kernels.summaries import upper_tail
 from ..estimate import AnyEstimate, Draws, Estimate, Spectrum
 from ..moments.estimates import regression_estimates
-from ..moments.model import Moments
+from ..moments.model import MomentFit
 from ..moments.noise import standardize
 from ..protocol import Fit
 from . import diagnostics
@@ -102,7 +102,7 @@ def fit_adaptive(block: Block, method: Adaptive) -> AdaptiveFit:
         freedom=freedom,
         first_stage=Spectrum(frequencies[:, 0] if model.p == 1 else frequencies, cf),
         cv=winner.scores if winner.scores.score.size > 1 else None,
-        noise=noise.curve if noise else None,
+        noise=noise.public_curve() if noise else None,
     )
     if model.p > 1:
         marginals = tuple(_marginal(estimate, stage, moments, block, slope, floored[slope]) for slope in range(model.p))
@@ -137,7 +137,7 @@ def _sieves(stage: FirstStage, method: Adaptive, precision: Floats, least_varian
 
 
 def _marginal(
-    joint: AnyEstimate, stage: FirstStage, moments: Moments, block: Block, slope: int, floored: bool
+    joint: AnyEstimate, stage: FirstStage, moments: MomentFit, block: Block, slope: int, floored: bool
 ) -> AnyEstimate:
     suffix = f"[{stage.model.names[slope]}]"
     direction = stage.basis.root[slope] / np.linalg.norm(stage.basis.root[slope])

@@ -76,10 +76,14 @@ def candidate_smoothers(kind: str | None, bandwidth: float | None) -> list[Smoot
     return local if kind or bandwidth else [Smoother("pooled", None), *local]
 
 
+def _real_product(matrix: Floats, values: np.ndarray) -> np.ndarray:
+    """matrix @ values. Complex values count as pairs of real ones, which spares making the matrix complex."""
+    return (matrix @ np.ascontiguousarray(values).view(float)).view(values.dtype)
+
+
 def _smooth(kernel: Floats | None, values: np.ndarray) -> np.ndarray:
-    if kernel is None:
-        return np.broadcast_to(values.sum(0), values.shape)
-    return (kernel @ np.ascontiguousarray(values).view(float)).view(values.dtype)
+    """The kernel's sum of the knots' values, around each knot. Without a kernel all count alike."""
+    return np.broadcast_to(values.sum(0), values.shape) if kernel is None else _real_product(kernel, values)
 
 
 def _stretched(cf: Complexes, factor: Floats) -> Complexes:
@@ -157,7 +161,7 @@ class Ratio:
         expected = -loading * ratio * self.d - (ratio[cells.knot_starts] * self.shift).sum(0) / n
         group = group[cells.movers]
         counts = np.bincount(group * len(cells.t) + cells.cell, self.weight, n_groups * len(cells.t))
-        total = _smooth(np.asarray(counts, float).reshape(n_groups, -1), expected)
+        total = _real_product(np.asarray(counts, float).reshape(n_groups, -1), expected)
         for z, factor in ((self.z, loading), (self.offset, ratio / n)):
             total += loaded_sums(z, self.weight, group, n_groups, factor, cells.cell, self.grid)
 
@@ -171,7 +175,9 @@ class Ratio:
         for effect, weights in zip(on_tables, reliance.reshape(len(on_tables), length + 2, 2, size), strict=True):
             # effect @ first + conj(effect) @ second, in half the arithmetic
             first, second = weights[:length, 0], weights[:length, 1]
-            total -= _smooth(effect.view(float), np.stack([first + second, 1j * (first - second)], 1).reshape(-1, size))
+            total -= _real_product(
+                effect.view(float), np.stack([first + second, 1j * (first - second)], 1).reshape(-1, size)
+            )
         return total
 
 

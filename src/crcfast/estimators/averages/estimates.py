@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ...helpers.errors import DataError, IdentificationError
 from ...kernels.summaries import argsort, effective_count, spread
 from ..checks.regressors import check_controls, collinearity, no_movers
 from ..estimate import Regression
+from ..influence import Term, cluster_sums
 from ..linear import first_collinear, pseudo_inverse
 from .regressions import CommonFit, CommonTerms, OwnRegressions, dots, fit_common, fit_on_stayers, square_designs
 
@@ -40,16 +40,11 @@ class AverageEstimates:
     period_effects: bool
 
 
-class Term(NamedTuple):
-    value: float
-    influence: Floats
-
-
 class UnidentifiedError(Exception):
     """A row cannot be estimated, for this reason."""
 
 
-class Calculation:
+class RowEstimator:
     """A slope's terms come as a list with one for each wave, or just one if there are no shifts."""
 
     def __init__(self, view: Levels, period_effects: bool, slope_shifts: bool) -> None:
@@ -144,18 +139,16 @@ class Calculation:
         return stays | (units & ~self.own.moves)
 
 
-def _by_cluster(influence: Floats, view: Levels) -> Floats:
-    return influence if view.cluster is None else np.asarray(np.bincount(view.cluster, influence), float)
-
-
 def _equal_p(one: list[list[Term]], other: list[list[Term]], view: Levels, freedom: float) -> float | None:
     """Hotelling's test that two estimators agree on each slope, averaged over the waves."""
     from scipy.special import fdtrc
 
     pairs = [list(zip(*slope, strict=True)) for slope in zip(one, other, strict=True)]
     gap = np.array([sum(a.value - b.value for a, b in slope) for slope in pairs])
-    sums = np.array([_by_cluster(np.sum([a.influence - b.influence for a, b in slope], 0), view) for slope in pairs])
-    own = np.array([_by_cluster(slope[0].influence, view) for slope in other])
+    sums = np.array(
+        [cluster_sums(np.sum([a.influence - b.influence for a, b in slope], 0), view.cluster) for slope in pairs]
+    )
+    own = np.array([cluster_sums(slope[0].influence, view.cluster) for slope in other])
     p = len(gap)
     if freedom < p or (np.linalg.norm(sums, axis=1) <= SAME * np.linalg.norm(own, axis=1)).any():
         return None  # too few clusters, or the two are one estimator, as when all units move alike
@@ -168,7 +161,7 @@ def estimate_averages(view: Levels, period_effects: bool, slope_shifts: bool, tr
     sample = view.sample()
     if (groups := sample.n_clusters or sample.n_units) < LEAST_UNITS:
         raise DataError(f"Standard errors need at least {LEAST_UNITS} units or clusters. Check those columns.")
-    work = Calculation(view, period_effects, slope_shifts)
+    work = RowEstimator(view, period_effects, slope_shifts)
     own, found, counts = work.own, {"fixed_effects": work.fixed_effects()}, {"fixed_effects": view.n_units}
     left_out: dict[str, str] = {}
     regular, trimmed = own.moves & work.has_residual, None
@@ -211,7 +204,7 @@ def estimate_averages(view: Levels, period_effects: bool, slope_shifts: bool, tr
                 suffix = ", ".join([name] * (work.p > 1) + [wave] * (len(terms) > 1))
                 rows[row + f"[{suffix}]" * bool(suffix)] = (
                     term.value,
-                    float(np.sqrt(factor) * np.linalg.norm(_by_cluster(term.influence, view))),
+                    float(np.sqrt(factor) * np.linalg.norm(cluster_sums(term.influence, view.cluster))),
                 )
     against = next((row for row in ("mean_group", "trimmed_mean") if row in found), None)
     p = _equal_p(found["fixed_effects"], found[against], view, groups - 1) if against else None

@@ -4,13 +4,14 @@ With three or more waves, the part of a unit's changes that is orthogonal to its
 its slope. Its mean square is compared across bins of the size of the move.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from ...helpers.arrays import Floats, Indices
-from ...kernels.summaries import quantiles, sum_of_squares
-from ..estimate import NoiseCurve
+from ...kernels.summaries import quantiles
+from ..estimate import POOL, NoiseCurve
+from ..influence import sum_of_squares
 from ..linear import pseudo_inverse
 
 EDGES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)  # finest where moves weigh most
@@ -29,10 +30,15 @@ class NoiseFit:
     ratio: float  # of its variance in the fifth of units that move most to that in the fifth that move least
     matters: bool  # whether the differences are large enough to bias a fit
     curve: NoiseCurve
+    counts: Indices  # of the units in each of its bins
 
     def scale(self, size: Floats) -> Floats:
         """Each unit's noise, as a multiple of the typical standard deviation."""
         return np.interp(size, self.curve.size, self.curve.fitted)
+
+    def public_curve(self) -> NoiseCurve:
+        """Without the bins that would give away a few units' values."""
+        return NoiseCurve(*(values[self.counts >= POOL] for values in astuple(self.curve)))
 
 
 def _bins(size: Floats, weight: Floats) -> Indices:
@@ -101,4 +107,6 @@ def fit_noise(size: Floats, squares: Floats, weight: Floats, n: float, cluster: 
     fifths = np.maximum(np.diff(parts, axis=0) @ observed, 1e-100)
     typical = np.exp(share @ logs / 2)
     curve = NoiseCurve(sizes, np.sqrt(observed) / typical, error / 2, np.exp(logs / 2) / typical)
-    return NoiseFit(p, float(fifths[-1] / fifths[0]), bool(fifths.max() > LEAST_RATIO * fifths.min()), curve)
+    return NoiseFit(
+        p, float(fifths[-1] / fifths[0]), bool(fifths.max() > LEAST_RATIO * fifths.min()), curve, np.bincount(place)
+    )

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...data.views import ROUNDING, Block, View
 from ...helpers import options
@@ -13,13 +12,7 @@ from ...helpers.stretches import summed
 from ...kernels.summaries import interpolated_quantiles
 from ..estimate import Histogram
 
-MAX_CHECKED_UNITS = 50_000
 BINS = 60
-
-
-def thinned(values: NDArray) -> NDArray:
-    """Every k-th entry, so that the checks of a huge panel cost little beside its fit."""
-    return values[:: -(-len(values) // MAX_CHECKED_UNITS)]
 
 
 def check_count(view: View) -> None:
@@ -81,6 +74,8 @@ def changes_histogram(x: Floats, window: float | None) -> Histogram:
     low, high = min(low, 0.0), max(high, 0.0)
     if low == high:
         low, high = -np.abs(x).max() or -1.0, np.abs(x).max() or 1.0
+    step = 10 ** np.floor(np.log10(high - low) - 1)  # round ends are no unit's own change
+    low, high = step * np.floor(low / step), step * np.ceil(high / step)
 
     def counts(part: Floats) -> Floats:
         inside = part[(part >= low) & (part <= high)]

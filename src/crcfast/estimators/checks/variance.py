@@ -7,7 +7,8 @@ import numpy as np
 
 from ...helpers.arrays import Floats, Indices
 from ...helpers.stretches import threaded
-from ...kernels.summaries import interpolated_quantiles, sum_of_squares, upper_tail
+from ...kernels.summaries import interpolated_quantiles, upper_tail
+from ..influence import sum_of_squares
 
 SHARES = (0.15, 0.45, 0.75)  # quantiles of the size of the move that separate stayers and three rings
 MIN_GROUP = 30

@@ -1,4 +1,7 @@
-"""A panel's levels as the unit-by-unit kernels take them."""
+"""A panel's levels as the unit-by-unit kernels take them:
+
+y_it - y_i1 and x_it - x_i1,   where 1 is the unit's first observed wave
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,7 +10,7 @@ import numpy as np
 
 from ...data.views import ROUNDING, Levels
 from ...helpers.arrays import Floats, Indices, Mask
-from ...kernels.reduction import Cells, patterns_of
+from ...kernels.reduction import UnitLevels, patterns_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +18,7 @@ class Arranged:
     """Units grouped by their pattern of waves, each measured from its first observation."""
 
     order: Indices  # among the view's units
-    cells: Cells
+    levels: UnitLevels
     changes: Floats  # in x since the last observed wave, and zero in a wave that is not observed
     n_waves: Indices
     span: Indices  # from the first observed wave to the last
@@ -38,18 +41,18 @@ class Arranged:
 
     def per_wave(self, weight: Floats) -> float:
         """The weight of the units that an average wave observes."""
-        return float(weight @ self.n_waves) / self.cells.y.shape[1]
+        return float(weight @ self.n_waves) / self.levels.y.shape[1]
 
     def at(self, rows: Indices) -> "Arranged":
         cluster = None if self.cluster is None else self.cluster[rows]
         own = (self.changes, self.n_waves, self.span, self.traits)
-        return Arranged(self.order[rows], self.cells.at(rows), *(np.take(each, rows, 0) for each in own), cluster)  # type: ignore[call-arg, arg-type]
+        return Arranged(self.order[rows], self.levels.at(rows), *(np.take(each, rows, 0) for each in own), cluster)  # type: ignore[call-arg, arg-type]
 
     def rescaled(self, slope: float, y_unit: float, x_unit: float) -> "Arranged":
         """With y less this slope times x, and both in these units."""
-        y, x = self.cells.y, self.cells.x
-        cells = self.cells._replace(y=(y - slope * x) / y_unit, x=x / x_unit)
-        return replace(self, cells=cells, changes=self.changes / x_unit)
+        y, x = self.levels.y, self.levels.x
+        levels = self.levels._replace(y=(y - slope * x) / y_unit, x=x / x_unit)
+        return replace(self, levels=levels, changes=self.changes / x_unit)
 
 
 def arrange(view: Levels) -> Arranged:
@@ -70,5 +73,5 @@ def arrange(view: Levels) -> Arranged:
         latest = np.where(observed[:, t], x[:, t], latest)
     span = x.shape[1] - 1 - observed[:, ::-1].argmax(1) - first
     cluster = None if view.cluster is None else view.cluster[order]
-    cells = Cells(y, x, controls, pattern[order])
-    return Arranged(order, cells, changes, observed.sum(1), span, view.units.traits[order], cluster)
+    levels = UnitLevels(y, x, controls, pattern[order])
+    return Arranged(order, levels, changes, observed.sum(1), span, view.units.traits[order], cluster)

@@ -1,4 +1,7 @@
-"""The slope's density over all movers: the mean of their laws m + s e, reduced to one that holds no unit's data."""
+"""The slope's density over all movers, reduced to one that holds no unit's data:
+
+density(b) = Σ share_i f((b - m_i) / s_i) / s_i,   where f is the density of e
+"""
 
 import numpy as np
 

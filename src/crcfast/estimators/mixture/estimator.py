@@ -1,13 +1,12 @@
 """`Mixture` as the registry sees it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 from ...data.panel import Panel
 from ...data.sample import Sample
 from ...data.views import Levels
-from ...helpers.arrays import Floats
 from ...helpers.errors import CrcError, IdentificationError
 from ...helpers.workers import Workers
 from .. import remarks
@@ -15,12 +14,11 @@ from ..checks.regressors import check_controls, check_count
 from ..estimate import Draws, Estimate, Note
 from ..linear import first_collinear
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
-from . import units
 from .diagnostics import MixtureDiagnostics
-from .features import Memory
 from .fit import fit_mixture
 from .step_one import common_slope
 from .tuning import Mixture
+from .unit_model import UnitModel
 
 MixtureEstimate = Estimate[Mixture, MixtureDiagnostics]
 MAX_TRAITS = 100  # with their dummies; each adds to every unit's work
@@ -91,7 +89,5 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
     def common_slope(self, view: Levels, chosen: Mixture) -> CommonSlope:
         return common_slope(view, chosen)
 
-    def unit_slopes(self, estimate: MixtureEstimate, view: Levels, level: float) -> Floats:
-        return units.unit_slopes(
-            Memory(estimate.unit_model or {}), cast(int, estimate.tuning.n_components), view, level
-        )
+    def unit_model_from_saved(self, content: Mapping[str, Any]) -> UnitModel:
+        return UnitModel.from_saved(content)

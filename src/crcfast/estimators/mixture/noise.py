@@ -1,11 +1,12 @@
-"""Each unit's level of noise.
+"""Each unit's level of noise:
 
-A unit's variance is drawn from an inverse gamma law with d degrees of freedom around a typical level, whose log is
-linear in its features. Its orthogonal squares S, of f degrees of freedom, are then typical × f × F(f, d), and its own
-level is estimated by (d typical + S) / (d + f).
+    level = (d typical + S) / (d + f),   log typical = features' coefficients
+
+A unit's variance is drawn from an inverse gamma law with d degrees of freedom around the typical level. Its squares S
+across its x, of f degrees of freedom, are then typical × f × F(f, d).
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,15 +20,16 @@ LEAST_SQUARES = 0.01  # of their mean, for outcomes such as counts that often do
 CAP = 15.0  # times its expected value, past which a square stops counting
 
 
-class NoiseLaw(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class NoiseLaw:
     coefficients: Floats
-    freedom: float  # d; infinite if units do not differ
+    freedom: float | None  # d; None if units do not differ
 
     def typical(self, features: Floats) -> Floats:
         return np.exp(features @ self.coefficients)
 
     def own(self, typical: Floats, squares: Floats, freedom: Indices) -> Floats:
-        return typical if np.isinf(self.freedom) else (self.freedom * typical + squares) / (self.freedom + freedom)
+        return typical if self.freedom is None else (self.freedom * typical + squares) / (self.freedom + freedom)
 
 
 def scoring_step(law: NoiseLaw, features: Floats, score: Floats, information: Floats) -> Floats:
@@ -46,8 +48,8 @@ def from_pure_noise(
 
     relative, d = squares / typical, law.freedom
     capped = np.minimum(relative, CAP * np.maximum(f, 1))
-    if np.isinf(d):
-        return law._replace(coefficients=scoring_step(law, features, weight * (capped - f) / 2, weight * f / 2))
+    if d is None:
+        return replace(law, coefficients=scoring_step(law, features, weight * (capped - f) / 2, weight * f / 2))
     ratio = np.maximum(relative, f * (LEAST_SQUARES * (weight @ capped) / (weight @ f))) / d
     on_level = (d + f) / 2 * ratio / (1 + ratio) - f / 2
     coefficients = scoring_step(law, features, weight * on_level, weight * f / 2 * d / (d + f + 2))
@@ -62,6 +64,6 @@ def looseness(law: NoiseLaw, freedom: Indices) -> Floats:
     """How far the log of a unit's true noise sd lies from its estimate: sqrt(trigamma((d + f) / 2)) / 2."""
     from scipy.special import polygamma
 
-    if np.isinf(law.freedom):
+    if law.freedom is None:
         return np.zeros(len(freedom))
     return np.sqrt(polygamma(1, (law.freedom + np.arange(freedom.max() + 1)) / 2))[freedom] / 2

@@ -1,4 +1,6 @@
-"""Penalized maximum likelihood, with the penalties estimated along the way.
+"""Penalized maximum likelihood, with the penalties estimated along the way:
+
+    step = (Σ score score' + penalty + damping)⁻¹ (Σ score - penalty (θ - center))
 
 Steps are Newton's on the outer product of the units' scores. That is a poor Hessian in directions that the data
 barely inform, so it is damped as Levenberg and Marquardt do, and the curvature that recent steps showed it to lack

@@ -8,19 +8,21 @@ fixed components are a skewed Student t's, tilted by a smooth curve:
 where lean(c) is near c / 6, so that a small skew is about e's skewness.
 """
 
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 
 from ...helpers.arrays import Floats
 from ...kernels.likelihood import Equations, Law, Likelihood, likelihood
-from .features import SPREAD_GROUPS
 from .penalties import Prior
+from .slope_features import SPREAD_GROUPS
 
 INDEX_REACH = 4.6  # centers are 2 sinh(index / 2): dense in the middle, and out to 10 standard deviations
 OVERLAP = 0.65  # a component's width over the spacing; narrower would ripple
 LEAN_REACH = 3.5  # standard deviations, past which the skew stops stretching one tail and squeezing the other
-SPREAD_BOUND = (
-    1.2  # on the log of a unit's spread over the typical one, lest units that say little blow up the variance
-)
+SPREAD_BOUND = 1.2  # on the log of a unit's spread over the typical one, lest quiet units blow up the variance
 LARGEST_SKEW = 20.0  # this and the two ranges only keep wild trial steps finite
 LOG_SD_RANGE = (-9.0, 5.0)
 LOG_TAIL_RANGE = (-12.0, 2.0)
@@ -48,42 +50,74 @@ def _softmax(logits: Floats) -> Floats:
     return shares / shares.sum()
 
 
+class Components(NamedTuple):
+    """The fixed normals that e is mixed from."""
+
+    step: float  # of the index
+    centers: Floats
+    widths: Floats
+    lean: Floats
+
+    def student(self, log_tail: float, skew: float) -> tuple[Floats, Floats]:
+        """The skewed t's log density at the centers, and its derivatives in log τ and in the skew."""
+        tail = np.exp(np.clip(log_tail, *LOG_TAIL_RANGE))
+        bend = tail / 2 * (self.centers * np.exp(-np.clip(skew, -LARGEST_SKEW, LARGEST_SKEW) * self.lean)) ** 2
+        power = 1 / tail + 0.5
+        slope = power * bend / (1 + bend)
+        return -power * np.log1p(bend), np.array([np.log1p(bend) / tail - slope, 2 * slope * self.lean])
+
+
+@cache
+def _components(count: int) -> Components:
+    index = np.linspace(-INDEX_REACH, INDEX_REACH, count)
+    step, centers = index[1] - index[0], 2 * np.sinh(index / 2)
+    return Components(
+        step, centers, OVERLAP * step * np.cosh(index / 2), LEAN_REACH * np.tanh(centers / LEAN_REACH) / 6
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """The parameters by name."""
+
+    mean: Floats
+    spread: Floats
+    curve: Floats  # one for each component
+    noise: Floats  # (3, 3): the logits, means and log sds of its components
+    log_tail: float
+    skew: float
+
+    def law(self, stray_variance: float) -> Law:
+        parts = _components(len(self.curve))
+        logits = np.log(parts.widths) + parts.student(self.log_tail, self.skew)[0] + self.curve
+        spread, noise = self.spread.copy(), np.vstack([self.noise, NOISE_NODES])
+        spread[0], noise[0] = np.clip(spread[0], *LOG_SD_RANGE), _softmax(noise[0])
+        shape = parts.centers, parts.widths**2, _softmax(logits)
+        return Law(self.mean, spread, *shape, noise, SPREAD_BOUND, STRAY_SHARE, stray_variance)
+
+
 class Parameters:
-    """The vector holds, in order: mean, spread, curve, noise (nine), then log τ and skew."""
+    """The vector holds the fields of `Coefficients`, in their order."""
 
     def __init__(self, groups: dict[str, slice], n_components: int, stray_variance: float) -> None:
-        self.groups, self.stray_variance = groups, stray_variance
-        index = np.linspace(-INDEX_REACH, INDEX_REACH, n_components)
-        self.step = index[1] - index[0]
-        self.centers, self.widths = 2 * np.sinh(index / 2), OVERLAP * self.step * np.cosh(index / 2)
-        self.lean = LEAN_REACH * np.tanh(self.centers / LEAN_REACH) / 6
+        self.groups, self.components, self.stray_variance = groups, _components(n_components), stray_variance
         n_mean = max((columns.stop for columns in groups.values()), default=1)
         n_spread = max((columns.stop for name, columns in groups.items() if name in SPREAD_GROUPS), default=1)
         ends = np.cumsum([0, n_mean, n_spread, n_components, 9]).tolist()
         self.mean, self.spread, self.curve, self.noise = map(slice, ends, ends[1:])
         self.size = ends[-1] + 2
 
-    def _student(self, log_tail: float, skew: float) -> tuple[Floats, Floats]:
-        """The skewed t's log density at the centers, and its derivatives in log τ and in the skew."""
-        tail = np.exp(np.clip(log_tail, *LOG_TAIL_RANGE))
-        bend, power = (
-            tail / 2 * (self.centers * np.exp(-np.clip(skew, -LARGEST_SKEW, LARGEST_SKEW) * self.lean)) ** 2,
-            1 / tail + 0.5,
-        )
-        slope = power * bend / (1 + bend)
-        return -power * np.log1p(bend), np.array([np.log1p(bend) / tail - slope, 2 * slope * self.lean])
+    def named(self, theta: Floats) -> Coefficients:
+        noise = theta[self.noise].reshape(3, 3)
+        return Coefficients(theta[self.mean], theta[self.spread], theta[self.curve], noise, *theta[-2:].tolist())
 
     def law(self, theta: Floats) -> Law:
-        logits = np.log(self.widths) + self._student(*theta[-2:])[0] + theta[self.curve]
-        spread, noise = theta[self.spread].copy(), np.array([*theta[self.noise], *NOISE_NODES]).reshape(4, 3)
-        spread[0], noise[0] = np.clip(spread[0], *LOG_SD_RANGE), _softmax(noise[0])
-        shape = self.centers, self.widths**2, _softmax(logits)
-        return Law(theta[self.mean], spread, *shape, noise, SPREAD_BOUND, STRAY_SHARE, self.stray_variance)
+        return self.named(theta).law(self.stray_variance)
 
     def evaluate(self, equations: Equations, weight: Floats, theta: Floats, with_outer: bool) -> Likelihood:
         """τ and the skew act through the logits, so their scores are combinations of the curve's."""
         value, gradient, outer = likelihood(equations, self.law(theta), weight, with_outer=with_outer)
-        chain = self._student(*theta[-2:])[1]
+        chain = self.components.student(*theta[-2:])[1]
         gradient = np.concatenate([gradient, chain @ gradient[self.curve]])
         if outer is not None:
             outer = np.vstack([outer, chain @ outer[self.curve]])
@@ -97,8 +131,9 @@ class Parameters:
             center[place], fixed[place] = mean, precision
         center[self.noise] = np.ravel([means for means, _ in NOISE_PRIORS])
         fixed[self.noise] = np.repeat([precision for _, precision in NOISE_PRIORS], 3)
-        third = np.diff(np.eye(len(self.centers)), 3, axis=0) / self.step**2.5
-        matrices[self.curve, self.curve] = third.T @ third + CURVE_RIDGE * self.step * np.eye(len(self.centers))
+        step, identity = self.components.step, np.eye(len(self.components.centers))
+        third = np.diff(identity, 3, axis=0) / step**2.5
+        matrices[self.curve, self.curve] = third.T @ third + CURVE_RIDGE * step * identity
 
         blocks = [(self.curve, CURVE_BLOCK), (slice(-1, None), SKEW_BLOCK)]
         for name, columns in self.groups.items():

@@ -1,7 +1,9 @@
-"""The prior on step 2's parameters, and the estimation of its strengths.
+"""The prior on step 2's parameters, and the estimation of each block's strength λ:
 
-A block's penalty is λ θ'Sθ. The marginal likelihood is stationary where that equals the block's effective degrees of
-freedom (Fellner and Schall). Asking for a multiple of them instead drops the blocks that the data barely support.
+    λ θ'Sθ = a multiple of the block's effective degrees of freedom
+
+With a multiple of 1, the marginal likelihood is stationary (Fellner and Schall). A larger one drops the blocks that
+the data barely support.
 """
 
 from dataclasses import dataclass

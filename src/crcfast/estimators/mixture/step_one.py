@@ -1,21 +1,25 @@
-"""Runs step 1 on a panel: fills in the tuning that it needs, and in a large panel starts from a pilot sample."""
+"""Runs step 1, whose equation opens `reduction`, on a panel. It fills in the tuning that the step needs, and in a
+large panel starts from a pilot sample."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...data.sample import Sample
 from ...data.views import Levels
 from ...helpers.arrays import Floats, Indices
 from ...helpers.errors import IdentificationError
-from ...kernels.summaries import argsort, effective_count, median
-from ..checks.regressors import no_movers
+from ...kernels.reduction import reduce_units
+from ...kernels.summaries import effective_count, median
+from ..checks.regressors import collinearity, no_movers
+from ..linear import first_collinear
 from ..protocol import CommonSlope
 from ..remarks import AVERAGES_REMEDY
+from ..subsample import spread_over
 from .arranged import Arranged, arrange
-from .equations import prepare, remember
-from .features import FeatureMaker, Memory
-from .moments import check_collinearity
-from .reduction import Reduction, Seen, Shared, robust_start
+from .move_features import MoveFeatureMap
+from .reduction import Reduction, StepOne, UnitResiduals
+from .scales import Scales
 from .tuning import Mixture
 
 PILOT_UNITS = 12_000  # a panel with twice as many or more starts from about this many
@@ -26,15 +30,25 @@ NEAR_ZERO, MIN_STAYERS = 0.3, 8  # without that, so many units must move by less
 
 
 @dataclass(frozen=True, eq=False)
-class StepOne:
+class StepOneFit:
+    """What step 1 learned, and the units that it learned it from."""
+
     tuning: Mixture
-    memory: Memory
+    scales: Scales
+    feature_map: MoveFeatureMap
+    step_one: StepOne
     reduction: Reduction
-    maker: FeatureMaker
+    residuals: UnitResiduals
     weight: Floats  # sums to the effective number of units
-    shared: Shared
-    seen: Seen
     pilot: Indices | None
+
+    @property
+    def units(self) -> Arranged:
+        return self.reduction.units
+
+    @property
+    def mover_share(self) -> Floats:
+        return self.weight * self.units.moves / (self.weight @ self.units.moves)
 
 
 def _shows_pure_noise(units: Arranged, weight: Floats, noise_model: str | None, name: str) -> bool:
@@ -58,16 +72,27 @@ def _shows_pure_noise(units: Arranged, weight: Floats, noise_model: str | None, 
     return False
 
 
-def _pilot_rows(units: Arranged, memory: Memory) -> Indices:
+def _check_collinearity(units: Arranged, weight: Floats, about: Sample) -> None:
+    levels, waves = units.levels, len(about.waves)
+    columns = np.concatenate([levels.x[..., None], levels.controls], axis=2)
+    squares = np.einsum("nt,nt->n", levels.x, levels.x)
+    share = weight / (1 + squares)  # so that one huge move does not hide the others
+    design = reduce_units(
+        levels._replace(controls=columns), np.eye(waves), np.zeros(waves + columns.shape[2]), share, share
+    ).design
+    if (place := first_collinear(design, waves)) is not None:
+        raise collinearity([*about.x, *about.controls], place - waves)
+
+
+def _pilot_rows(units: Arranged) -> Indices:
     """Evenly spaced in a key that ignores the order of the rows, and the signs and the units of y and x."""
-    slope, y_unit, x_unit = memory["start"]
-    residual = np.diff(units.cells.y - slope * units.cells.x, axis=1)
-    key = units.size / x_unit + np.pi / y_unit * np.sqrt(np.einsum("nt,nt->n", residual, residual))
-    return np.sort(argsort(key)[:: len(key) // PILOT_UNITS])
+    residual = np.diff(units.levels.y, axis=1)
+    key = units.size + np.pi * np.sqrt(np.einsum("nt,nt->n", residual, residual))
+    return spread_over(key, len(key) // PILOT_UNITS)
 
 
-def step_one(view: Levels, method: Mixture) -> StepOne:
-    units, memory = arrange(view), Memory()
+def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
+    units = arrange(view)
     shares = np.ones(view.n_units) if view.units.weights is None else view.units.weights[units.order]
     n = method.effective_units or round(effective_count(shares), 6)
     weight = shares * (n / shares.sum())
@@ -75,29 +100,27 @@ def step_one(view: Levels, method: Mixture) -> StepOne:
     tuning = replace(
         method, noise_model=method.noise_model or ("unit" if has_residuals else "constant"), effective_units=n
     )
-    memory["noise model"] = np.array([has_residuals, tuning.noise_model != "constant"], float)
-    memory["start"] = np.array(robust_start(units, weight))
-    pilot = _pilot_rows(units, memory) if len(weight) >= 2 * PILOT_UNITS else None
-    reduction, maker = prepare(units, weight, memory)
-    del units
-    check_collinearity(reduction, weight, view.about)
+    scales = Scales.learn(units, weight)
+    units = scales.apply(units)
+    _check_collinearity(units, weight, view.about)
+    feature_map = MoveFeatureMap.learn(units, weight, noise_by_size=tuning.noise_model != "constant")
+    reduction = Reduction(units, feature_map.apply(units), has_residuals)
 
-    shared = reduction.start(own_levels=tuning.noise_model == "unit")
-    if pilot is not None and (weight * reduction.units.moves)[pilot].any():
-        shared, _ = reduction.at(pilot).settle(shared, weight[pilot] * (n / weight[pilot].sum()), TURNS)
+    start = reduction.start(own_levels=tuning.noise_model == "unit")
+    pilot = _pilot_rows(units) if len(weight) >= 2 * PILOT_UNITS else None
+    if pilot is not None and (weight * units.moves)[pilot].any():
+        start, _ = reduction.at(pilot).settle(start, weight[pilot] * (n / weight[pilot].sum()), TURNS)
     else:
         pilot = None
-    shared, seen = reduction.settle(shared, weight, TURNS if pilot is None else FINAL_TURNS)
-    remember(shared, memory)
-    return StepOne(tuning, memory, reduction, maker, weight, shared, seen, pilot)
+    step_one, residuals = reduction.settle(start, weight, TURNS if pilot is None else FINAL_TURNS)
+    return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot)
 
 
 def common_slope(view: Levels, method: Mixture) -> CommonSlope:
-    first = step_one(view, method)
-    (removed, y_unit, x_unit), seen, waves = first.memory["start"], first.seen, view.y.shape[1]
-    own = np.average(seen.reduced.slope, weights=first.weight * seen.confidence * seen.reduced.information)
-    slope, common, scale = removed + own * y_unit / x_unit, y_unit * first.shared.common, np.empty(view.n_units)
-    scale[first.reduction.units.order] = np.sqrt(seen.typical)
+    first, waves, scale = fit_step_one(view, method), view.y.shape[1], np.empty(view.n_units)
+    slope = first.scales.removed + first.scales.slope_unit * first.residuals.common_slope(first.weight)
+    common = first.scales.y_unit * first.step_one.common
+    scale[first.units.order] = np.sqrt(first.residuals.typical)
     fitted = common[:waves] + slope * view.x[..., 0] + view.controls @ common[waves:]
     fitted += np.sum((view.y - fitted) * view.observed, 1, keepdims=True) / view.observed.sum(1, keepdims=True)
-    return CommonSlope(float(slope), fitted * view.observed, scale)
+    return CommonSlope(slope, fitted * view.observed, scale)

@@ -7,7 +7,7 @@ from ...helpers import options
 from ..protocol import Method
 
 NOISE_MODELS = ("constant", "size", "unit")
-MAX_COMPONENTS = 128  # finer than a billion units could resolve
+COMPONENT_RANGE = (16, 128)  # from the fewest that can hold a normal, to finer than a billion units could resolve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +63,7 @@ class Mixture(Method):
         options.check_fields(
             self,
             noise_model=partial(options.one_of, choices=NOISE_MODELS),
-            n_components=partial(options.whole, low=16, high=MAX_COMPONENTS),
+            n_components=partial(options.whole, low=COMPONENT_RANGE[0], high=COMPONENT_RANGE[1]),
             smoothing=partial(options.within, 0.01, 100),
             stayer_scale=partial(options.within, 1e-3, 100),
             max_iterations=partial(options.whole, low=1, high=10_000),

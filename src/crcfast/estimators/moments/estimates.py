@@ -7,11 +7,13 @@ import numpy as np
 from ...data.views import Block
 from ...helpers.arrays import Floats, Indices
 from ...helpers.stretches import joined
-from ...kernels.summaries import degrees_of_freedom, error_inflation, sum_of_squares, upper_tail
+from ...kernels.summaries import upper_tail
 from ..estimate import Regression
+from ..influence import degrees_of_freedom, error_inflation, sum_of_squares
 from .mean import MeanFit, influence_on
-from .model import Model, Moments, squares
+from .model import Model, MomentFit, squares
 from .variance import outer_covariance
+from .whitening import whitened_model
 
 NOMINAL_UNITS = 2000  # fixed, so that the controls' coefficients need no tuning value
 RESIDUAL_BOUND = 6  # on a squared residual in the test, as a multiple of the typical one; normal ones barely feel it
@@ -41,14 +43,14 @@ def control_effects(block: Block, weight: Floats) -> Regression:
     """The controls' common coefficients."""
     present = np.flatnonzero(weight)
     block = block.subset(present)
-    model = Model(block, weight[present], NOMINAL_UNITS)
+    model = whitened_model(block, weight[present], NOMINAL_UNITS)
     features = model.features.of("linear and size")
     mean = model.fit_mean(features, model.weight)
     return _control_rows(model, mean, _coefficient_influence(model, features, mean), block.cluster)
 
 
 def regression_estimates(
-    model: Model, features: Floats, moments: Moments, cluster: Indices | None
+    model: Model, features: Floats, moments: MomentFit, cluster: Indices | None
 ) -> tuple[Regression, float]:
     """The slopes' means and variances, and the controls' coefficients. Over the movers,
 

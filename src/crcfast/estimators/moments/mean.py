@@ -54,7 +54,7 @@ def _feature_blocks(x: Floats, limits: Floats) -> dict[str, Floats]:
     }
 
 
-class Features:
+class MeanFeatures:
     """Functions of a unit's regressors, in blocks that the mean models combine."""
 
     def __init__(self, x: Floats, weight: Floats, n: float) -> None:

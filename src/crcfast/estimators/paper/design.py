@@ -29,7 +29,7 @@ def _row_counts(weights: Floats | None) -> Floats | None:
     return weights / weights.mean()
 
 
-class Design:
+class PaperSample:
     """Irregular with one difference, and regular with two. `tuning` has the denominator's rules filled in."""
 
     def __init__(self, block: Block, method: Paper) -> None:

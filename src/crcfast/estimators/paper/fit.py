@@ -15,7 +15,7 @@ from ...helpers.workers import Workers
 from ...kernels.plan import Ratios, Smoothing
 from ...kernels.regular import RegularPlan
 from ..checks.noise import NoiseFit
-from ..checks.regressors import MAX_CHECKED_UNITS, changes_histogram, is_one_sided, thinned
+from ..checks.regressors import changes_histogram, is_one_sided
 from ..checks.slope_scale import rough_location_and_sd
 from ..checks.variance import variance_test
 from ..estimate import Draws, Estimate, Spectrum
@@ -23,9 +23,10 @@ from ..moments.noise import standardize
 from ..protocol import Fit
 from ..sieves import NestedSieves
 from ..stayers import StayerDiagnostics
+from ..subsample import MAX_CHECKED_UNITS, thinned
 from . import rules
 from .crossval import Search
-from .design import Design
+from .design import PaperSample
 from .stages import Frequencies
 from .tuning import CrossValidation, Paper
 
@@ -61,7 +62,7 @@ class SecondStage:
 
 @dataclass(frozen=True, eq=False)
 class PaperFit(Fit):
-    design: Design
+    design: PaperSample
     smoothing: Smoothing
     second: SecondStage
 
@@ -72,7 +73,7 @@ class PaperFit(Fit):
 
 
 def fit_paper(block: Block, method: Paper, seed: int, workers: Workers) -> PaperFit:
-    design = Design(block, method)
+    design = PaperSample(block, method)
     is_short = design.block.n_units <= SHORT_WORK
     frequencies = Frequencies(design.max_frequency(), method.n_frequencies or 101)
     weights = rules.frequency_weights(method.weight or "normal", frequencies.values)
@@ -114,12 +115,14 @@ def fit_paper(block: Block, method: Paper, seed: int, workers: Workers) -> Paper
         regression=design.control_effects,
         first_stage=Spectrum(frequencies.values, frequencies.first_stage(ratios)[0]),
         cv=scores,
-        noise=noise.curve if noise else None,
+        noise=noise.public_curve() if noise else None,
     )
     return PaperFit(design, smoothing, second, estimate=estimate, dropped=design.dropped, releases_gil=is_short)
 
 
-def _search(design: Design, frequencies: Frequencies, smoothings: list[Smoothing], settings: CrossValidation) -> Search:
+def _search(
+    design: PaperSample, frequencies: Frequencies, smoothings: list[Smoothing], settings: CrossValidation
+) -> Search:
     pilot = Smoothing(settings.pilot * rules.silverman(*design.movers(), rules.PILOT_RATE))
     weight = np.ones(len(design.x)) if design.weight is None else design.weight
     order = design.block.canonical_order()
@@ -137,7 +140,7 @@ def _noise(block: Block) -> NoiseFit | None:
         return None
 
 
-def _diagnostics(design: Design, few: Block, frequencies: Frequencies, ratios: Ratios) -> PaperDiagnostics:
+def _diagnostics(design: PaperSample, few: Block, frequencies: Frequencies, ratios: Ratios) -> PaperDiagnostics:
     """`few` is the sample, thinned if it is huge."""
     plan, y, x = design.plan, few.y, few.x[..., 0]
     weight = np.ones(len(y)) if few.units.weights is None else few.units.weights

@@ -1,0 +1,155 @@
+"""Step 1's features, which depend on a unit's x and traits alone:
+
+E[slope | X, traits] = mean features' coefficients,   log typical noise = noise features' coefficients
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...helpers.arrays import Floats, Indices
+from ...kernels.reduction import reduce_units
+from ..linear import adjacent_covariance
+from .arranged import Arranged
+from .transforms import TIE, NormalScores, Standardizer, n_kept
+
+UNITS_PER_PERIOD = 15  # with fewer, features for each period would only fit noise
+MOST_CORRELATION = 0.5  # of adjacent changes alone; beyond it their covariance is not positive definite
+
+
+class MoveFeatures(NamedTuple):
+    """Of some units."""
+
+    size: Floats  # the normal score of the size of the move
+    trait_scores: Floats  # (traits, units). A skewed trait such as population acts on noise and spread by its rank
+    traits: Floats  # (traits, units), standardized
+    for_mean: Floats  # (units, features), with the traits last
+    for_noise: Floats  # (units, features)
+
+    def at(self, rows: Indices) -> "MoveFeatures":
+        return MoveFeatures(
+            self.size[rows], self.trait_scores[:, rows], self.traits[:, rows], self.for_mean[rows], self.for_noise[rows]
+        )
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(np.maximum(values, 1e-300))
+
+
+def _log_round_size(units: Arranged, correlation: float) -> Floats:
+    _, waves, n_controls = units.levels.controls.shape
+    covariance, unused = adjacent_covariance(waves, correlation), np.zeros(len(units.order))
+    squares = reduce_units(units.levels, covariance, np.zeros(waves + n_controls), unused, unused).information
+    return _log(squares / (units.n_waves - 1)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class RoundSize:
+    """The size of the move, measured against the correlation of x's own changes. The plain size of a volatile
+    unit also depends on its move's direction, and a noise that followed it would distort the errors' covariance."""
+
+    correlation: float
+    scores: NormalScores
+
+    @classmethod
+    def learn(cls, units: Arranged, weight: Floats) -> "RoundSize":
+        signs = np.sign(units.changes) * (np.abs(units.changes) > TIE)
+        agree = np.einsum("nt,nt->n", signs[:, 1:], signs[:, :-1])
+        pairs = np.einsum("nt,nt->n", np.abs(signs[:, 1:]), np.abs(signs[:, :-1]))
+        correlation = float(
+            np.clip(np.sin(np.pi / 2 * weight @ agree / (weight @ pairs + 1)), -MOST_CORRELATION, MOST_CORRELATION)
+        )
+        return cls(
+            correlation, NormalScores.learn(_log_round_size(units, correlation)[units.moves], weight[units.moves])
+        )
+
+    def apply(self, units: Arranged) -> Floats:
+        return self.scores.apply(_log_round_size(units, self.correlation))
+
+
+def _powers(size: Floats) -> Floats:
+    return np.array([size, size**2])
+
+
+def _standard_traits(units: Arranged, traits: Standardizer) -> Floats:
+    return (units.traits.T - traits.mean[:, None]) / traits.sd[:, None]
+
+
+def _ranked(traits: Floats, ranks: tuple[NormalScores, ...]) -> Floats:
+    return np.reshape([rank.apply(trait) for rank, trait in zip(ranks, traits, strict=True)], traits.shape)
+
+
+def _noise_rows(units: Arranged, round_size: RoundSize | None) -> Floats:
+    if round_size is None:
+        return np.log(units.span)[None]
+    z = round_size.apply(units)
+    return np.array([z, z**2 / 2, z**3 / 6, ~units.moves, np.log(units.n_waves)], float)
+
+
+@dataclass(frozen=True, eq=False)
+class MoveFeatureMap:
+    """Features of the slope are centered over the movers, and those of the noise over all units."""
+
+    size: NormalScores
+    size_powers: Standardizer
+    changes: Standardizer | None  # None where the units are too few for features by period
+    traits: Standardizer
+    trait_ranks: tuple[NormalScores, ...]
+    trait_scores: Standardizer
+    round_size: RoundSize | None  # None where the noise does not follow the size of the move
+    noise: Standardizer
+
+    @classmethod
+    def learn(cls, units: Arranged, weight: Floats, noise_by_size: bool) -> "MoveFeatureMap":
+        movers, log_size = weight * units.moves, _log(units.size)
+        size = NormalScores.learn(log_size[units.moves], weight[units.moves])
+        traits = Standardizer.learn(units.traits.T, movers)
+        standard = _standard_traits(units, traits)
+        ranks = tuple(NormalScores.learn(trait, weight) for trait in standard)
+        round_size = RoundSize.learn(units, weight) if noise_by_size else None
+        has_periods = weight.sum() > UNITS_PER_PERIOD * units.changes.shape[1]
+        return cls(
+            size=size,
+            size_powers=Standardizer.learn(_powers(size.apply(log_size)), movers),
+            changes=Standardizer.learn(units.changes.T, movers) if has_periods else None,
+            traits=traits,
+            trait_ranks=ranks,
+            trait_scores=Standardizer.learn(_ranked(standard, ranks), weight),
+            round_size=round_size,
+            noise=Standardizer.learn(_noise_rows(units, round_size), weight),
+        )
+
+    def by_period(self, units: Arranged) -> Floats:
+        return units.changes.T[:0] if self.changes is None else self.changes.scaled(units.changes.T)
+
+    def apply(self, units: Arranged) -> MoveFeatures:
+        size, traits, one = (
+            self.size.apply(_log(units.size)),
+            _standard_traits(units, self.traits),
+            np.ones(len(units.order)),
+        )
+        trait_scores = self.trait_scores.scaled(_ranked(traits, self.trait_ranks))
+        for_mean = np.column_stack([one, *self.size_powers.scaled(_powers(size)), *self.by_period(units), *traits])
+        for_noise = np.column_stack([one, *self.noise.centered(_noise_rows(units, self.round_size)), *trait_scores])
+        return MoveFeatures(size, trait_scores, traits, for_mean, for_noise)
+
+    def counts(self) -> tuple[int, int]:
+        """Of the mean's features, and of the noise's."""
+        n_mean = 1 + n_kept(self.size_powers, self.changes) + len(self.trait_ranks)
+        return n_mean, 1 + n_kept(self.noise, self.trait_scores)
+
+    def lengths(self, waves: int, n_traits: int) -> Iterator[tuple[str, int, int]]:
+        """Each part's name, its length, and the length that it has to have."""
+        yield "size_powers", len(self.size_powers.mean), 2
+        yield "changes", len(self.changes.mean) if self.changes else waves - 1, waves - 1
+        yield "traits", len(self.traits.mean), n_traits
+        yield "trait_ranks", len(self.trait_ranks), n_traits
+        yield "trait_scores", len(self.trait_scores.mean), n_traits
+        yield "noise", len(self.noise.mean), 5 if self.round_size else 1
+
+    def anonymous(self) -> "MoveFeatureMap":
+        round_size = self.round_size and replace(self.round_size, scores=self.round_size.scores.anonymous())
+        ranks = tuple(rank.anonymous() for rank in self.trait_ranks)
+        return replace(self, size=self.size.anonymous(), trait_ranks=ranks, round_size=round_size)

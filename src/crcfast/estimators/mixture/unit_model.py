@@ -1,0 +1,127 @@
+"""All that a fit learned, and from it any unit's slope:
+
+    p(β | the unit's data) ∝ p(β | its features) p(Y | X, β)
+
+Scoring reads the model and each unit's own data, and nothing of the other units at hand.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...data.views import Levels
+from ...helpers.arrays import Floats
+from ...helpers.records import FieldError, rebuilt
+from ...kernels.likelihood import posteriors
+from ..estimate import UnitSlopes
+from .arranged import arrange
+from .encoding import Encoding
+from .equations import EquationMap
+from .move_features import MoveFeatureMap
+from .parameters import Coefficients
+from .reduction import Reduction, StepOne
+from .scales import Scales
+from .slope_features import SlopeFeatureMap, UnitFacts
+from .tuning import COMPONENT_RANGE
+
+CHUNK = 65536  # units at a time, in the product with the coefficients' covariance
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureMap:
+    moves: MoveFeatureMap
+    slopes: SlopeFeatureMap
+
+
+@dataclass(frozen=True, eq=False)
+class FittedLaw:
+    equations: EquationMap
+    coefficients: Coefficients
+    mean_covariance: Floats  # of the mean's coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class UnitModel:
+    """Its fields, and theirs in turn, are its saved form. docs/format.md lists them."""
+
+    encoding: Encoding
+    scales: Scales
+    step_one: StepOne
+    features: FeatureMap
+    law: FittedLaw
+
+    @classmethod
+    def from_saved(cls, content: Mapping[str, Any]) -> "UnitModel":
+        model = rebuilt(cls, content, "unit_model")
+        for name, found, expected in model._shapes():  # noqa: SLF001
+            if found != expected:
+                raise FieldError(
+                    f"unit_model.{name}", f"has the shape {found}, where the other fields imply {expected}"
+                )
+        return model
+
+    def _shapes(self) -> Iterator[tuple[str, tuple[int, ...], tuple[int, ...]]]:
+        """The kernels check nothing, so every size that they rely on is checked here."""
+        waves, n_controls, n_traits = len(self.encoding.waves), *self.encoding.column_counts()
+        moves, slopes, step_one, coefficients = (
+            self.features.moves,
+            self.features.slopes,
+            self.step_one,
+            self.law.coefficients,
+        )
+        yield "encoding.fitted_waves", (len(self.encoding.fitted_waves),), (waves,)
+        for name, found, expected in moves.lengths(waves, n_traits):
+            yield f"features.moves.{name}", (found,), (expected,)
+        for name, found, expected in slopes.lengths(waves):
+            yield f"features.slopes.{name}", (found,), (expected,)
+        own_levels = step_one.noise.freedom is not None
+        for name in ("noisiness", "noisiness_bumps"):
+            yield f"features.slopes.{name}", (int(getattr(slopes, name) is not None),), (int(own_levels),)
+        yield "step_one.covariance", step_one.covariance.shape, (waves, waves)
+        yield "step_one.common", step_one.common.shape, (waves + n_controls,)
+        yield "step_one.mean", step_one.mean.shape, (moves.counts()[0],)
+        yield "step_one.noise.coefficients", step_one.noise.coefficients.shape, (moves.counts()[1],)
+        n_mean, n_spread = slopes.counts(moves)
+        yield "law.coefficients.mean", coefficients.mean.shape, (n_mean,)
+        yield "law.coefficients.spread", coefficients.spread.shape, (n_spread,)
+        yield (
+            "law.coefficients.curve",
+            coefficients.curve.shape,
+            (int(np.clip(coefficients.curve.size, *COMPONENT_RANGE)),),
+        )
+        yield "law.coefficients.noise", coefficients.noise.shape, (3, 3)
+        yield "law.mean_covariance", self.law.mean_covariance.shape, (n_mean, n_mean)
+
+    def anonymous(self, scales: Scales) -> "UnitModel":
+        """What a result keeps: the same model, with no value that is a single unit's."""
+        features = FeatureMap(self.features.moves.anonymous(), self.features.slopes.anonymous())
+        return replace(self, scales=scales, features=features)
+
+    def unit_slopes(self, given: Levels, level: float) -> UnitSlopes:
+        view, scorable = self.encoding.apply(given)
+        values, rows = np.full((view.n_units, 6), np.nan), np.flatnonzero(scorable)
+        if len(rows):
+            values[rows] = self._posteriors(view.subset(rows), level)
+        return UnitSlopes(values, view.observed.sum(1))
+
+    def _posteriors(self, view: Levels, level: float) -> Floats:
+        units = self.scales.apply(arrange(view))
+        reduction = Reduction(units, self.features.moves.apply(units), has_residuals=False)
+        residuals = reduction.residuals(self.step_one, np.ones(view.n_units))
+        features = self.features.slopes.apply(
+            UnitFacts.of(reduction, self.step_one, residuals), self.features.moves
+        ).values
+        equations = self.law.equations.apply(units, self.step_one.noise, residuals, features)
+        parts = np.array_split(features, view.n_units // CHUNK + 1)
+        doubt = np.concatenate([np.einsum("nf,nf->n", part @ self.law.mean_covariance, part) for part in parts])
+        law = self.law.coefficients.law(self.law.equations.total_variance)
+        location, width = self.law.equations.location_and_width(self.scales)
+        found = posteriors(equations, law, doubt.clip(0), (1 - level) / 2, -location / width)
+        found[:, :4] *= width
+        found[:, [0, 2, 3]] += location
+        values = np.full((view.n_units, 6), np.nan)
+        own = self.scales.user_slope(residuals.reduced.slope)
+        values[units.order[units.moves]] = np.column_stack([found, own])[units.moves]
+        return values

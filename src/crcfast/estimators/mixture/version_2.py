@@ -1,0 +1,118 @@
+"""The unit model of a version 2 file, which is one dict of arrays, in the saved form of `UnitModel`."""
+
+from typing import Any
+
+from ...helpers.records import FieldError
+from .encoding import UNNAMED
+
+Content = dict[str, Any]
+UNSEEN_EFFECT = 1e-12  # the period effect of a wave that no unit was observed in stays at zero
+
+
+def _covariates(columns: list[str], sample: Content) -> list[Content]:
+    """Version 2 names the dummies, and not their base."""
+    sources = sample["dummies"]
+
+    def categories(source: str, names: list[str]) -> list[str]:
+        return [name.removeprefix(f"{source}=") for name in names if sources.get(name) == source]
+
+    return [
+        {
+            "name": source,
+            "dummies": categories(source, columns),
+            "bases": dict.fromkeys(categories(source, [*columns, *sample["idle_dummies"]]), UNNAMED),
+        }
+        for source in dict.fromkeys(sources.get(column, column) for column in columns)
+    ]
+
+
+def _encoding(sample: Content, common: list[float]) -> Content:
+    seen = [abs(effect) > UNSEEN_EFFECT for effect in common[: len(sample["waves"])]]
+    return {
+        "y": sample["y"],
+        "x": sample["x"][0],
+        "waves": sample["waves"],
+        "fitted_waves": seen if sum(seen) >= 2 else [True] * len(seen),
+        "controls": _covariates(sample["controls"], sample),
+        "traits": _covariates(sample["traits"], sample),
+    }
+
+
+def _features(old: Content, n_traits: int) -> Content:
+    def standard(name: str) -> Content | None:
+        return dict(zip(("mean", "sd"), old[key], strict=True)) if (key := f"{name} moments") in old else None
+
+    def scores(name: str) -> Content:
+        return dict(zip(("knots", "scores"), old[f"{name} scores"], strict=True))
+
+    def ranked(name: str, rows: str) -> Content | None:
+        return {"scores": scores(name), "standard": standard(rows)} if f"{name} scores" in old else None
+
+    moves = {
+        "size": scores("size"),
+        "size_powers": standard("size powers"),
+        "changes": standard("linear"),
+        "traits": standard("traits"),
+        "trait_ranks": [scores(f"trait {k}") for k in range(n_traits)],
+        "trait_scores": standard("trait scores"),
+        "round_size": {"correlation": old["move correlation"], "scores": scores("round size")}
+        if old["noise model"][1]
+        else None,
+        "noise": standard("noise"),
+    }
+    slopes = {
+        "size": standard("size"),
+        "size_bumps": standard("size bumps"),
+        "waves": standard("waves"),
+        "noisiness": ranked("noisiness", "noisiness"),
+        "noisiness_bumps": standard("noisiness bumps"),
+        "change_bumps": ranked("change", "change bumps"),
+        "precision": ranked("precision", "precision"),
+        "signs": standard("signs"),
+        "directions": standard("direction"),
+    }
+    return {"moves": moves, "slopes": slopes}
+
+
+def _law(old: Content, n_components: int) -> Content:
+    theta, n_mean, (center, scale) = old["theta"], len(old["mean covariance"]), old["standardization"]
+    return {
+        "equations": {
+            "center": center,
+            "scale": scale,
+            "total_variance": old["stray variance"],
+            "usual_looseness": old["looseness"],
+        },
+        "coefficients": {
+            "mean": theta[:n_mean],
+            "spread": theta[n_mean : -11 - n_components],
+            "curve": theta[-11 - n_components : -11],
+            "noise": [theta[-11:-8], theta[-8:-5], theta[-5:-2]],
+            "log_tail": theta[-2],
+            "skew": theta[-1],
+        },
+        "mean_covariance": old["mean covariance"],
+    }
+
+
+def named_fields(old: Content, sample: Content, n_components: int) -> Content:
+    try:
+        inverse_freedom, slope_variance = old["shared scalars"]
+        return {
+            "encoding": _encoding(sample, old["common"]),
+            "scales": dict(zip(("removed", "y_unit", "x_unit"), old["start"], strict=True)),
+            "step_one": {
+                "covariance": old["covariance"],
+                "common": old["common"],
+                "noise": {
+                    "coefficients": old["noise coefficients"],
+                    "freedom": 1 / inverse_freedom if inverse_freedom else None,
+                },
+                "mean": old["moment mean"],
+                "slope_variance": slope_variance,
+            },
+            "features": _features(old, len(sample["traits"])),
+            "law": _law(old, n_components),
+        }
+    except KeyError as error:
+        raise FieldError(f"unit_model.{error.args[0]}", "is missing") from None
