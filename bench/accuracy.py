@@ -3,6 +3,7 @@
 import sys
 
 import designs
+import lasting
 import numpy as np
 import real_noise
 from designs import LINE, PLANE, ise
@@ -12,8 +13,6 @@ from runs import covers, geometric_mean, mean_band_coverage, median_and_mean, ov
 
 import crcfast
 from crcfast import Panel, simulate
-
-DESIGNS = [*simulate.DESIGNS.values(), *designs.OTHER_SHAPES]
 
 
 def errors(design, count, n=2000, periods=1, method="adaptive"):
@@ -27,14 +26,14 @@ def errors(design, count, n=2000, periods=1, method="adaptive"):
 
 def density():
     sizes = {"T = 1": (40, 2000, 1), "T = 4": (40, 2000, 4), "N = 20,000": (10, 20_000), "N = 200,000": (4, 200_000)}
-    paper = [errors(design, 20, method=simulate.paper_settings(design)) for design in DESIGNS]
+    paper = [errors(design, 20, method=simulate.paper_settings(design)) for design in designs.ALL]
     medians = {}
     for method in ("adaptive", "mixture"):
-        runs = [[errors(design, *size, method=method) for size in sizes.values()] for design in DESIGNS]
+        runs = [[errors(design, *size, method=method) for size in sizes.values()] for design in designs.ALL]
         medians[method] = np.array([np.median(each[0]) for each in runs])
         extra = [[each] for each in paper] if method == "adaptive" else [[]] * len(runs)
         rows = [
-            [d.name, *map(median_and_mean, own + other)] for d, own, other in zip(DESIGNS, runs, extra, strict=True)
+            [d.name, *map(median_and_mean, own + other)] for d, own, other in zip(designs.ALL, runs, extra, strict=True)
         ]
         publish(ACCURACY, method, [["design", *sizes, *["Paper"] * len(extra[0])], *rows])
     gain, further = map(
@@ -138,7 +137,10 @@ ON_REAL_NOISE = (
     real_noise.volatile_units,
     real_noise.few_units,
 )
-SECTIONS = {each.__name__: each for each in (*ON_REAL_NOISE, density, coverage, real_data, variance_test, covariates)}
+SECTIONS = {
+    each.__name__: each
+    for each in (*lasting.SECTIONS, *ON_REAL_NOISE, density, coverage, real_data, variance_test, covariates)
+}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

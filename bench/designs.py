@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from crcfast import Panel
-from crcfast.simulate import Design
+from crcfast.simulate import DESIGNS, Design
 
 NORMAL_POINTS = stats.norm.ppf((np.arange(400) + 0.5) / 400)
 
@@ -46,6 +46,8 @@ OTHER_SHAPES = [
         lambda b: stats.norm.pdf(b[:, None], [-1, 1], 0.5).mean(1),
     ),
 ]
+
+ALL = [*DESIGNS.values(), *OTHER_SHAPES]
 
 SKEWED = stats.gamma(6, scale=0.25)
 

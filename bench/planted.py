@@ -12,6 +12,8 @@ LINK = 0.4  # the slope rises by this many of its standard deviations for each o
 NEIGHBORHOOD = 0.03  # of the units: how close in size a donor of "own size" noise is
 STANDARD_GRID = np.linspace(-7, 7, 561)
 NOISES = ("shuffled", "own size")
+EACH_MOVE = 1.5  # the standard deviation of slopes that pass with each move, in those of the lasting ones
+DRIFT = 0.5  # the correlation of a drifting slope from one move to the next
 
 
 class Modes:
@@ -62,12 +64,21 @@ def panel_of_levels(y, x, traits=None, **options):
     return Panel.from_long(table, y="y", x="x", id="id", time="wave", **roles)
 
 
-def plant(dy, dx, shape, seed, noise="shuffled", equal=False):
+def _passing(kind, shape, rng):
+    """In standard deviations of the lasting slopes. Those of each move are heavy-tailed, as in real panels."""
+    if kind == "each move":
+        return EACH_MOVE * stats.t.rvs(5, size=shape, random_state=rng) / stats.t.std(5)
+    lags = np.abs(np.subtract.outer(*2 * [np.arange(shape[1])]))
+    return rng.multivariate_normal(np.zeros(shape[1]), DRIFT**lags, shape[0], method="cholesky")
+
+
+def plant(dy, dx, shape, seed, noise="shuffled", equal=False, passing=None):
     """Each unit keeps its x, gets a slope that rises with its moves, and borrows another unit's residuals.
 
     "shuffled" noise comes from any unit, as the paper assumes. "own size" noise comes from one that moves about
     as much, with a random sign, so it grows with movement as it does in the real panel. With `equal`, all
-    slopes are the same, and the density means nothing.
+    slopes are the same, and the density means nothing. `passing` adds a part that does not last:
+    "each move" or "drift".
     """
     rng, n = np.random.default_rng(seed), len(dy)
     demeaned = dx - dx.mean(0)
@@ -85,6 +96,8 @@ def plant(dy, dx, shape, seed, noise="shuffled", equal=False):
     slopes = pooled + sd * (centers + law.rvs(size=n, random_state=rng)) * (not equal)
     density = law.pdf(STANDARD_GRID[:, None] - centers[dx.any(1)]).mean(1) / sd
     outcome = period_effects + slopes[:, None] * dx + signs * shocks[donor]
+    if passing:
+        outcome += sd * dx * _passing(passing, dx.shape, rng)
     return Planted(outcome, dx, slopes, pooled + sd * STANDARD_GRID, density)
 
 

@@ -5,7 +5,7 @@ import planted
 from mixed_models import NO_LME4, has_lme4, lmer, long_table
 from pages import ACCURACY, README, publish
 from real_panels import PUBLIC, calorie_panel, public_panel
-from runs import covers, geometric_mean, mean_band_coverage, over_seeds, percent, rejects
+from runs import covers, geometric_mean, mean_band_coverage, over_cells, over_seeds, percent, rejects
 from scipy.signal import find_peaks
 
 import crcfast
@@ -22,15 +22,6 @@ VISIBLE = 0.05  # of the highest peak, by which a second one must stand out
 def cells():
     panels = [calorie_panel(), *map(public_panel, PUBLIC)]
     return [(panel.dy, panel.dx, shape) for panel in panels for shape in planted.SHAPES]
-
-
-def over_cells(work, count, *arguments):
-    """(cells, seeds, figures)."""
-
-    def in_each(seed, cells):
-        return [work([*seed, place], *cell, *arguments) for place, cell in enumerate(cells)]
-
-    return over_seeds(in_each, count, cells()).swapaxes(0, 1)
 
 
 def _scores(seed, dy, dx, shape, noise, missing, method):
@@ -69,7 +60,7 @@ def planted_slopes():
     )
     for name, (noise, missing) in CONDITIONS.items():
         for method in ("adaptive", "mixture", "paper")[: 2 if missing else 3]:
-            found = over_cells(_scores, 2 if method == "paper" else SEEDS, noise, missing, method)
+            found = over_cells(_scores, 2 if method == "paper" else SEEDS, cells(), noise, missing, method)
             by_cell = np.ma.masked_invalid(found[..., 0]).mean(1).compressed()
             errors[name, method] = geometric_mean(by_cell)
             print(name, method, (1e4 * by_cell).round().tolist())
@@ -96,7 +87,7 @@ def units_slopes():
         return print(f"Units' slopes are skipped: {NO_LME4}.")
     rows = [["noise", *planted.SHAPES, "all"]]
     for noise in planted.NOISES:
-        found = over_cells(ratio, 2, noise).reshape(-1, len(planted.SHAPES), 2)
+        found = over_cells(ratio, 2, cells(), noise).reshape(-1, len(planted.SHAPES), 2)
         rows.append([noise, *(f"{value:.2f}" for value in (*geometric_mean(found, (0, 2)), geometric_mean(found)))])
     return publish(ACCURACY, "units", rows)
 
@@ -108,7 +99,7 @@ def traits():
         panel = truth._replace(dy=truth.dy + effect * trait[:, None] * dx).panel(traits={"trait": trait})
         return covers(crcfast.fit(panel, method="mixture").tidy(), "projection[trait]", effect)
 
-    shares = [f"{percent(over_cells(covered, SEEDS, noise))} with {noise} noise" for noise in planted.NOISES]
+    shares = [f"{percent(over_cells(covered, SEEDS, cells(), noise))} with {noise} noise" for noise in planted.NOISES]
     publish(ACCURACY, "traits", f"The interval for a trait's coefficient covers {' and '.join(shares)}.")
 
 

@@ -20,6 +20,15 @@ def over_seeds(work, count, *arguments):
     return np.array(Parallel(-1)(delayed(quietly)(seed) for seed in range(count)), float)
 
 
+def over_cells(work, count, cells, *arguments):
+    """(cells, seeds, figures)."""
+
+    def in_each(seed, cells):
+        return [work([*seed, place], *cell, *arguments) for place, cell in enumerate(cells)]
+
+    return over_seeds(in_each, count, cells).swapaxes(0, 1)
+
+
 def covers(rows, name, truth):
     return rows.lower[name] <= truth <= rows.upper[name]
 

@@ -86,7 +86,7 @@ def test_units_slopes_match_columns_by_name():
 
 def test_units_slopes_are_the_normal_posteriors():
     y, x, _ = levels(6, 8000)
-    units = fit(panel := panel_of_levels(y, x)).unit_slopes(panel, level=0.8)
+    units = fit(panel := panel_of_levels(y, x), slopes="constant").unit_slopes(panel, level=0.8)
     x, y = (values - values.mean(1, keepdims=True) for values in (x, y - 10 * np.arange(4)))
     own, information = (x * y).sum(1) / (x * x).sum(1), (x * x).sum(1) / (10 * NOISE) ** 2
     variance = 1 / (information + SD**-2)

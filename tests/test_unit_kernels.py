@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from crcfast._ext import core
+from crcfast.helpers.coded import CodedColumns
 from crcfast.helpers.threads import using_threads
 from crcfast.kernels import reference_units as twins
 from crcfast.kernels.likelihood import Equations, Law, likelihood, posteriors
 from crcfast.kernels.reduction import UnitLevels, patterns_of, reduce_units
+from crcfast.kernels.stability import UnitRows, residuals_on_moves
 from crcfast.kernels.summaries import weighted_gram
 
 
@@ -39,61 +42,99 @@ def test_weighted_gram(n, left, right):
     assert_all_close(on_any_threads(lambda: weighted_gram(*arguments)), twins.weighted_gram(*arguments))
 
 
-@pytest.mark.parametrize(
-    ("n", "waves", "controls", "holes"),
-    [(1, 2, 0, 0), (1100, 2, 1, 0), (700, 3, 0, 0.2), (400, 9, 3, 0.4), (70, 60, 2, 0.3)],
-)
-@pytest.mark.parametrize("discrete", [False, True])
-def test_reduction(n, waves, controls, holes, discrete):
-    rng = np.random.default_rng(n)
+def panel_rows(rng, n, waves, holes, discrete, p=1):
     observed = rng.random((n, waves)) >= holes
     observed[observed.sum(1) < 2, -2:] = True
     observed = observed[np.argsort(patterns_of(observed))]
-    x = rng.integers(-1, 2, (n, waves)).cumsum(1) * 1.0 if discrete else rng.normal(size=(n, waves))
-    x = (x - np.take_along_axis(x, observed.argmax(1)[:, None], 1)) * observed * (rng.random((n, 1)) < 0.8)
-    levels = UnitLevels(rng.normal(size=x.shape), x, rng.normal(size=(n, waves, controls)), patterns_of(observed))
-    root = rng.normal(size=(waves, 2 * waves))
-    arguments = levels, root @ root.T, rng.normal(size=waves + controls), *rng.random((2, n))
-    assert_all_close(on_any_threads(lambda: reduce_units(*arguments)), twins.reduce_units(*arguments))
+    x = rng.integers(-1, 2, (n, waves, p)).cumsum(1) * 1.0 if discrete else rng.normal(size=(n, waves, p))
+    counts, root = observed.sum(1), rng.normal(size=(waves, 2 * waves))
+    x = 3 + x * (rng.random((n, 1, p)) < 0.8)
+    return UnitRows(
+        rng.normal(size=counts.sum()), x[observed], counts.cumsum() - counts, patterns_of(observed)
+    ), root @ root.T
 
 
-def problem(n, n_features, n_spread, n_components):
+@pytest.mark.parametrize(
+    ("n", "waves", "controls", "holes"),
+    [(1, 2, 0, 0), (600, 2, 1, 0), (400, 3, 0, 0.2), (300, 9, 3, 0.4), (40, 60, 2, 0.3)],
+)
+@pytest.mark.parametrize(
+    ("discrete", "split", "passing"), [(False, False, 0), (True, False, 0.7), (False, True, 2), (True, True, 0)]
+)
+def test_reduction(n, waves, controls, holes, discrete, split, passing):
+    """The last control has five categories."""
+    rng = np.random.default_rng(n)
+    (y, x, first, pattern), covariance = panel_rows(rng, n, waves, holes, discrete)
+    columns = CodedColumns.of(rng.normal(size=(len(y), controls)))
+    if controls > 1:
+        codes = rng.integers(5, size=len(y))
+        columns.values[:, -1], columns.places[:, -1] = codes > 0, controls - 1 + (codes - 1).clip(0)
+        columns = columns._replace(width=controls + 3)
+    common = rng.normal(size=waves + columns.width)
+    arguments = (
+        UnitLevels(y, x[:, 0].copy(), columns, first, pattern),
+        covariance,
+        common,
+        *rng.random((2, n)),
+        split,
+        passing,
+    )
+    found, expected = on_any_threads(lambda: reduce_units(*arguments)), twins.reduce_units(*arguments)
+    assert_all_close([*found[:-1], *(found.halves or ())], [*expected[:-1], *(expected.halves or ())])
+
+
+@pytest.mark.parametrize(
+    ("n", "waves", "p", "holes"), [(1, 4, 1, 0), (1100, 4, 1, 0.1), (300, 9, 3, 0.3), (40, 60, 2, 0.3)]
+)
+@pytest.mark.parametrize("discrete", [False, True])
+def test_residuals_on_moves(n, waves, p, holes, discrete):
+    rng = np.random.default_rng(n)
+    arguments = *panel_rows(rng, n, waves, holes, discrete, p), rng.random(n), 0.3, 0.4
+    assert_all_close(on_any_threads(lambda: residuals_on_moves(*arguments)), twins.residuals_on_moves(*arguments))
+
+
+def problem(n, n_features, n_spread, n_components, lasting):
     rng = np.random.default_rng(n)
     features = np.c_[np.ones(n), rng.normal(size=(n, n_features - 1))]
     x = rng.standard_cauchy(n) * (rng.random(n) < 0.9)
     y, pure = x * rng.standard_t(2, n) + rng.standard_cauchy(n), rng.standard_cauchy(n)
-    equations = Equations(features, x, y, pure, rng.choice([0, 0.5], n), *rng.choice([-0.1, 0.2], (2, n)))
+    early, across, has_gap = *rng.random((2, n)), rng.random(n) < 0.8
+    halves = np.c_[rng.standard_cauchy(n) * has_gap, early, across * has_gap, 1 - early, -across * has_gap]
+    weights_and_looseness = rng.choice([0, 0.5], n), *rng.choice([-0.1, 0.2], (2, n))
+    equations = Equations(features, x, y, pure, *weights_and_looseness, halves if lasting else np.empty((n, 0)))
     noise = np.array([[0.5, 0.4, 0.1], [0.1, -0.2, 0.3], [-0.3, 0.1, 0.8], [-0.5, 0.7, 2]])
     shape = np.linspace(-4, 4, n_components), rng.uniform(0.05, 0.5, n_components), rng.dirichlet(np.ones(n_components))
-    return equations, Law(rng.normal(0, 0.3, n_features), rng.normal(0, 0.4, n_spread), *shape, noise, 1.2, 1e-4, 2.0)
+    passing = np.array([0.3, 4, 0.1] if lasting else [])
+    return equations, Law(
+        rng.normal(0, 0.3, n_features), rng.normal(0, 0.4, n_spread), *shape, noise, passing, 1.2, 1e-4, 2.0
+    )
 
 
-@pytest.mark.parametrize("sizes", [(1, 1, 1, 8), (50, 4, 4, 31), (3000, 30, 12, 32), (300, 90, 7, 64)])
-def test_likelihood(sizes):
-    equations, law = problem(*sizes)
+@pytest.mark.parametrize("lasting", [False, True])
+@pytest.mark.parametrize("sizes", [(1, 1, 1, 8), (50, 4, 4, 31), (300, 20, 9, 8), (20, 90, 7, 64)])
+def test_likelihood(sizes, lasting):
+    """The twin has only the density, and differentiates it by complex steps."""
+    equations, law = problem(*sizes, lasting)
     weight = np.random.default_rng(0).choice([0, 1, 2.5], sizes[0])
     found = on_any_threads(lambda: likelihood(equations, law, weight, with_outer=True))
     assert_all_close(found, twins.likelihood(equations, law, weight))
     np.testing.assert_equal(likelihood(equations, law, weight, with_outer=False)[:2], found[:2])
 
 
-def test_the_scores_are_the_likelihoods_derivatives():
-    (equations, law), weight = problem(200, 3, 2, 8), np.ones(200)
-
-    def value(step):
-        mean, spread, logits, noise = np.split(step, [3, 5, 13])
-        shares, noise_shares = law.shares * np.exp(logits), law.noise[0] * np.exp(noise[:3])
-        noise = np.vstack([noise_shares / noise_shares.sum(), law.noise[1:3] + noise[3:].reshape(2, 3), law.noise[3]])
-        moved = law._replace(
-            mean=law.mean + mean, spread=law.spread + spread, shares=shares / shares.sum(), noise=noise
-        )
-        return likelihood(equations, moved, weight, with_outer=False).value
-
-    differences = [(value(step) - value(-step)) / 2e-6 for step in 1e-6 * np.eye(22)]
-    assert_all_close([likelihood(equations, law, weight, with_outer=False).gradient], [differences], 1e-6)
+def test_the_parts_are_the_joint_normal_law_of_both_equations():
+    """With one component each and no wild half, (y, gap) is bivariate normal."""
+    x, (y, gap), (early, across), (slope, passing, noise) = 1.7, (0.9, -1.2), (0.7, 0.4), (0.5, 0.3, 0.8)
+    halves = np.array([[gap, early, across, 1 - early, -across]])
+    equations = Equations(np.ones((1, 1)), *np.array([[x], [y], [0], [0], [0], [0]], float), halves)
+    parts = np.array([[1, 0, 0], [0, 0, 0], [np.log(noise) / 2] * 3, [0, 0, 0]])
+    law = Law(*np.array([[0.2], [0], [0], [slope], [1]], float), parts, np.array([passing, 0, 0]), 1.2, 0, 1)
+    loads = x * np.array([[1, early, 1 - early], [0, across, -across]])
+    joint = stats.multivariate_normal([0.2 * x, 0], (loads * [slope, passing, passing]) @ loads.T + noise * np.eye(2))
+    assert likelihood(equations, law, np.ones(1), with_outer=False).value == pytest.approx(joint.logpdf([y, gap]))
 
 
+@pytest.mark.parametrize("lasting", [False, True])
 @pytest.mark.parametrize("sizes", [(1, 1, 1, 8), (140, 5, 3, 32)])
-def test_posteriors(sizes):
-    arguments = *problem(*sizes), np.full(sizes[0], 0.01), 0.05, -0.3
+def test_posteriors(sizes, lasting):
+    arguments = *problem(*sizes, lasting), np.full(sizes[0], 0.01), 0.05, -0.3
     assert_all_close(on_any_threads(lambda: posteriors(*arguments)), twins.posteriors(*arguments), 1e-6)

@@ -28,6 +28,7 @@ __all__ = [
     "Result",
     "Sensitivity",
     "Study",
+    "Validation",
     "averages",
     "compare",
     "error_distribution",
@@ -41,6 +42,7 @@ __all__ = [
     "simulate",
     "study",
     "table",
+    "validate",
 ]
 
 # Modules load on first use, which keeps the import cheap for packages that depend on this one.
@@ -58,6 +60,7 @@ _HOMES = {
     "Result": "results.result",
     "Sensitivity": "analyses.sensitivity",
     "Study": "analyses.montecarlo",
+    "Validation": "analyses.validation",
     "averages": "analyses.familiar",
     "compare": "analyses.comparison",
     "error_distribution": "analyses.error_law",
@@ -69,6 +72,7 @@ _HOMES = {
     "show_config": "kernels.config",
     "study": "analyses.montecarlo",
     "table": "results.tables",
+    "validate": "analyses.validation",
 }
 
 if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept any name
@@ -79,6 +83,7 @@ if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept
     from .analyses.montecarlo import Study, study
     from .analyses.placebo import Placebo, placebo
     from .analyses.sensitivity import Sensitivity, sensitivity
+    from .analyses.validation import Validation, validate
     from .data.panel import Panel
     from .estimators.adaptive.tuning import Adaptive
     from .estimators.mixture.tuning import Mixture

@@ -105,7 +105,7 @@ static void check_windows(void) {
 static void check_normal_mixture(void) {
     const double gaps[] = {0.3, -1, 2}, noise[] = {0.5, 1, 4}, shares[] = {0.5, 0.3, 0.2}, load = 1.3;
     double by_component[N] = {0}, wanted[N] = {0}, sums[4 * CRC_NOISE_PARTS];
-    loops->normal_mixture(N, z, weight, weight, gaps, load, noise, shares, by_component, sums);
+    loops->normal_mixture(N, z, weight, weight, CRC_NOISE_PARTS, gaps, load, noise, shares, by_component, sums);
     EACH(j, CRC_NOISE_PARTS) {
         double totals[4] = {0};
         EACH(k, N) {

@@ -5,6 +5,7 @@ from ..helpers.arrays import Complexes, Floats, Indices
 from ..kernels.grid import Grid
 from ..kernels.likelihood import Equations, Law
 from ..kernels.rays import Sources, Targets
+from ..kernels.reduction import UnitLevels
 from ..kernels.runs import Runs
 from ..kernels.smoothing import Points
 
@@ -92,16 +93,26 @@ def add_table_sums(
 ) -> None: ...
 def weighted_gram(left: Floats, right: Floats, weight: Floats, n_threads: int) -> Floats: ...
 def reduce_units(
-    y: Floats,
-    x: Floats,
-    controls: Floats,
-    pattern: NDArray[np.uint64],
+    levels: UnitLevels,
     covariance: Floats,
     common: Floats,
     design_weight: Floats,
     precision_weight: Floats,
+    split: bool,
+    passing: float,
     n_threads: int,
-) -> tuple[Floats, ...]: ...
+) -> tuple[Floats, Floats, Floats, Floats, Floats]: ...
+def residuals_on_moves(
+    y: Floats,
+    x: Floats,
+    first: Indices,
+    pattern: NDArray[np.uint64],
+    covariance: Floats,
+    weight: Floats,
+    softening: float,
+    adjacent: float,
+    n_threads: int,
+) -> tuple[Floats, Floats]: ...
 def mixture_likelihood(
     equations: Equations, parameters: Law, weight: Floats, with_outer: bool, n_threads: int
 ) -> tuple[float, Floats, Floats | None]: ...

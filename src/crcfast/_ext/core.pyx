@@ -4,7 +4,7 @@
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, exp, fabs, floor, hypot, log, sqrt
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
@@ -19,7 +19,10 @@ include "ratios.pxi"
 include "rays.pxi"
 include "gram.pxi"
 include "least_distance.pxi"
+include "patterns.pxi"
 include "reduction.pxi"
+include "stability.pxi"
+include "parts.pxi"
 include "likelihood.pxi"
 include "posterior.pxi"
 include "exported.pxi"

@@ -13,6 +13,7 @@
 #define CRC_BATCH 64     /* units that one call of an inner loop takes at most */
 #define CRC_RAY_BATCH 480
 #define CRC_NOISE_PARTS 3
+#define CRC_MAX_PARTS 9
 #define CRC_MAX_COMPONENTS 128
 
 typedef struct {
@@ -58,7 +59,7 @@ typedef struct {
      * shares, to by_component. For each noise part, sums gets four numbers: its total, and the derivatives of that
      * in the part's mean, in the log of its standard deviation and in the log of the load. */
     void (*normal_mixture)(ptrdiff_t n, const double *centers, const double *variances, const double *shares,
-                           const double *gaps, double load, const double *noise_variances,
+                           ptrdiff_t n_parts, const double *gaps, double load, const double *noise_variances,
                            const double *noise_shares, double *by_component, double *sums);
 } crc_loops;
 

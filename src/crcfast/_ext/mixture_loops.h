@@ -9,20 +9,20 @@
 
 /* Three short passes, each with few dependent steps, run faster than one long one. */
 static void normal_mixture(ptrdiff_t n, const double *restrict centers, const double *restrict variances,
-                           const double *restrict shares, const double *restrict gaps, double load,
+                           const double *restrict shares, ptrdiff_t n_parts, const double *restrict gaps, double load,
                            const double *restrict noise_variances, const double *restrict noise_shares,
                            double *restrict by_component, double *restrict sums) {
-    double precision[CRC_NOISE_PARTS * CRC_MAX_COMPONENTS], density[CRC_NOISE_PARTS * CRC_MAX_COMPONENTS];
+    double precision[CRC_MAX_PARTS * CRC_MAX_COMPONENTS], density[CRC_MAX_PARTS * CRC_MAX_COMPONENTS];
     const double square = load * load;
-    for (int j = 0; j < CRC_NOISE_PARTS; j++) {
+    for (ptrdiff_t j = 0; j < n_parts; j++) {
         SIMD for (ptrdiff_t k = 0; k < n; k++) {
             double gap = gaps[j] - load * centers[k], inverse = 1.0 / (noise_variances[j] + square * variances[k]);
             precision[j * n + k] = inverse;
             density[j * n + k] = -0.5 * gap * gap * inverse;
         }
     }
-    SIMD for (ptrdiff_t k = 0; k < CRC_NOISE_PARTS * n; k++) density[k] = exponential(density[k]) * sqrt(precision[k]);
-    for (int j = 0; j < CRC_NOISE_PARTS; j++) {
+    SIMD for (ptrdiff_t k = 0; k < n_parts * n; k++) density[k] = exponential(density[k]) * sqrt(precision[k]);
+    for (ptrdiff_t j = 0; j < n_parts; j++) {
         const double factor = noise_shares[j] * INVERSE_ROOT_TURN;
         double total = 0.0, on_mean = 0.0, on_variance = 0.0, on_load = 0.0;
 #if defined(__GNUC__)

@@ -1,9 +1,10 @@
-# Each unit's GLS on its own intercept and slope, over whatever waves it has. Units come grouped by their pattern
-# of waves, whose bits say which are observed, so that one precision matrix serves many.
+# Each unit's GLS on its own intercept and slope, over whatever waves it has.
 
-cdef enum:
-    UNIT_BATCH = 32
-    OWN_ROWS = 3  # x, the residual, and the direction of the pure noise; the controls follow
+cdef enum:  # a unit's rows, which its controls follow
+    X_ROW, RESIDUAL_ROW, PURE_ROW, EARLY_ROW, OWN_ROWS
+
+cdef enum:  # its numbers
+    INFORMATION, SLOPE, SQUARES, SIDE, PURE, GAP, EARLY_LOAD, GAP_LOAD, SCALARS
 
 cdef double DEGENERATE = 1e-8  # the share of a direction's square that must be left once x is projected out
 
@@ -11,188 +12,217 @@ cdef double DEGENERATE = 1e-8  # the share of a direction's square that must be 
 cdef struct Panel:
     Py_ssize_t waves
     Py_ssize_t n_controls
+    Py_ssize_t per_row  # entries of the controls
     const double *y
     const double *x
-    const double *controls
+    const double *control_values
+    const int32_t *control_places
+    const Py_ssize_t *first
     const uint64_t *pattern
     const double *covariance
     const double *common
     const double *design_weight
     const double *precision_weight
+    bint split
+    double passing
 
 
 cdef struct Reduced:
-    double *information
-    double *slope
-    double *squares
-    double *side
-    double *pure
+    Py_ssize_t n
+    double *scalars
     double *along
     double *across
 
 
-cdef Py_ssize_t pattern_precision(const Panel *panel, uint64_t pattern, Py_ssize_t *seen, double *work,
-                                  double *precision) noexcept nogil:
-    """The inverse covariance of the observed waves with the intercept projected out, and zero elsewhere.
-    Lists those waves in `seen`, and returns their number."""
-    cdef Py_ssize_t waves = panel.waves, width = padded(waves), count = 0, a, b, t
-    cdef double *pivot_row = work + waves * waves
-    cdef double pivot, factor
-    for t in range(waves):
-        if pattern >> t & 1:
-            seen[count] = t
-            count += 1
-    for a in range(count):
-        for b in range(count):
-            work[a * count + b] = panel.covariance[seen[a] * waves + seen[b]]
-    for t in range(count):  # Gauss-Jordan, which needs no pivoting on a positive definite matrix
-        pivot = 1 / work[t * count + t]
-        work[t * count + t] = 1
-        for b in range(count):
-            pivot_row[b] = work[t * count + b] * pivot
-        for a in range(count):
-            factor = work[a * count + t]
-            work[a * count + t] = 0
-            for b in range(count):
-                work[a * count + b] -= factor * pivot_row[b]
-        memcpy(work + t * count, pivot_row, count * sizeof(double))
-    factor = 0
-    for a in range(count):
-        pivot_row[a] = 0
-        for b in range(count):
-            pivot_row[a] += work[a * count + b]
-        factor += pivot_row[a]
-    memset(precision, 0, waves * width * sizeof(double))
-    for a in range(count):
-        for b in range(count):
-            precision[seen[a] * width + seen[b]] = work[a * count + b] - pivot_row[a] * pivot_row[b] / factor
-    return count
+cdef struct Unit:
+    double *rows
+    double *solved  # the rows times the precision
+    Py_ssize_t n_active
+    int32_t *active  # the controls that the unit has
+    int32_t *slot  # one more than each control's place among those, or zero
 
 
-cdef void gather_unit(const Panel *panel, Py_ssize_t i, const Py_ssize_t *seen, Py_ssize_t count,
-                      double *rows) noexcept nogil:
-    """Cells of waves that are not observed keep whatever they held: the precision is zero there."""
-    cdef Py_ssize_t waves = panel.waves, width = padded(waves), n_controls = panel.n_controls, a, t, c, later
-    cdef const double *x = panel.x + i * waves
-    cdef const double *controls = panel.controls + i * waves * n_controls
+cdef void gather_controls(const Panel *panel, const Pattern *pattern, Py_ssize_t first, Unit *unit) noexcept nogil:
+    cdef Py_ssize_t width = pattern.width, a, k, entry = first * panel.per_row
+    cdef double *row
+    cdef int32_t place
+    unit.n_active = 0
+    for a in range(pattern.count):
+        for k in range(entry + a * panel.per_row, entry + (a + 1) * panel.per_row):
+            place = panel.control_places[k]
+            if panel.control_values[k] == 0:
+                continue
+            if not unit.slot[place]:
+                memset(unit.rows + (OWN_ROWS + unit.n_active) * width, 0, width * sizeof(double))
+                unit.active[unit.n_active] = place
+                unit.n_active += 1
+                unit.slot[place] = <int32_t>unit.n_active
+            unit.rows[(OWN_ROWS + unit.slot[place] - 1) * width + a] = panel.control_values[k]
+    for k in range(unit.n_active):
+        row, place = unit.rows + (OWN_ROWS + k) * width, unit.active[k]
+        for a in range(pattern.count - 1, -1, -1):
+            row[a] -= row[0]
+        subtract(panel.common[panel.waves + place], row, unit.rows + RESIDUAL_ROW * width, pattern.count)
+        unit.slot[place] = 0
+
+
+cdef void gather_unit(const Panel *panel, const Pattern *pattern, Py_ssize_t first, Unit *unit) noexcept nogil:
+    cdef Py_ssize_t count = pattern.count, width = pattern.width, a, later
+    cdef const double *x = panel.x + first
     cdef double level = 0
     for a in range(count):
-        t = seen[a]
-        rows[t] = x[t]
-        rows[width + t] = panel.y[i * waves + t] - panel.common[t]
-        for c in range(n_controls):
-            rows[(OWN_ROWS + c) * width + t] = controls[t * n_controls + c]
-            rows[width + t] -= panel.common[waves + c] * controls[t * n_controls + c]
+        unit.rows[a] = x[a] - x[0]
+        unit.rows[RESIDUAL_ROW * width + a] = panel.y[first + a] - panel.y[first] - panel.common[pattern.seen[a]]
+        unit.rows[EARLY_ROW * width + a] = x[min(a, count // 2)] - x[0]
         # The unit's own changes, each a wave earlier: a direction as jagged as its x, and yet another one.
-        rows[2 * width + t] = level
+        unit.rows[PURE_ROW * width + a] = level
         later = a + 1 if a + 2 < count else 0
-        level += x[seen[later + 1]] - x[seen[later]]
+        level += x[later + 1] - x[later]
+    gather_controls(panel, pattern, first, unit)
+    solve_rows(pattern, OWN_ROWS + unit.n_active, unit.rows, unit.solved)
 
 
-cdef inline double side_of(const double *solved, Py_ssize_t waves) noexcept nogil:
+cdef inline double side_of(const Pattern *pattern, const double *solved) noexcept nogil:
     """Whether a direction mostly rises. The weights are irrational, so that round data give no ties."""
-    cdef double trend = 0
-    cdef Py_ssize_t t
-    for t in range(waves):
-        trend += solved[t] * t * (1 + t / (M_PI * 100))
+    cdef double trend = 0, t
+    cdef Py_ssize_t a
+    for a in range(pattern.count):
+        t = pattern.seen[a]
+        trend += solved[a] * t * (1 + t * (1 / (M_PI * 100)))
     return -1 if trend < 0 else 1
 
 
-cdef double pure_noise(const double *rows, double *solved, const double *precision, const Py_ssize_t *seen,
-                       Py_ssize_t waves, double inverse, const double *across) noexcept nogil:
-    """The residual along one direction that is orthogonal to x, with the variance of one unit of noise.
-    Where the shifted changes are parallel to x, the first observed wave stands in, and then the second."""
-    cdef Py_ssize_t width = padded(waves), attempt, t
-    cdef double *direction = solved + 2 * width
-    cdef double whole = dot(direction, rows + 2 * width, waves), shared = dot(solved, rows + 2 * width, waves)
-    cdef double value = dot(across, rows + 2 * width, waves)
-    for attempt in range(2):
-        if whole - shared * shared * inverse > DEGENERATE * whole:
+cdef double split_halves(const Pattern *pattern, Unit *unit, double inverse, double *out) noexcept nogil:
+    """Makes the early row orthogonal to x, takes the residual's part along it, and returns its inverse square."""
+    cdef Py_ssize_t count = pattern.count
+    cdef double *early = unit.rows + EARLY_ROW * pattern.width
+    cdef double *solved = unit.solved + EARLY_ROW * pattern.width
+    cdef double *residual = unit.solved + RESIDUAL_ROW * pattern.width
+    cdef double square, product
+    out[<int>EARLY_LOAD] = dot(unit.solved, early, count) * inverse
+    subtract(out[<int>EARLY_LOAD], unit.rows, early, count)
+    subtract(out[<int>EARLY_LOAD], unit.solved, solved, count)
+    square, product = dot(solved, early, count), dot(residual, early, count)
+    if square * inverse <= DEGENERATE:
+        return 0
+    out[<int>GAP], out[<int>GAP_LOAD] = product / sqrt(square), sqrt(square * inverse)
+    subtract(product / square, solved, residual, count)
+    return 1 / square
+
+
+cdef double pure_noise(const Pattern *pattern, Unit *unit, double inverse, double early_inverse) noexcept nogil:
+    """The residual along one direction that no slope reaches, with the variance of one unit of noise.
+    Where the shifted changes have no such part, the first observed wave stands in, and then the next two."""
+    cdef Py_ssize_t count = pattern.count, width = pattern.width, a
+    cdef const double *row = unit.rows + PURE_ROW * width
+    cdef const double *early = unit.solved + EARLY_ROW * width
+    cdef const double *residual = unit.solved + RESIDUAL_ROW * width
+    cdef double *direction = unit.solved + PURE_ROW * width
+    cdef double whole = dot(direction, row, count), value = dot(residual, row, count)
+    cdef double on_x = dot(unit.solved, row, count), on_early = dot(early, row, count)
+    cdef double left = whole - on_x * on_x * inverse - on_early * on_early * early_inverse
+    for a in range(min(count, 3)):
+        if left > DEGENERATE * whole:
             break
-        t = seen[attempt]
-        memcpy(direction, precision + t * width, waves * sizeof(double))
-        whole, shared, value = direction[t], solved[t], across[t]
-    for t in range(waves):
-        direction[t] -= shared * inverse * solved[t]
-    return value * side_of(direction, waves) / sqrt(max(whole - shared * shared * inverse, DEGENERATE * whole))
+        memcpy(direction, pattern.precision + a * width, count * sizeof(double))
+        whole, value, on_x, on_early = direction[a], residual[a], unit.solved[a], early[a]
+        left = whole - on_x * on_x * inverse - on_early * on_early * early_inverse
+    for a in range(count):
+        direction[a] -= on_x * inverse * unit.solved[a] + on_early * early_inverse * early[a]
+    return value * side_of(pattern, direction) / sqrt(max(left, DEGENERATE * whole))
 
 
-cdef void finish_unit(const Panel *panel, Py_ssize_t i, const double *rows, double *solved, const double *precision,
-                      const Py_ssize_t *seen, Py_ssize_t count, Reduced *out, double *design) noexcept nogil:
-    cdef Py_ssize_t waves = panel.waves, width = padded(waves), size = waves + panel.n_controls, t, c, other
-    cdef double *along = out.along + i * size
-    cdef double *across = out.across + i * size
+cdef void add_controls(const Panel *panel, const Pattern *pattern, const Unit *unit, double weight, double inverse,
+                       double *along, double *across, double *design) noexcept nogil:
+    cdef Py_ssize_t count = pattern.count, width = pattern.width, waves = panel.waves, a, c, other, place
     cdef const double *control
-    cdef double information = dot(solved, rows, waves), inverse = 1 / information if information > 0 else 0
-    cdef double slope = dot(solved, rows + width, waves) * inverse, squares = 0, weight = panel.design_weight[i]
-    cdef bint has_residual = count - 1 > (information > 0)
-    for t in range(waves):
-        along[t] = solved[t] * inverse
-        across[t] = solved[width + t] - slope * solved[t] if has_residual else 0
-        squares += across[t] * (rows[width + t] - slope * rows[t])
-    for c in range(panel.n_controls):
-        control = rows + (OWN_ROWS + c) * width
-        along[waves + c], across[waves + c] = dot(along, control, waves), dot(across, control, waves)
-        for t in range(waves):
-            design[(waves + c) * size + t] += weight * solved[(OWN_ROWS + c) * width + t]
-        for other in range(c + 1):
-            design[(waves + c) * size + waves + other] += weight * dot(solved + (OWN_ROWS + other) * width, control,
-                                                                       waves)
-    out.information[i], out.slope[i], out.squares[i] = information, slope, max(squares, 0.0)
-    out.side[i] = side_of(solved, waves)
-    out.pure[i] = pure_noise(rows, solved, precision, seen, waves, inverse, across) if has_residual else 0
+    cdef double *line
+    for c in range(unit.n_active):
+        control, place = unit.rows + (OWN_ROWS + c) * width, waves + unit.active[c]
+        along[place] = dot(unit.solved, control, count) * inverse
+        across[place] = dot(unit.solved + RESIDUAL_ROW * width, control, count)
+        line = design + place * (waves + panel.n_controls)
+        for a in range(count):
+            line[pattern.seen[a]] += weight * unit.solved[(OWN_ROWS + c) * width + a]
+        for other in range(unit.n_active):
+            if unit.active[other] <= unit.active[c]:
+                line[waves + unit.active[other]] += weight * dot(unit.solved + (OWN_ROWS + other) * width, control,
+                                                                 count)
 
 
-cdef void reduce_part(const Panel *panel, Py_ssize_t first, Py_ssize_t stop, double *scratch, Reduced *out,
-                      double *design, double *precisions, Watch *watch) noexcept nogil:
-    cdef Py_ssize_t waves = panel.waves, width = padded(waves), n_rows = OWN_ROWS + panel.n_controls
-    cdef Py_ssize_t size = waves + panel.n_controls, each = n_rows * width, count = 0, done = 0, m, j, s, t
-    cdef Py_ssize_t seen[64]
-    cdef double *precision = scratch
-    cdef double *work = precision + waves * width
-    cdef double *rows = work + (waves + 1) * waves
-    cdef double *solved = rows + UNIT_BATCH * each
-    cdef double in_design, in_precision
-    while first < stop:
-        if done % 32 == 31 and interrupted(watch):
+cdef void finish_unit(const Panel *panel, const Pattern *pattern, Py_ssize_t i, Unit *unit, Reduced *out,
+                      double *design) noexcept nogil:
+    cdef Py_ssize_t count = pattern.count, size = panel.waves + panel.n_controls, a
+    cdef const double *row = unit.rows + RESIDUAL_ROW * pattern.width
+    cdef double *residual = unit.solved + RESIDUAL_ROW * pattern.width
+    cdef double information = dot(unit.solved, unit.rows, count), inverse = 1 / information if information > 0 else 0
+    cdef double slope = dot(unit.solved, row, count) * inverse, squares = 0, early_inverse = 0
+    cdef Py_ssize_t freedom = count - 1 - (information > 0)
+    cdef double own[<int>SCALARS]
+    memset(own, 0, sizeof(own))
+    for a in range(count):
+        residual[a] = residual[a] - slope * unit.solved[a] if freedom else 0
+        squares += residual[a] * (row[a] - slope * unit.rows[a])
+        out.along[i * size + pattern.seen[a]] = unit.solved[a] * inverse
+        out.across[i * size + pattern.seen[a]] = residual[a]
+    add_controls(panel, pattern, unit, panel.design_weight[i], inverse, out.along + i * size, out.across + i * size,
+                 design)
+    own[<int>INFORMATION], own[<int>SLOPE], own[<int>SQUARES] = information, slope, max(squares, 0.0)
+    own[<int>SIDE] = side_of(pattern, unit.solved)
+    if panel.split:
+        early_inverse = split_halves(pattern, unit, inverse, own)
+    if freedom > (early_inverse > 0):
+        own[<int>PURE] = pure_noise(pattern, unit, inverse, early_inverse)
+    for a in range(<int>SCALARS if panel.split else <int>GAP):
+        out.scalars[a * out.n + i] = own[a]
+
+
+cdef void reduce_part(const Panel *panel, Py_ssize_t first, Py_ssize_t stop, double *scratch, int32_t *places,
+                      Reduced *out, double *design, double *precisions, Watch *watch) noexcept nogil:
+    cdef Py_ssize_t waves = panel.waves, width = padded(waves), i
+    cdef double *rows = scratch + waves * width
+    cdef Unit unit = Unit(rows, rows + (OWN_ROWS + panel.n_controls) * width, 0, places, places + panel.n_controls)
+    cdef Pattern pattern
+    cdef double in_design = 0, in_precision = 0
+    pattern.bits, pattern.precision = 0, scratch
+    for i in range(first, stop):
+        if i % 256 == 255 and interrupted(watch):
             return
-        if done == 0 or panel.pattern[first] != panel.pattern[first - 1]:
-            count = pattern_precision(panel, panel.pattern[first], seen, work, precision)
-        m, in_design, in_precision = 0, 0, 0
-        while m < min(<Py_ssize_t>UNIT_BATCH, stop - first) and panel.pattern[first + m] == panel.pattern[first]:
-            gather_unit(panel, first + m, seen, count, rows + m * each)
-            in_design += panel.design_weight[first + m]
-            in_precision += panel.precision_weight[first + m]
-            m += 1
-        loops.product(m * n_rows, waves, width, rows, width, 1, precision, width, solved, False)
-        for j in range(m):
-            finish_unit(panel, first + j, rows + j * each, solved + j * each, precision, seen, count, out, design)
-        for s in range(waves):
-            for t in range(waves):
-                design[s * size + t] += in_design * precision[s * width + t]
-                precisions[s * waves + t] += in_precision * precision[s * width + t]
-        first, done = first + m, done + 1
+        if panel.passing or panel.pattern[i] != pattern.bits:
+            set_pattern(&pattern, panel.pattern[i], panel.covariance, waves, panel.x + panel.first[i], panel.passing)
+        gather_unit(panel, &pattern, panel.first[i], &unit)
+        finish_unit(panel, &pattern, i, &unit, out, design)
+        in_design, in_precision = in_design + panel.design_weight[i], in_precision + panel.precision_weight[i]
+        if panel.passing or i + 1 == stop or panel.pattern[i + 1] != pattern.bits:
+            add_precision(&pattern, in_design, design, waves + panel.n_controls)
+            add_precision(&pattern, in_precision, precisions, waves)
+            in_design = in_precision = 0
 
 
-def reduce_units(const double[:, ::1] y, const double[:, ::1] x, const double[:, :, ::1] controls,
-                 const uint64_t[::1] pattern, const double[:, ::1] covariance, const double[::1] common,
-                 const double[::1] design_weight, const double[::1] precision_weight, int n_threads):
+def reduce_units(levels, const double[:, ::1] covariance, const double[::1] common, const double[::1] design_weight,
+                 const double[::1] precision_weight, bint split, double passing, int n_threads):
     """See `kernels.reduction`. The design's sum is filled on and below its diagonal."""
-    cdef Py_ssize_t n = y.shape[0], waves = y.shape[1], n_controls = controls.shape[2], size = waves + n_controls
-    cdef Py_ssize_t width = padded(waves), n_parts = parts_of(n, max(16, 1024 // waves)), part
-    scalars, vectors = np.empty((5, n)), np.empty((2, n, size))
+    cdef const double[::1] y = levels.y, x = levels.x
+    cdef const double[:, ::1] values = levels.controls.values
+    cdef const int32_t[:, ::1] places = levels.controls.places
+    cdef const Py_ssize_t[::1] first = levels.first
+    cdef const uint64_t[::1] pattern = levels.pattern
+    cdef Py_ssize_t n = first.shape[0], waves = covariance.shape[0], size = common.shape[0], n_controls = size - waves
+    cdef Py_ssize_t n_parts = parts_of(n, max(16, 1024 // waves)), part
+    scalars, vectors = np.empty((<int>SCALARS if split else <int>GAP, n)), np.zeros((2, n, size))
     designs, precisions = np.zeros((n_parts, size, size)), np.zeros((n_parts, waves, waves))
     cdef double[:, ::1] s = scalars
     cdef double[:, :, ::1] v = vectors, design = designs, precision = precisions
-    cdef Panel panel = Panel(waves, n_controls, &y[0, 0], &x[0, 0], &controls[0, 0, 0], &pattern[0],
-                             &covariance[0, 0], &common[0], &design_weight[0], &precision_weight[0])
-    cdef Reduced out = Reduced(&s[0, 0], &s[1, 0], &s[2, 0], &s[3, 0], &s[4, 0], &v[0, 0, 0], &v[1, 0, 0])
+    cdef Panel panel = Panel(waves, n_controls, values.shape[1], &y[0], &x[0], &values[0, 0], &places[0, 0], &first[0],
+                             &pattern[0], &covariance[0, 0], &common[0], &design_weight[0], &precision_weight[0],
+                             split, passing)
+    cdef Reduced out = Reduced(n, &s[0, 0], &v[0, 0, 0], &v[1, 0, 0])
     n_threads = team(n_threads, n_parts)
-    cdef Py_ssize_t scratch_rows = 2 * waves + 1 + 2 * UNIT_BATCH * (OWN_ROWS + n_controls)
-    cdef double[:, ::1] scratch = np.zeros((n_threads, scratch_rows * width))
+    cdef double[:, ::1] scratch = np.zeros((n_threads, (waves + 2 * (OWN_ROWS + n_controls) + 2) * padded(waves)))
+    cdef int32_t[:, ::1] slots = np.zeros((n_threads, 2 * n_controls + 32), np.int32)
     cdef Watch watch = start_watch()
     for part in prange(n_parts, nogil=True, num_threads=n_threads, schedule="dynamic"):
-        reduce_part(&panel, part * n // n_parts, (part + 1) * n // n_parts, &scratch[threadid(), 0], &out,
-                    &design[part, 0, 0], &precision[part, 0, 0], &watch)
+        reduce_part(&panel, part * n // n_parts, (part + 1) * n // n_parts, &scratch[threadid(), 0],
+                    &slots[threadid(), 0], &out, &design[part, 0, 0], &precision[part, 0, 0], &watch)
     raise_if_interrupted(&watch)
-    return (*scalars, *vectors, designs.sum(0), precisions.sum(0))
+    return scalars, *vectors, designs.sum(0), precisions.sum(0)

@@ -7,6 +7,7 @@ cdef extern from "runtime.h" nogil:
         BATCH "CRC_BATCH"
         RAY_BATCH "CRC_RAY_BATCH"
         NOISE_PARTS "CRC_NOISE_PARTS"
+        MAX_PARTS "CRC_MAX_PARTS"
         MAX_COMPONENTS "CRC_MAX_COMPONENTS"
 
     ctypedef struct Grid "crc_grid":
@@ -28,8 +29,8 @@ cdef extern from "runtime.h" nogil:
                  double *) noexcept nogil
         void spread(const double *, double, Py_ssize_t, const double *, double *) noexcept nogil
         void interpolate(const double *, double, const double *, double *) noexcept nogil
-        void normal_mixture(Py_ssize_t, const double *, const double *, const double *, const double *, double,
-                            const double *, const double *, double *, double *) noexcept nogil
+        void normal_mixture(Py_ssize_t, const double *, const double *, const double *, Py_ssize_t, const double *,
+                            double, const double *, const double *, double *, double *) noexcept nogil
 
     ctypedef struct Watch "crc_watch":
         int interrupted

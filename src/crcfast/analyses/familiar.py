@@ -2,7 +2,6 @@
 
 from ..data.panel import Panel
 from ..estimators.averages.estimates import estimate_averages
-from ..estimators.remarks import few_clusters_notes
 from ..fitting import check_panel
 from ..helpers import options
 from ..helpers.errors import CrcError, warn
@@ -49,6 +48,8 @@ def averages(
         raise CrcError(f"trim must be a share from 0 up to 1, not {trim!r}: give 0.04 for 4%.")
     with using_threads(None):
         found = estimate_averages(panel.levels.without_idle_dummies(), bool(period_effects), bool(slope_shifts), trim)
-    for note in few_clusters_notes(found.sample):
-        warn(note.text)
-    return Averages(found)
+    result = Averages(found)
+    for text in result.table_columns(0.9)[0].warnings:
+        if text not in found.sample.cautions:  # building the panel raised those
+            warn(text)
+    return result

@@ -110,7 +110,7 @@ class Sensitivity(Listing):
                 b, result.pdf(b), color=color, ls=dashes, lw=1, label=f"stayers × {window:g}, bandwidth × {width:g}"
             )
         ax.plot(b, self.result.pdf(b), color="black", lw=2, label="chosen")
-        return finish(ax, self.result.record.sample.slope_label(), "density")
+        return finish(ax, self.result.record.slope_label, "density")
 
 
 def _try(task: Task, tuning: Method) -> Result | str:

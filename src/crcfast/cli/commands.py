@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from .. import fitting, simulate
-from ..analyses import comparison, familiar, montecarlo
+from ..analyses import comparison, familiar, montecarlo, validation
 from ..analyses.placebo import Placebo
 from ..analyses.placebo import placebo as run_placebo
 from ..analyses.sensitivity import Sensitivity
@@ -19,7 +19,7 @@ from ..analyses.sensitivity import sensitivity as run_sensitivity
 from ..helpers.errors import CrcError
 from ..inference.quantities import COLUMNS
 from ..report.plots import finish, save_figure
-from ..report.tables import LEGENDS, Column
+from ..report.tables import Column
 from ..results.averages import Averages
 from ..results.base import Fitted
 from ..results.result import Result
@@ -43,7 +43,7 @@ def _described(result: Fitted, level: float) -> dict[str, object]:
         "sample": record.sample,
         "level": level,
         "estimates": _named(record.column(level)),
-        "marks": {row: LEGENDS[mark] for row, mark in record.marks().items()},
+        "marks": {row: mark.legend for row, mark in record.marks().items()},
         "tuning": result.tuning,
         "diagnostics": result.diagnostics,
         "notes": [note.text for note in record.notes()],
@@ -124,6 +124,17 @@ def averages(arguments: Namespace) -> None:
     content = {"sample": result.record.sample, "level": level, "estimates": _named(result.table_columns(level)[0])}
     _print(arguments, result.summary(level), content | {"diagnostics": result.diagnostics})
     _write_files(arguments, result)
+
+
+def validate(arguments: Namespace) -> None:
+    """Check whether units' slopes from half of the waves predict the other half."""
+    outcome, level = validation.validate(**_inputs(arguments)), arguments.level
+    content = {"level": level, "estimates": _named(outcome.table_columns(level)[0]), "verdict": outcome.verdict()}
+    _print(arguments, outcome.summary(level), content)
+    if arguments.table:
+        table(outcome, path=arguments.table, level=level)
+    if arguments.plot:
+        write_plot(outcome.plot(level=level), arguments.plot)
 
 
 def _report(arguments: Namespace, outcome: Placebo | Sensitivity | montecarlo.Study) -> None:

@@ -46,10 +46,10 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     add("--header-line", type=int, help="the header's line, counting from 1")
 
 
-def _method_options(parser: argparse.ArgumentParser) -> None:
+def _method_options(parser: argparse.ArgumentParser, default: str = "adaptive") -> None:
     _data_options(parser)
     add = parser.add_argument_group("method", "A list such as 3,5,7 gives candidates to choose from.").add_argument
-    add("--method", choices=list(ESTIMATORS), default="adaptive", help="default: adaptive")
+    add("--method", choices=list(ESTIMATORS), default=default, help=f"default: {default}")
     for name, methods in TUNING_FLAGS.items():
         if name == "strict":
             add(flag(name), action="store_const", const="true", help="paper: stop on feasibility condition (c)")
@@ -67,11 +67,15 @@ def _run_options(parser: argparse.ArgumentParser, *, bootstrap: int | None = Non
     return add
 
 
+def _table_options(add: Add) -> None:
+    add("--table", metavar="FILE", help="write a table: .tex, .md, .html, .csv or .txt")
+    add("--level", type=float, default=0.9, help="of intervals and bands (default: 0.9)")
+
+
 def _result_files(add: Add) -> None:
     add("--json", action="store_true", help="print JSON instead of the summary")
-    add("--table", metavar="FILE", help="write a table: .tex, .md, .html, .csv or .txt")
     add("--save", metavar="FILE", help="save for crcfast.load; compare writes FILE-1, FILE-2, ...")
-    add("--level", type=float, default=0.9, help="of intervals and bands (default: 0.9)")
+    _table_options(add)
 
 
 def _outputs(add: Add, *, intervals: bool = False, plot: str | None = None) -> None:
@@ -106,6 +110,10 @@ def _build() -> _Parser:
     _method_options(sub := command(commands.compare))
     sub.add_argument("--by", choices=["group", "period"], help="default: group with --group, otherwise period")
     _outputs(_run_options(sub, bootstrap=499), intervals=True)
+
+    _method_options(sub := command(commands.validate), default="mixture")
+    _outputs(add := _run_options(sub))
+    _table_options(add)
 
     _method_options(sub := command(commands.placebo))
     sub.add_argument("--runs", type=int, default=20, help="default: 20")

@@ -170,8 +170,12 @@ class Levels(View):
     observed: Mask
 
     def period(self, t: int) -> tuple[Self, Indices]:
-        rows = np.flatnonzero(self.observed[:, t] & self.observed[:, t + 1])
-        return self._columns(slice(t, t + 2), slice(t, t + 2)).subset(rows), rows
+        return self.within(slice(t, t + 2))
+
+    def within(self, waves: slice) -> tuple[Self, Indices]:
+        """These waves alone, and the units that have two of them."""
+        rows = np.flatnonzero(self.observed[:, waves].sum(1) >= 2)
+        return self._columns(waves, waves).subset(rows), rows
 
     def _sort_key(self) -> Floats:
         key = np.zeros(self.n_units)

@@ -28,6 +28,7 @@ class SharedDiagnostics(TypedDict, total=False):
     variance_floored: bool
     noise_test_p: float | None
     noise_ratio: float | None
+    stable_slopes_p: float | None
 
 
 class Note(NamedTuple):

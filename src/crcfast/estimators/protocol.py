@@ -57,6 +57,7 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
     tuning_type: type[Tuning]
     reflects: ClassVar[bool] = False  # basic intervals, as against percentile ones
     has_unit_slopes: ClassVar[bool] = False
+    floor_legend: ClassVar[str] = "A floor, not an estimate: the data show a variance too small to tell from zero."
     score_label: ClassVar[str] = "score"  # of `result.cv`, in its plot
 
     @abstractmethod
@@ -87,6 +88,18 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
     def unit_model_from_saved(self, content: Mapping[str, Any]) -> UnitScorer:
         """It goes with `has_unit_slopes`."""
         raise NotImplementedError
+
+    def validation_tunings(self, given: Tuning) -> list[Tuning]:
+        """For half of a panel's waves: the first that can be fitted stands for the whole panel's fit."""
+        return [given]
+
+    def validation_waves(self, given: Tuning) -> int:
+        """The fewest that can be halved."""
+        return 4
+
+    def is_lasting(self, chosen: Tuning) -> bool:
+        """Whether the estimate is of the lasting part of the slopes alone."""
+        return False
 
     def placebo_tuning(self, given: Tuning, chosen: Tuning) -> Tuning:
         """By default each run tunes itself, as the real fit did."""

@@ -64,7 +64,26 @@ def noise_notes(found: SharedDiagnostics, *, corrected: bool, remedy: str = "") 
         )
 
 
-def shape_notes(found: SharedDiagnostics) -> Iterator[Note]:
+def stability_lines(p: float | None) -> list[str]:
+    return [] if p is None else [f"Test that each unit's slope is the same in every wave: {p_value(p)}"]
+
+
+def stability_notes(p: float | None, sample: Sample) -> Iterator[Note]:
+    """For an estimate that takes slopes as constant."""
+    if p is None and len(sample.waves) < 4:
+        count = "two" if len(sample.waves) == 2 else "three"
+        yield Note(f"With {count} waves, the data cannot tell how much of the spread in slopes lasts. That takes four.")
+    elif p is not None and p < TEST_LEVEL:
+        only = "" if len(sample.x) == 1 and not sample.random_controls else ", for one slope at a time"
+        yield Note(
+            f"Units' slopes change from wave to wave ({p_value(p)}), so the spread here includes a part that does not "
+            "last. A curved response or a mismeasured x looks the same. For the spread that lasts, fit "
+            f'method="mixture" with slopes="lasting" (--method mixture --slopes lasting){only}.',
+            warns=True,
+        )
+
+
+def shape_notes(found: SharedDiagnostics, assumed: str = "a normal shape") -> Iterator[Note]:
     if (p := found["equal_slopes_p"]) > TEST_LEVEL:
         yield Note(
             f"The data are consistent with one common slope (p = {p:.2f}). The density's "
@@ -73,7 +92,7 @@ def shape_notes(found: SharedDiagnostics) -> Iterator[Note]:
     if not found["shape_resolved"]:
         yield Note(
             "These data cannot resolve the shape of the distribution. Read its mean and variance only: the curve, "
-            "its quantiles and the share negative lean on a normal shape that is assumed, not found."
+            f"its quantiles and the share negative lean on {assumed} that is assumed, not found."
         )
 
 

@@ -2,6 +2,8 @@
 
     slope = m + s e,   m = features'mean,   log s = spread[0] + bound tanh(features[1:]'spread[1:] / bound)
 
+Where slopes have a passing part, it is v1 in the early half of a unit's moves and v2 in the late one. Each adds to y
+and to a second equation, the gap between the halves, whose noise is of the same component as y's but has no mean.
 `reference_units` has the NumPy twins.
 """
 
@@ -24,6 +26,8 @@ class Equations(NamedTuple):
     pure_weight: Floats  # relative to the unit's; zero where there is no such draw
     looseness: Floats  # how much less than usual is known of the unit's level of noise
     pure_looseness: Floats
+    # (units, 5): the gap; and, over x, the loads of v1 on y and on the gap, and those of v2. No columns without v
+    halves: Floats
 
     def at(self, rows: Indices) -> "Equations":
         return Equations(*(np.take(values, rows, 0) for values in self))
@@ -36,6 +40,7 @@ class Law(NamedTuple):
     variances: Floats
     shares: Floats
     noise: Floats  # (4, 3): its components' shares, means and log sds, and how the last grow with looseness
+    passing: Floats  # v's variance in a usual half, the extra in a wild one, and each half's chance to be the wild one
     spread_bound: float
     stray_share: float  # of a Cauchy density with a scale of 3 sqrt(1 + x² stray_variance), which is added
     stray_variance: float
@@ -47,7 +52,10 @@ class Law(NamedTuple):
 
 
 class Likelihood(NamedTuple):
-    """Scores are in `mean`, `spread`, the logits of `shares`, and the noise's logits, means and log sds."""
+    """Scores are in `mean`, `spread`, the logits of `shares`, and the noise's logits, means and log sds.
+
+    With halves, those in the two log sds of v and in the logit of a wild half follow.
+    """
 
     value: float
     gradient: Floats

@@ -11,23 +11,35 @@ from numpy.typing import NDArray
 
 from .._ext import core
 from ..helpers.arrays import Floats, Indices, Mask
+from ..helpers.coded import CodedColumns
 from ..helpers.threads import thread_count
 from .summaries import weighted_gram
 
+Patterns = NDArray[np.uint64]  # for each unit, bit t says whether it is observed in wave t
+
 
 class UnitLevels(NamedTuple):
-    """(units, waves) levels, of two or more observed waves each. An exact stayer's x is all zero.
+    """A row for each observation. A unit has two or more, in a run and in order of time.
 
     It is fastest when units of one pattern are neighbors.
     """
 
     y: Floats
     x: Floats
-    controls: Floats
-    pattern: NDArray[np.uint64]  # bit t says whether wave t is observed
+    controls: CodedColumns
+    first: Indices  # each unit's first row
+    pattern: Patterns
 
-    def at(self, rows: Indices) -> "UnitLevels":
-        return UnitLevels(self.y.take(rows, 0), self.x.take(rows, 0), self.controls.take(rows, 0), self.pattern[rows])
+    def at(self, units: Indices | slice) -> "UnitLevels":
+        return self._replace(first=self.first[units], pattern=self.pattern[units])
+
+
+class Halves(NamedTuple):
+    """A unit's x is the sum of what it moves early and what it moves late; the early half has the odd move."""
+
+    gap: Floats  # e along the part of the early moves that is orthogonal to x, in units of the noise
+    early_load: Floats  # what an extra slope on the early moves adds to the unit's own slope
+    gap_load: Floats  # what it adds to the gap, over sqrt(information); zero if only one half moves
 
 
 class Reduced(NamedTuple):
@@ -35,11 +47,12 @@ class Reduced(NamedTuple):
     slope: Floats  # x'Q r / information
     squares: Floats  # e'Q e, of the residual e = r - x slope
     side: Floats  # 1 if Q x mostly rises, and otherwise -1
-    pure: Floats  # e along one direction that is orthogonal to x, in units of the noise
+    pure: Floats  # e along one direction that is orthogonal to x and to any gap, in units of the noise
     along: Floats  # D'Q x / information: how the slope falls with `common`
     across: Floats  # D'Q e
     design: Floats  # Σ design_weight D'Q D
     precision: Floats  # Σ precision_weight Q
+    halves: Halves | None
 
     def precision_across(self, precision_weight: Floats) -> Floats:
         """That sum without each unit's own direction of x."""
@@ -47,18 +60,34 @@ class Reduced(NamedTuple):
         return self.precision - weighted_gram(precision_weight * self.information, self.along)[:waves, :waves]
 
 
-def patterns_of(observed: Mask) -> NDArray[np.uint64]:
+def patterns_of(observed: Mask) -> Patterns:
     pattern = np.zeros(len(observed), np.uint64)
     for t, column in enumerate(observed.T):
         pattern |= column.astype(np.uint64) << np.uint64(t)
     return pattern
 
 
+def mirrored(lower: Floats) -> Floats:
+    """The symmetric matrix with this lower triangle."""
+    return np.tril(lower) + np.tril(lower, -1).T
+
+
 def reduce_units(
-    levels: UnitLevels, covariance: Floats, common: Floats, design_weight: Floats, precision_weight: Floats
+    levels: UnitLevels,
+    covariance: Floats,
+    common: Floats,
+    design_weight: Floats,
+    precision_weight: Floats,
+    split: bool = False,
+    passing: float = 0.0,
 ) -> Reduced:
-    reduced = Reduced(*core.reduce_units(*levels, covariance, common, design_weight, precision_weight, thread_count()))
-    waves = len(covariance)
-    if len(common) > waves:
-        reduced.design[:] = np.tril(reduced.design) + np.tril(reduced.design, -1).T
-    return reduced
+    """With `split`, it has the `halves`. `passing` times the square of a change in x adds to the variance of that
+    change's error, which gives each unit a precision of its own, at a cost that grows as waves³."""
+    scalars, along, across, design, precision = core.reduce_units(
+        levels, covariance, common, design_weight, precision_weight, split, passing, thread_count()
+    )
+    information, slope, squares, side, pure, *halves = scalars
+    design = mirrored(design) if len(common) > len(covariance) else design
+    return Reduced(
+        information, slope, squares, side, pure, along, across, design, precision, Halves(*halves) if split else None
+    )

@@ -5,7 +5,10 @@ from scipy import optimize, stats
 
 from ..helpers.arrays import Floats
 from .likelihood import Equations, Law, Likelihood
-from .reduction import Reduced, UnitLevels
+from .reduction import Halves, Reduced, UnitLevels
+from .stability import OnMoves, UnitRows
+
+COMPLEX_STEP = 1e-30  # f'(x) = Im f(x + i step) / step, with no cancellation
 
 
 def weighted_gram(weight: Floats, left: Floats, right: Floats) -> Floats:
@@ -18,79 +21,149 @@ def _side(solved: Floats) -> float:
     return -1.0 if solved @ (t * (1 + t / (100 * np.pi))) < 0 else 1.0
 
 
-def _reduce_unit(y: Floats, x: Floats, design: Floats, seen: list[int], covariance: Floats) -> list[object]:
-    identity = np.eye(len(y))
-    differences = np.diff(identity[seen], axis=0)
-    precision = differences.T @ np.linalg.inv(differences @ covariance @ differences.T) @ differences
+def _differences(pattern: np.uint64, covariance: Floats, extra: Floats | float = 0.0) -> tuple[Floats, Floats, Floats]:
+    """The matrices that place a unit's rows among the waves and difference them there, and the precision of its
+    changes, to whose variances `extra` is added."""
+    placing = np.eye(len(covariance))[[t for t in range(len(covariance)) if int(pattern) >> t & 1]]
+    differences = np.diff(placing, axis=0)
+    return (
+        placing,
+        differences,
+        np.linalg.inv(differences @ covariance @ differences.T + extra * np.eye(len(differences))),
+    )
+
+
+def _without(precision: Floats, v: Floats) -> Floats:
+    return precision - np.outer(precision @ v, precision @ v) / (v @ precision @ v)
+
+
+def _reduce_unit(y: Floats, x: Floats, design: Floats, placing: Floats, precision: Floats, split: bool) -> list[object]:
+    own, count = placing @ x, len(placing)
     information = x @ precision @ x
-    loading = precision @ x / (information or np.inf)
-    orthogonal = precision - information * np.outer(loading, loading)
-    shifted = np.append(0, np.roll(np.diff(x[seen]), -1).cumsum()) @ identity[seen]
-    pure = 0.0
-    if len(seen) - 1 > (information > 0):
-        candidates = (shifted, identity[seen[0]], identity[seen[1]])
-        v = next(v for v in candidates if v @ orthogonal @ v > 1e-8 * v @ precision @ v)
-        pure = float(_side(orthogonal @ v) * (v @ orthogonal @ y) / np.sqrt(v @ orthogonal @ v))
-    own = [information, loading @ y, y @ orthogonal @ y, _side(precision @ x), pure]
-    return [*own, loading @ design, y @ orthogonal @ design, design.T @ precision @ design, precision]
+    loading, across = precision @ x / (information or np.inf), _without(precision, x) if information else precision
+    early = own[np.minimum(np.arange(count), count // 2)] @ placing
+    has_gap = split and early @ across @ early > 1e-8 * information
+    length = np.sqrt(early @ across @ early) if has_gap else np.inf
+    halves = [early @ across @ y / length, loading @ early, length / np.sqrt(information) if has_gap else 0.0]
+    within, pure = _without(across, early) if has_gap else across, 0.0
+    if count - 1 > int(information > 0) + has_gap:
+        candidates = (np.append(0, np.roll(np.diff(own), -1).cumsum()) @ placing, *placing)
+        v = next(v for v in candidates if v @ within @ v > 1e-8 * v @ precision @ v)
+        pure = float(_side(within @ v) * (v @ within @ y) / np.sqrt(v @ within @ v))
+    scalars = [information, loading @ y, y @ across @ y, _side(precision @ x), pure]
+    return [*scalars, loading @ design, y @ across @ design, design.T @ precision @ design, precision, halves]
 
 
 def reduce_units(
-    levels: UnitLevels, covariance: Floats, common: Floats, design_weight: Floats, precision_weight: Floats
+    levels: UnitLevels,
+    covariance: Floats,
+    common: Floats,
+    design_weight: Floats,
+    precision_weight: Floats,
+    split: bool = False,
+    passing: float = 0.0,
 ) -> Reduced:
-    units, waves = [], len(covariance)
-    for y, x, controls, pattern in zip(*levels, strict=True):
-        design, seen = np.hstack([np.eye(waves), controls]), [t for t in range(waves) if int(pattern) >> t & 1]
-        units.append(_reduce_unit(y - design @ common, x, design, seen, covariance))
-    *own, designs, precisions = map(np.array, zip(*units, strict=True))
-    return Reduced(*own, np.tensordot(design_weight, designs, 1), np.tensordot(precision_weight, precisions, 1))  # type: ignore[call-arg]
+    units, controls = [], levels.controls.dense()
+    for first, pattern in zip(levels.first, levels.pattern, strict=True):
+        moves = np.diff(levels.x[first : first + int(pattern).bit_count()])
+        placing, differences, inverse = _differences(pattern, covariance, passing * moves**2)
+        y, x, own = (
+            placing.T @ (values[first : first + len(placing)] - values[first])
+            for values in (levels.y, levels.x, controls)
+        )
+        design = np.hstack([np.eye(len(covariance)), own])
+        units.append(
+            _reduce_unit(y - design @ common, x, design, placing, differences.T @ inverse @ differences, split)
+        )
+    *own, designs, precisions, halves = map(np.array, zip(*units, strict=True))
+    sums = np.tensordot(design_weight, designs, 1), np.tensordot(precision_weight, precisions, 1)
+    return Reduced(*own, *sums, Halves(*halves.T) if split else None)  # type: ignore[call-arg, arg-type]
 
 
-def _noise_variances(law: Law, looseness: Floats) -> Floats:
-    return np.exp(2 * (law.noise[2] + looseness[:, None] * law.noise[3]))[..., None]
+def residuals_on_moves(
+    rows: UnitRows, covariance: Floats, weight: Floats, softening: float, adjacent: float
+) -> OnMoves:
+    terms, sums = np.zeros((len(weight), 4)), np.zeros((2, *covariance.shape))
+    for i, (first, pattern) in enumerate(zip(rows.first, rows.pattern, strict=True)):
+        placing, differences, inverse = _differences(pattern, covariance)
+        y, x = (np.diff(values[first : first + len(placing)], axis=0) for values in (rows.y, rows.x))
+        across = inverse - inverse @ x @ np.linalg.pinv(x.T @ inverse @ x, 1e-10) @ x.T @ inverse
+        if freedom := len(y) - np.linalg.matrix_rank(x):
+            passing = x @ x.T * (np.eye(len(y)) + adjacent * (np.eye(len(y), k=1) + np.eye(len(y), k=-1)))
+            r, level = across @ y, y @ across @ y / freedom
+            terms[i] = freedom, level, r @ passing @ r, np.vdot(passing, across)
+            sums += (
+                weight[i]
+                / (level + softening)
+                * differences.T
+                @ np.array([np.outer(r, r), level * across])
+                @ differences
+            )
+    return OnMoves(*terms.T, *sums)
 
 
-def _stray(law: Law, x: Floats, y: Floats) -> Floats:
-    return law.stray_share * stats.cauchy.pdf(y, 0, 3 * np.sqrt(1 + x * x * law.stray_variance))
+def _parts(x: Floats, y: Floats, looseness: Floats, halves: Floats, law: Law) -> tuple[Floats, Floats, Floats, Floats]:
+    """Given the gap, each part's share, its y less the shift, and its variance, as (units, parts); and the stray mass.
 
-
-def _scores(features: Floats, x: Floats, y: Floats, looseness: Floats, law: Law) -> tuple[Floats, Floats]:
-    """Arrays are (units, noise components, slope components)."""
-    m, s = law.locations_and_scales(features)
-    load, noise = (x * s)[:, None, None], _noise_variances(law, looseness)
-    gap, variance = (
-        (y - x * m)[:, None, None] - law.noise[1, :, None] - load * law.centers,
-        noise + load**2 * law.variances,
+    It takes complex parameters too, so that a complex step gives exact derivatives.
+    """
+    noise = np.exp(2 * (law.noise[2] + looseness[:, None] * law.noise[3]))[:, None, :]
+    gap, loads = (halves[:, 0], x[:, None] * halves[:, 1:]) if halves.size else (0 * x, np.zeros((len(x), 4)))
+    usual, extra, wild = law.passing if halves.size else np.zeros(3)
+    passing, chances = usual + extra * np.eye(3)[:, 1:], np.array([1 - 2 * wild, wild, wild])
+    on_y, on_both, on_gap = (
+        (loads[:, a::2] * loads[:, b::2] @ passing.T)[..., None] for a, b in ((0, 0), (0, 1), (1, 1))
     )
-    density = law.noise[0, :, None] * law.shares * stats.norm.pdf(gap, 0, np.sqrt(variance))
-    inside, on_mean, on_variance = (
-        density.sum((1, 2)),
-        density * gap / variance,
-        density * (gap**2 - variance) / variance**2,
+    has_gap, total, g = (loads[:, 1] != 0)[:, None, None], noise + on_gap, gap[:, None, None]
+    share = (
+        chances[:, None] * law.noise[0] * np.where(has_gap, np.exp(-g * g / total / 2) / np.sqrt(2 * np.pi * total), 1)
     )
-    on_load = (on_mean * load * law.centers + on_variance * load**2 * law.variances).sum((1, 2))
-    slack = 1 - ((np.log(s) - law.spread[0]) / law.spread_bound) ** 2
-    scores = np.column_stack(
-        [
-            features * (x * on_mean.sum((1, 2)))[:, None],
-            on_load,
-            features[:, 1 : len(law.spread)] * (slack * on_load)[:, None],
-            density.sum(1) - inside[:, None] * law.shares,
-            density.sum(2) - inside[:, None] * law.noise[0],
-            on_mean.sum(2),
-            (on_variance * noise).sum(2),
-        ]
+    parts = share, y[:, None, None] - law.noise[1] - on_both / total * g, noise + on_y - on_both**2 / total
+    stray = law.stray_share * stats.cauchy.pdf(y, 0, 3 * np.sqrt(1 + gap**2 + x * x * law.stray_variance))
+    of_gap = stats.cauchy.pdf(gap, 0, 3 * np.sqrt(1 + (loads[:, 1::2] ** 2).sum(1) * law.stray_variance))
+    shares, rest, variance = (values.reshape(len(x), -1, 1) for values in parts)
+    return shares, rest, variance, stray * np.where(has_gap.ravel(), of_gap, 1)
+
+
+def _log_density(features: Floats, x: Floats, y: Floats, looseness: Floats, halves: Floats, law: Law) -> Floats:
+    (m, s), (share, rest, variance, stray) = law.locations_and_scales(features), _parts(x, y, looseness, halves, law)
+    load = (x * s)[:, None, None]
+    gap, total = rest - (x * m)[:, None, None] - load * law.centers, variance + load**2 * law.variances
+    return np.log(
+        (share * law.shares * np.exp(-gap * gap / total / 2) / np.sqrt(2 * np.pi * total)).sum((1, 2)) + stray
     )
-    total = inside + _stray(law, x, y)
-    return np.log(total), scores / total[:, None]
+
+
+def _moved(law: Law, step: Floats) -> Law:
+    """Along the parameters that the scores are in."""
+    ends = np.cumsum([len(law.mean), len(law.spread), len(law.shares), 3, 6])
+    mean, spread, logits, noise_logits, noise, passing = np.split(step, ends)
+    shares, noise_shares = law.shares * np.exp(logits), law.noise[0] * np.exp(noise_logits)
+    rows = np.vstack([noise_shares / noise_shares.sum(), law.noise[1:3] + noise.reshape(2, 3), law.noise[3]])
+    if len(passing):
+        passing = law.passing * np.exp(passing * [2, 2, 1]) / [1, 1, 1 + 2 * law.passing[2] * (np.exp(passing[2]) - 1)]
+    return law._replace(
+        mean=law.mean + mean, spread=law.spread + spread, shares=shares / shares.sum(), noise=rows, passing=passing
+    )
 
 
 def likelihood(equations: Equations, law: Law, weight: Floats) -> Likelihood:
-    features, x, y, pure, pure_weight, looseness, pure_looseness = equations
-    as_mover, as_stayer = _scores(features, x, y, looseness, law), _scores(features, 0 * x, pure, pure_looseness, law)
-    scores = as_mover[1] * (x != 0)[:, None] + as_stayer[1] * pure_weight[:, None]
-    value = weight @ (as_mover[0] * (x != 0) + as_stayer[0] * pure_weight)
-    return Likelihood(float(value), weight @ scores, (scores.T * weight) @ scores)
+    features, x, y, pure, pure_weight, looseness, pure_looseness, halves = equations
+
+    def by_unit(law: Law) -> Floats:
+        as_stayer = _log_density(
+            features,
+            0 * x,
+            pure,
+            pure_looseness,
+            halves[:, :0],
+            law._replace(shares=law.shares.sum(keepdims=True), centers=np.zeros(1), variances=np.zeros(1)),
+        )
+        return _log_density(features, x, y, looseness, halves, law) * (x != 0) + as_stayer * pure_weight
+
+    size = len(law.mean) + len(law.spread) + len(law.shares) + 9 + len(law.passing)
+    scores = np.array([by_unit(_moved(law, step)).imag / COMPLEX_STEP for step in 1j * COMPLEX_STEP * np.eye(size)])
+    return Likelihood(float(weight @ by_unit(law)), scores @ weight, (scores * weight) @ scores.T)
 
 
 def _summary(share: Floats, mean: Floats, sd: Floats, tail: float, threshold: float) -> list[float]:
@@ -107,12 +180,14 @@ def posteriors(equations: Equations, law: Law, doubt: Floats, tail: float, thres
     m, s, x, y, extra = (
         v[:, None, None] for v in (*law.locations_and_scales(equations.features), *equations[1:3], doubt)
     )
-    prior, noise = s**2 * law.variances + extra, _noise_variances(law, equations.looseness)
-    gap, total = y - law.noise[1, :, None] - x * (m + s * law.centers), noise + x**2 * prior
-    share = law.noise[0, :, None] * law.shares * stats.norm.pdf(gap, 0, np.sqrt(total))
+    share, rest, noise, mass = _parts(equations.x, equations.y, equations.looseness, equations.halves, law)
+    prior = s**2 * law.variances + extra
+    gap, total = rest - x * (m + s * law.centers), noise + x**2 * prior
+    share = share * law.shares * stats.norm.pdf(gap, 0, np.sqrt(total))
     parts = share, m + s * law.centers + x * prior * gap / total, np.sqrt(prior * noise / total)
-    wide = 1 + x**2 * law.stray_variance
-    stray = _stray(law, x, y), y * x * law.stray_variance / wide, np.sqrt(law.stray_variance / wide * (9 + y**2 / wide))
+    wild = 1 + (equations.halves[:, :1] ** 2).sum(1)[:, None, None]
+    wide = wild + x**2 * law.stray_variance
+    stray = mass, y * x * law.stray_variance / wide, np.sqrt(law.stray_variance * wild / wide * (9 + y**2 / wide))
     share, mean, sd = (np.c_[part.reshape(len(x), -1), own.ravel()] for part, own in zip(parts, stray, strict=True))
     return np.array(
         [_summary(*unit, tail, threshold) for unit in zip(share / share.sum(1, keepdims=True), mean, sd, strict=True)]

@@ -20,12 +20,14 @@ BLANK = (math.nan, math.nan, math.nan, math.nan)
 
 
 ASSUMED_SHAPE, FLOORED = "†", "‡"
-LEGENDS = {
-    ASSUMED_SHAPE: "Rests on an assumed shape, which the data cannot resolve.",
-    FLOORED: "A floor, not an estimate: the data show a variance too small to tell from zero.",
-}
+SHAPE_LEGEND = "Rests on an assumed shape, which the data cannot resolve."
 INTERCEPT = "projection[intercept]"  # it is the mean in the base categories
 SMALLEST_P = 0.001  # that is printed in full
+
+
+class Mark(NamedTuple):
+    symbol: str = ""
+    legend: str = ""
 
 
 class Column(NamedTuple):
@@ -33,11 +35,12 @@ class Column(NamedTuple):
 
     rows: dict[str, Row]
     title: str = ""
-    marks: Mapping[str, str] = {}  # keys of LEGENDS, by row
+    marks: Mapping[str, Mark] = {}  # by row
     counts: Mapping[str, int] = {}
     p_values: Mapping[str, float] = {}
     warnings: Sequence[str] = ()
     contrasts: Mapping[str, tuple[str, str]] = {}  # for a dummy's row, its variable and its base category
+    remarks: Sequence[str] = ()  # what a reader of the table has to know, though nothing is amiss
 
 
 def format_of(path: PathLike) -> str:
@@ -74,7 +77,7 @@ def with_one_contrast(columns: Sequence[Column]) -> list[Column]:
 
 def one_result(column: Column, *, marked: bool = True) -> list[list[Cell]]:
     body: list[list[Cell]] = [
-        [Marked(name, column.marks.get(name, "") * marked), *row] for name, row in column.rows.items()
+        [Marked(name, column.marks.get(name, Mark()).symbol * marked), *row] for name, row in column.rows.items()
     ]
     return [["quantity", *COLUMNS], *body]
 
@@ -89,7 +92,7 @@ def side_by_side(columns: Sequence[Column], *, compact: bool = True) -> list[lis
     for line, name in zip(body, names, strict=True):
         for column in columns:
             row = column.rows.get(name, BLANK)
-            line += [Marked((row[0], row[1]), column.marks.get(name, ""))] if compact else row
+            line += [Marked((row[0], row[1]), column.marks.get(name, Mark()).symbol)] if compact else row
     return [header, *body]
 
 
@@ -109,18 +112,18 @@ def foot(columns: Sequence[Column], cells_each: int, *, exact: bool) -> list[lis
 
 
 def legends(columns: Sequence[Column]) -> list[str]:
-    used = {column.marks.get(name) for column in columns for name in column.rows}
-    return [f"{mark} {text}" for mark, text in LEGENDS.items() if mark in used]
+    used = {column.marks[name] for column in columns for name in column.rows if name in column.marks}
+    return [f"{symbol} {legend}" for symbol, legend in sorted(used)]
 
 
 def caveats(columns: Sequence[Column], *, marked: bool) -> list[str]:
     """Each warning once, after the titles that it applies to. Where cells are not marked, the rows are named."""
     titles: dict[str, list[str]] = {}
     for column in columns:
-        texts = list(column.warnings)
-        for mark, legend in () if marked else LEGENDS.items():
+        texts = [*column.warnings, *column.remarks]
+        for mark in () if marked else sorted(set(column.marks.values())):
             if rows := [name for name in column.rows if column.marks.get(name) == mark]:
-                texts.append(f"{', '.join(rows)}: {legend}")
+                texts.append(f"{', '.join(rows)}: {mark.legend}")
         for text in texts:
             titles.setdefault(text, []).append(column.title)
     notes = [f"{', '.join(which)}: {text}" if len(columns) > 1 else text for text, which in titles.items()]

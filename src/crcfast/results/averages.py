@@ -6,7 +6,7 @@ from typing import Any
 from ..data.sample import Sample
 from ..estimators.averages.estimates import AverageEstimates
 from ..estimators.estimate import Note
-from ..estimators.remarks import TEST_LEVEL, few_clusters_notes, p_value
+from ..estimators.remarks import TEST_LEVEL, few_clusters_notes, p_value, stability_lines, stability_notes
 from ..helpers.atomic import PathLike
 from ..inference.quantities import symmetric_rows
 from ..report.tables import Column
@@ -27,14 +27,16 @@ class Averages(Quantities):
     def diagnostics(self) -> dict[str, Any]:
         """The counts and the test behind the summary's notes, by name."""
         record = self.record
-        names = ("few_waves", "no_movement", "trimmed_share", "left_out", "fixed_effects_p")
+        names = ("few_waves", "no_movement", "trimmed_share", "left_out", "fixed_effects_p", "stable_slopes_p")
         counts = {"n_units": record.sample.n_units, "dropped": record.sample.dropped, "units_by_row": record.counts}
         return copy.deepcopy(counts | {name: getattr(record, name) for name in names})
 
     def table_columns(self, level: float) -> list[Column]:
         """For `table`, and not public."""
         record, warnings = self.record, [note.text for note in self._notes() if note.warns]
-        p_values = {} if record.fixed_effects_p is None else {"fixed_effects_p": record.fixed_effects_p}
+        p_values = {
+            name: p for name in ("fixed_effects_p", "stable_slopes_p") if (p := getattr(record, name)) is not None
+        }
         rows = symmetric_rows(record.rows, level, record.freedom)
         return [Column(rows, counts=record.sample.counts(), p_values=p_values, warnings=warnings)]
 
@@ -49,6 +51,7 @@ class Averages(Quantities):
             *sample.lines(),
             f"Common to all units: {', '.join(common) or 'nothing'}",
             f"Units in each row: {', '.join(f'{row} {count:,}' for row, count in record.counts.items())}{trimmed}",
+            *stability_lines(record.stable_slopes_p),
             f"Intervals: {100 * level:g}%, from standard errors by {'cluster' if sample.n_clusters else 'unit'}",
         ]
 
@@ -71,7 +74,7 @@ class Averages(Quantities):
             notes.append(
                 Note("A negative variance means that the units' own slopes differ less than their noise implies.")
             )
-        return [*notes, *few_clusters_notes(record.sample)]
+        return [*notes, *stability_notes(record.stable_slopes_p, record.sample), *few_clusters_notes(record.sample)]
 
     def save(self, path: PathLike) -> None:
         """Write JSON that `crcfast.load` reads. The file is replaced whole or not at all."""

@@ -33,11 +33,19 @@ def _from_version_1(content: Content) -> Content:
 
 
 def _from_version_2(content: Content) -> Content:
-    if content["method"] != "mixture":
-        return content
-    old = content["estimate"]
-    unit_model = named_fields(old["unit_model"], content["sample"], old["tuning"]["n_components"])
-    return {**content, "estimate": {**old, "unit_model": unit_model}}
+    """Version 2 had no test of stable slopes, and its mixture took them as constant."""
+    untested = {"stable_slopes_p": None}
+    if content["method"] == "averages":
+        return {**content, "averages": content["averages"] | untested}
+
+    def estimate(old: Content) -> Content:
+        return {**old, "diagnostics": old["diagnostics"] | untested, "marginals": list(map(estimate, old["marginals"]))}
+
+    new = estimate(content["estimate"])
+    if content["method"] == "mixture":
+        new["unit_model"] = named_fields(new["unit_model"], content["sample"], new["tuning"]["n_components"])
+        new["tuning"] = new["tuning"] | {"slopes": "constant"}
+    return {**content, "estimate": new}
 
 
 MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1, 2: _from_version_2}

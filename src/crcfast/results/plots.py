@@ -120,9 +120,7 @@ def plot_record(
 ) -> "Axes":
     options.one_of("kind", kind, KINDS)
     if kind == "unit_slopes":
-        return _ranked(
-            unit_frame(record, cast(Panel, panel), level), axes_or_new(ax), level, record.sample.slope_label()
-        )
+        return _ranked(unit_frame(record, cast(Panel, panel), level), axes_or_new(ax), level, record.slope_label)
     ax = axes_or_new(ax)
     if kind in _OTHER_KINDS:
         return _OTHER_KINDS[kind](record, ax)
@@ -133,8 +131,8 @@ def plot_record(
     band_label = None if label else f"{100 * level:g}% {'uniform' if uniform else 'pointwise'} band"
     draw_curve(ax, b, getattr(record.density, curve)(b)[0], band, label, band_label)
     if record.estimate.diagnostics.get("variance_floored"):
-        caption(ax, "The width of this curve is a floor: the slopes may all be equal")
+        caption(ax, "The data do not show the width of this curve: the slopes may all be equal")
     elif record.estimate.diagnostics.get("shape_resolved") is False:
         caption(ax, "The data do not resolve the shape of this curve")
     ax.set_ylim(0, HEADROOM * ax.dataLim.y1)
-    return finish(ax, record.sample.slope_label(), "density" if kind == "density" else "share of units below")
+    return finish(ax, record.slope_label, "density" if kind == "density" else "share of units below")

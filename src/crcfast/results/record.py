@@ -18,7 +18,7 @@ from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
 from ..inference.intervals import band, expanded
 from ..inference.quantities import Quantity, symmetric_rows
-from ..report.tables import ASSUMED_SHAPE, FLOORED, Column
+from ..report.tables import ASSUMED_SHAPE, FLOORED, SHAPE_LEGEND, Column, Mark
 from .quantities import SHAPE_ROWS, SPREAD_ROWS, association, of_one_slope, paired
 
 CURVE_POINTS = 301
@@ -42,6 +42,14 @@ class Record:
     def density(self) -> Densities:
         """For one slope."""
         return cast(Densities, self.estimate.density)
+
+    @property
+    def is_lasting(self) -> bool:
+        return self.estimator.is_lasting(self.estimate.tuning)
+
+    @property
+    def slope_label(self) -> str:
+        return "lasting " * self.is_lasting + self.sample.slope_label()
 
     @property
     def usable_draws(self) -> int:
@@ -81,7 +89,7 @@ class Record:
     def _marginals(self) -> dict[str, "Record"]:
         return {self.sample.x[slope]: self.marginal(slope) for slope in range(len(self.estimate.marginals))}
 
-    def marks(self) -> dict[str, str]:
+    def marks(self) -> dict[str, Mark]:
         """For the rows that the data do not settle by themselves."""
         if self.estimate.marginals:
             marked = (
@@ -89,8 +97,12 @@ class Record:
             )
             return {row: mark for row, mark in marked if row in self.quantities}
         found = self.estimate.diagnostics
-        floored = dict.fromkeys(SPREAD_ROWS if found.get("variance_floored") else (), FLOORED)
-        return floored | dict.fromkeys(() if found.get("shape_resolved", True) else SHAPE_ROWS, ASSUMED_SHAPE)
+        floored = dict.fromkeys(
+            SPREAD_ROWS if found.get("variance_floored") else (), Mark(FLOORED, self.estimator.floor_legend)
+        )
+        return floored | dict.fromkeys(
+            () if found.get("shape_resolved", True) else SHAPE_ROWS, Mark(ASSUMED_SHAPE, SHAPE_LEGEND)
+        )
 
     def column(self, level: float) -> Column:
         regression = symmetric_rows(self.estimate.regression, level, self.estimate.freedom)
@@ -104,14 +116,24 @@ class Record:
             for suffix, record in tests.items()
             if "equal_slopes_p" in record.estimate.diagnostics
         }
+        if (p := self.estimate.diagnostics["stable_slopes_p"]) is not None:
+            p_values = {"stable_slopes_p": p} | p_values
+        remarks = ["The distribution is that of the lasting part of the slopes."] * self.is_lasting
         warnings = [note.text for note in self.notes() if note.warns]
         return Column(
-            rows | regression, "", self.marks(), self.sample.counts(), p_values, warnings, self.sample.contrasts()
+            rows | regression,
+            "",
+            self.marks(),
+            self.sample.counts(),
+            p_values,
+            warnings,
+            self.sample.contrasts(),
+            remarks,
         )
 
     def header(self, level: float) -> list[str]:
         sample = self.sample
-        slopes = "the slope" if len(sample.x) == 1 else "the slopes"
+        slopes = "the lasting slope" if self.is_lasting else "the slope" if len(sample.x) == 1 else "the slopes"
         if self.n_boot:
             source = f", from {self.usable_draws:,} bootstrap draws by {'cluster' if sample.n_clusters else 'unit'}"
         else:

@@ -66,11 +66,13 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
     def header(self, estimate: AdaptiveEstimate) -> list[str]:
         found = estimate.diagnostics
         tuning = remarks.tuning_line(estimate.tuning, SHOWN_TUNING)
-        return [tuning, *stayer_lines(found), *remarks.noise_lines(found), remarks.equal_slopes_line(found)]
+        tests = [*remarks.noise_lines(found), *remarks.stability_lines(found["stable_slopes_p"])]
+        return [tuning, *stayer_lines(found), *tests, remarks.equal_slopes_line(found)]
 
     def notes(self, estimate: AdaptiveEstimate, sample: Sample, draws: Draws | None) -> Iterator[Note]:
         found = estimate.diagnostics
         yield from remarks.block_notes(sample)
+        yield from remarks.stability_notes(found["stable_slopes_p"], sample)
         yield from remarks.shape_notes(found)
         if found["shape_resolved"] and self.is_normal(estimate.tuning):
             yield Note("The curve is normal because no departure from that shape showed at this resolution.")

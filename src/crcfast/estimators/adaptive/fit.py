@@ -13,7 +13,7 @@ from ...helpers import options
 from ...helpers.arrays import Floats
 from ...kernels.summaries import upper_tail
 from ..estimate import AnyEstimate, Draws, Estimate, Spectrum
-from ..moments.estimates import regression_estimates
+from ..moments.estimates import block_stability, regression_estimates
 from ..moments.model import MomentFit
 from ..moments.noise import standardize
 from ..protocol import Fit
@@ -78,6 +78,7 @@ def fit_adaptive(block: Block, method: Adaptive) -> AdaptiveFit:
     found = diagnostics.collect(stage, moments, block, basis.relative_sd(density))
     found["variance_floored"] = bool(floored.any())
     found["noise_test_p"], found["noise_ratio"] = (noise.p, noise.ratio) if noise else (None, None)
+    found["stable_slopes_p"] = block_stability(model, moments.mean, block.cluster)
     regression, freedom = regression_estimates(model, features, moments, block.cluster)
     estimate = Estimate(
         density=density,

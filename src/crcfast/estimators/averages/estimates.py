@@ -12,9 +12,11 @@ from ...helpers.arrays import Floats, Mask
 from ...helpers.errors import DataError, IdentificationError
 from ...kernels.summaries import argsort, effective_count, spread
 from ..checks.regressors import check_controls, collinearity, no_movers
+from ..checks.stability import rows_of, stable_slopes_p
 from ..estimate import Regression
 from ..influence import Term, cluster_sums
 from ..linear import first_collinear, pseudo_inverse
+from ..subsample import MAX_CHECKED_UNITS, spread_over, thinning_step
 from .regressions import CommonFit, CommonTerms, OwnRegressions, dots, fit_common, fit_on_stayers, square_designs
 
 LEAST_UNITS = 2  # behind any row, for it to have a standard error
@@ -38,6 +40,7 @@ class AverageEstimates:
     tested_against: str | None
     fixed_effects_p: float | None
     period_effects: bool
+    stable_slopes_p: float | None
 
 
 class UnidentifiedError(Exception):
@@ -120,6 +123,19 @@ class RowEstimator:
             found.append([Term(float(share @ own), share * (own - share @ own) + fit.influence(pull))])
         return found
 
+    def stability(self, residual: Floats) -> float | None:
+        view, sizes = self.view, np.einsum("njj->nj", self.own.triangle)
+        if self.own.n_waves.max() < self.p + 3:
+            return None
+        rows = (
+            spread_over(self.own.determinant, thinning_step(view.n_units), view)
+            if view.n_units > MAX_CHECKED_UNITS
+            else slice(None)
+        )
+        x = self.x[rows] / np.median(sizes[self.own.moves], 0)
+        cluster = None if view.cluster is None else view.cluster[rows]
+        return stable_slopes_p(rows_of(residual[rows], x, view.observed[rows]), self.weight[rows], cluster)
+
     def smallest(self, share: float, units: Mask) -> Mask:
         """That share of the units, by det(X'X) and Hazen's percentile. Those that do not move count first."""
         values, weight = self.own.determinant[units], self.weight[units]
@@ -164,7 +180,7 @@ def estimate_averages(view: Levels, period_effects: bool, slope_shifts: bool, tr
     work = RowEstimator(view, period_effects, slope_shifts)
     own, found, counts = work.own, {"fixed_effects": work.fixed_effects()}, {"fixed_effects": view.n_units}
     left_out: dict[str, str] = {}
-    regular, trimmed = own.moves & work.has_residual, None
+    regular, trimmed, stable_p = own.moves & work.has_residual, None, None
 
     def attempt(row: str, units: Mask, estimate: Callable[[Mask], list[list[Term]]]) -> None:
         try:
@@ -174,6 +190,7 @@ def estimate_averages(view: Levels, period_effects: bool, slope_shifts: bool, tr
 
     if regular.sum() >= LEAST_UNITS:
         fit, residual = fit_common(work.terms, work.y, own.basis, view.observed, work.weight)
+        stable_p = work.stability(residual)
         attempt("mean_group", regular, partial(work.means, fit))
         if trim is not None:
             trimmed = work.smallest(trim, own.n_waves > work.p)
@@ -222,4 +239,5 @@ def estimate_averages(view: Levels, period_effects: bool, slope_shifts: bool, tr
         against,
         p,
         period_effects,
+        stable_p,
     )

@@ -4,7 +4,7 @@ With three or more waves, the part of a unit's changes that is orthogonal to its
 its slope. Its mean square is compared across bins of the size of the move.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -30,15 +30,21 @@ class NoiseFit:
     ratio: float  # of its variance in the fifth of units that move most to that in the fifth that move least
     matters: bool  # whether the differences are large enough to bias a fit
     curve: NoiseCurve
-    counts: Indices  # of the units in each of its bins
+    bins: Indices  # each unit's
 
     def scale(self, size: Floats) -> Floats:
         """Each unit's noise, as a multiple of the typical standard deviation."""
         return np.interp(size, self.curve.size, self.curve.fitted)
 
+    def with_levels(self, levels: Floats, weight: Floats) -> "NoiseFit":
+        """With an estimator's own variance for each unit in place of this check's curve."""
+        share = np.bincount(self.bins, weight)
+        logs = np.bincount(self.bins, weight * np.log(levels)) / share
+        return replace(self, curve=replace(self.curve, fitted=np.exp((logs - np.average(logs, weights=share)) / 2)))
+
     def public_curve(self) -> NoiseCurve:
         """Without the bins that would give away a few units' values."""
-        return NoiseCurve(*(values[self.counts >= POOL] for values in astuple(self.curve)))
+        return NoiseCurve(*(values[np.bincount(self.bins) >= POOL] for values in astuple(self.curve)))
 
 
 def _bins(size: Floats, weight: Floats) -> Indices:
@@ -107,6 +113,4 @@ def fit_noise(size: Floats, squares: Floats, weight: Floats, n: float, cluster: 
     fifths = np.maximum(np.diff(parts, axis=0) @ observed, 1e-100)
     typical = np.exp(share @ logs / 2)
     curve = NoiseCurve(sizes, np.sqrt(observed) / typical, error / 2, np.exp(logs / 2) / typical)
-    return NoiseFit(
-        p, float(fifths[-1] / fifths[0]), bool(fifths.max() > LEAST_RATIO * fifths.min()), curve, np.bincount(place)
-    )
+    return NoiseFit(p, float(fifths[-1] / fifths[0]), bool(fifths.max() > LEAST_RATIO * fifths.min()), curve, place)

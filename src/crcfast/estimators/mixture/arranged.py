@@ -10,20 +10,30 @@ import numpy as np
 
 from ...data.views import ROUNDING, Levels
 from ...helpers.arrays import Floats, Indices, Mask
+from ...helpers.coded import CodedColumns
 from ...kernels.reduction import UnitLevels, patterns_of
 
 
 @dataclass(frozen=True, eq=False)
 class Arranged:
-    """Units grouped by their pattern of waves, each measured from its first observation."""
+    """Units grouped by their pattern of waves."""
 
     order: Indices  # among the view's units
     levels: UnitLevels
-    changes: Floats  # in x since the last observed wave, and zero in a wave that is not observed
+    changes: Floats  # (units, waves - 1): in x since the last observed wave, and zero in a wave that is not observed
     n_waves: Indices
     span: Indices  # from the first observed wave to the last
     traits: Floats
     cluster: Indices | None
+
+    @property
+    def waves(self) -> int:
+        return self.changes.shape[1] + 1
+
+    @property
+    def n_common(self) -> int:
+        """Period effects and controls."""
+        return self.waves + self.levels.controls.width
 
     @cached_property
     def size(self) -> Floats:
@@ -39,14 +49,17 @@ class Arranged:
         """Of the residual that is orthogonal to the unit's x."""
         return self.n_waves - 1 - self.moves
 
+    def observed(self) -> Mask:
+        return (self.levels.pattern[:, None] >> np.arange(self.waves, dtype=np.uint64) & np.uint64(1)).astype(bool)
+
     def per_wave(self, weight: Floats) -> float:
         """The weight of the units that an average wave observes."""
-        return float(weight @ self.n_waves) / self.levels.y.shape[1]
+        return float(weight @ self.n_waves) / self.waves
 
-    def at(self, rows: Indices) -> "Arranged":
-        cluster = None if self.cluster is None else self.cluster[rows]
-        own = (self.changes, self.n_waves, self.span, self.traits)
-        return Arranged(self.order[rows], self.levels.at(rows), *(np.take(each, rows, 0) for each in own), cluster)  # type: ignore[call-arg, arg-type]
+    def at(self, units: Indices) -> "Arranged":
+        cluster = None if self.cluster is None else self.cluster[units]
+        own = self.changes[units], self.n_waves[units], self.span[units], self.traits[units]
+        return Arranged(self.order[units], self.levels.at(units), *own, cluster)
 
     def rescaled(self, slope: float, y_unit: float, x_unit: float) -> "Arranged":
         """With y less this slope times x, and both in these units."""
@@ -63,7 +76,7 @@ def arrange(view: Levels) -> Arranged:
     observed = view.observed.take(order, 0)
     y, x, controls = (values.take(order, 0) for values in (view.y, view.x[..., 0], view.controls))
     units, first, size = np.arange(len(order)), observed.argmax(1), np.abs(x).max(1)
-    for values in (y, x, controls):
+    for values in (y, x):
         values -= values[units, first][:, None]
         values[~observed] = 0
     x[np.abs(x).max(1) <= ROUNDING * size] = 0
@@ -71,7 +84,9 @@ def arrange(view: Levels) -> Arranged:
     for t in range(1, x.shape[1]):
         changes[:, t - 1] = (x[:, t] - latest) * observed[:, t]
         latest = np.where(observed[:, t], x[:, t], latest)
-    span = x.shape[1] - 1 - observed[:, ::-1].argmax(1) - first
+    span, counts = x.shape[1] - 1 - observed[:, ::-1].argmax(1) - first, observed.sum(1)
     cluster = None if view.cluster is None else view.cluster[order]
-    levels = UnitLevels(y, x, controls, pattern[order])
-    return Arranged(order, levels, changes, observed.sum(1), span, view.units.traits[order], cluster)
+    levels = UnitLevels(
+        y[observed], x[observed], CodedColumns.of(controls[observed]), counts.cumsum() - counts, pattern[order]
+    )
+    return Arranged(order, levels, changes, counts, span, view.units.traits[order], cluster)

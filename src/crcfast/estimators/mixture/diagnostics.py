@@ -7,7 +7,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from ...helpers.arrays import Floats, Mask
+from ...helpers.arrays import Floats
 from ...kernels.likelihood import Equations, Law
 from ...kernels.summaries import median
 from ..checks.noise import NoiseFit, fit_noise
@@ -63,12 +63,13 @@ def noise_by_size(first: StepOneFit) -> NoiseFit | None:
     units, rows = first.units, np.flatnonzero(first.units.freedom)
     squares, weight = first.residuals.reduced.squares[rows] / units.freedom[rows], first.weight[rows]
     cluster = None if units.cluster is None else units.cluster[rows]
-    return fit_noise(first.scales.x_unit * units.size[rows], squares, weight, weight.sum(), cluster)
+    found = fit_noise(first.scales.x_unit * units.size[rows], squares, weight, weight.sum(), cluster)
+    return found and found.with_levels(first.residuals.typical[rows], weight)
 
 
-def changes_in_x(first: StepOneFit, observed: Mask) -> Histogram:
+def changes_in_x(first: StepOneFit) -> Histogram:
     """Between each unit's consecutive observations."""
-    few = thinned(np.arange(len(first.weight)))
-    observed = observed[first.units.order[few]]
-    changes = first.units.changes[few][observed[:, 1:] & (observed.cumsum(1)[:, :-1] > 0)]
+    few = first.units.at(thinned(np.arange(len(first.weight))))
+    observed = few.observed()
+    changes = few.changes[observed[:, 1:] & (observed.cumsum(1)[:, :-1] > 0)]
     return changes_histogram(changes * first.scales.x_unit, None)

@@ -24,10 +24,20 @@ MixtureEstimate = Estimate[Mixture, MixtureDiagnostics]
 MAX_TRAITS = 100  # with their dummies; each adds to every unit's work
 
 
+def _lasting_note(stable_p: float | None) -> Note:
+    text = "The density, the variances and the test of equal slopes are about the part of each unit's slope that lasts."
+    if stable_p is None:
+        text += " With so few waves, some of what passes stays in it."
+    elif stable_p < remarks.TEST_LEVEL:
+        text += " Slopes also have a part that passes; a curved response or a mismeasured x looks the same."
+    return Note(text)
+
+
 class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
     name = "mixture"
     tuning_type = Mixture
     has_unit_slopes = True
+    floor_legend = "The data cannot tell this from zero. A mixture has some width even where all slopes are equal."
 
     def view(self, panel: Panel) -> Levels:
         if panel.given.n_slopes > 1 or panel.given.random_controls.shape[2]:
@@ -57,9 +67,10 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
         found = estimate.diagnostics
         return [
             f"Observations: {found['n_rows']:,}",
-            remarks.tuning_line(estimate.tuning, ("noise_model", "n_components", "smoothing")),
+            remarks.tuning_line(estimate.tuning, ("slopes", "noise_model", "n_components", "smoothing")),
             remarks.resolution_line([found["resolution"]]),
             *remarks.noise_lines(found),
+            *remarks.stability_lines(found["stable_slopes_p"]),
             remarks.equal_slopes_line(found),
         ]
 
@@ -71,7 +82,11 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
                 "Raise max_iterations, or compare with the default method.",
                 warns=True,
             )
-        yield from remarks.shape_notes(found)
+        if estimate.tuning.slopes == "lasting":
+            yield _lasting_note(found["stable_slopes_p"])
+        else:
+            yield from remarks.stability_notes(found["stable_slopes_p"], sample)
+        yield from remarks.shape_notes(found, assumed="a smooth shape with one peak")
         yield from remarks.disagreements(estimate, sample.x[0])
         if (found["noise_test_p"] or 0) < remarks.TEST_LEVEL:
             corrected = estimate.tuning.noise_model != "constant"
@@ -88,6 +103,16 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
 
     def common_slope(self, view: Levels, chosen: Mixture) -> CommonSlope:
         return common_slope(view, chosen)
+
+    def validation_tunings(self, given: Mixture) -> list[Mixture]:
+        """A panel whose halves have three waves has six, and so lasting slopes by default."""
+        return [given] if given.slopes else [replace(given, slopes="lasting"), replace(given, slopes="constant")]
+
+    def validation_waves(self, given: Mixture) -> int:
+        return 6 if given.slopes == "lasting" else 4
+
+    def is_lasting(self, chosen: Mixture) -> bool:
+        return chosen.slopes == "lasting"
 
     def unit_model_from_saved(self, content: Mapping[str, Any]) -> UnitModel:
         return UnitModel.from_saved(content)

@@ -12,10 +12,10 @@ import numpy as np
 
 from ...helpers.arrays import Floats, Indices
 from ...kernels.reduction import Reduced, reduce_units
-from ...kernels.summaries import median, weighted_gram
+from ...kernels.summaries import median, upper_tail, weighted_gram
+from ..error_covariance import improved_covariance
 from ..influence import Term, sum_of_squares
 from ..linear import pseudo_inverse
-from .reduction import improved_covariance
 from .step_one import StepOneFit
 
 SQUARE_CAP = 25.0  # times its expected size, past which a unit's residual counts less in the moment variance
@@ -29,11 +29,13 @@ class EqualSlopes(NamedTuple):
 
     terms: Floats
     z: float
+    p: float
 
     @classmethod
     def of(cls, terms: Floats, weight: Floats, cluster: Indices | None) -> "EqualSlopes":
         variance = sum_of_squares(terms - weight * terms.sum() / weight.sum(), cluster)
-        return cls(terms, float(terms.sum() / np.sqrt(variance + 1e-300)))
+        z = float(terms.sum() / np.sqrt(variance + 1e-300))
+        return cls(terms, z, upper_tail(z))
 
 
 def _from_covariance(first: StepOneFit, pull: Floats) -> float:

@@ -13,19 +13,21 @@ from ...data.views import Levels
 from ...helpers.arrays import Floats
 from ...helpers.errors import IdentificationError
 from ...kernels.likelihood import Equations
-from ...kernels.summaries import upper_tail, weighted_gram
+from ...kernels.summaries import weighted_gram
 from ..estimate import Draws, Estimate
 from ..protocol import Fit
 from ..remarks import SHAPE_FREQUENCY
 from . import diagnostics
+from .agreement import agreement
 from .density import Tabulator
 from .diagnostics import MixtureDiagnostics
 from .encoding import Encoding
-from .equations import EquationMap
+from .equations import EquationMap, PureNoise
 from .excess_spread import EqualSlopes, equal_slopes, within_variance
 from .moment_rows import MeanRegression, moment_rows
 from .optimizer import FROM_PILOT, FROM_SCRATCH, Optimum, climb, inverse_of, maximize
 from .parameters import Parameters
+from .passing import expectation_of_passing
 from .penalties import Prior
 from .slope_features import SlopeFeatureMap, UnitFacts
 from .step_one import StepOneFit, fit_step_one
@@ -83,8 +85,9 @@ class MixtureFit(Fit):
         if not weight @ units.moves or (first.reduction.has_residuals and not weight @ units.freedom):
             raise IdentificationError("The sample has no movers, or none that shows its noise.")
         step_one, residuals = first.reduction.settle(model.step_one, weight, DRAW_TURNS, first.residuals.confidence)
+        pure = PureNoise.of(units, step_one.noise, residuals)
         equations = model.law.equations.apply(
-            units, step_one.noise, residuals, self.features, self.estimate.tuning.stayer_scale
+            step_one.noise, residuals, pure, self.features, self.estimate.tuning.stayer_scale
         )
         center = posterior.center + posterior.prior_root @ rng.standard_normal(len(posterior.center))
         evaluate = partial(self.parameters.evaluate, equations, weight)
@@ -100,7 +103,12 @@ def _maximize(
     first: StepOneFit, equations: Equations, parameters: Parameters, expected: Floats, tuning: Mixture
 ) -> tuple[Optimum, Prior]:
     """A large panel finds its way and its first penalties on the pilot, and then takes a few steps on all units."""
-    (prior, strengths), pilot, weight = parameters.prior(cast(float, tuning.smoothing)), first.pilot, first.weight
+    passing = expectation_of_passing(first.stable_slopes_p) if first.reduction.split else 0.0
+    (prior, strengths), pilot, weight = (
+        parameters.prior(cast(float, tuning.smoothing), passing),
+        first.pilot,
+        first.weight,
+    )
     few, few_weight, expected = (
         (equations, weight, expected) if pilot is None else (equations.at(pilot), weight[pilot], expected[pilot])
     )
@@ -132,16 +140,20 @@ def _filled_in(tuning: Mixture, n: float) -> Mixture:
 def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
     first = fit_step_one(view, method)
     units, weight, tuning = first.units, first.weight, _filled_in(first.tuning, first.weight.sum())
-    regression, test, noise = MeanRegression(first), equal_slopes(first), diagnostics.noise_by_size(first)
-    rows, freedom = moment_rows(regression, within_variance(first), view.about)
+    regression, noise = MeanRegression(first), diagnostics.noise_by_size(first)
+    within, test = agreement(first) if first.reduction.split else (within_variance(first), equal_slopes(first))
+    rows, freedom = moment_rows(regression, within, view.about)
 
-    facts = UnitFacts.of(first.reduction, first.step_one, first.residuals)
+    pure = PureNoise.of(units, first.step_one.noise, first.residuals)
+    facts = UnitFacts.of(first.reduction, first.step_one, first.residuals, pure.level)
     feature_map = SlopeFeatureMap.learn(facts, weight, has_periods=first.feature_map.changes is not None)
-    features, equation_map = feature_map.apply(facts, first.feature_map), EquationMap.learn(first)
+    features, equation_map = feature_map.apply(facts, first.feature_map), EquationMap.learn(first, pure)
     equations = equation_map.apply(
-        units, first.step_one.noise, first.residuals, features.values, cast(float, tuning.stayer_scale)
+        first.step_one.noise, first.residuals, pure, features.values, cast(float, tuning.stayer_scale)
     )
-    parameters = Parameters(features.groups, cast(int, tuning.n_components), equation_map.total_variance)
+    parameters = Parameters(
+        features.groups, cast(int, tuning.n_components), equation_map.total_variance, first.reduction.split
+    )
     expected = (regression.expected - equation_map.center) / equation_map.scale
     found, prior = _maximize(first, equations, parameters, expected, tuning)
     law, posterior = parameters.law(found.theta), Posterior.of(found, prior)
@@ -162,10 +174,11 @@ def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
         "effective_stayers": diagnostics.effective_stayers(first),
         "resolution": np.pi * sd / resolved,
         "shape_resolved": resolved >= SHAPE_FREQUENCY - 1e-6,
-        "equal_slopes_p": upper_tail(test.z),
+        "equal_slopes_p": test.p,
         "variance_floored": test.z < 1,
         "noise_test_p": noise.p if noise else None,
         "noise_ratio": noise.ratio if noise else None,
+        "stable_slopes_p": first.stable_slopes_p,
         "noise_freedom": first.step_one.noise.freedom,
         "iterations": found.iterations,
         "converged": found.converged,
@@ -174,7 +187,7 @@ def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
         density=density,
         tuning=tuning,
         diagnostics=report,
-        changes=diagnostics.changes_in_x(first, view.observed),
+        changes=diagnostics.changes_in_x(first),
         regression=rows,
         freedom=freedom,
         noise=noise.public_curve() if noise else None,

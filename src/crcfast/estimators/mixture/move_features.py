@@ -39,9 +39,8 @@ def _log(values: Floats) -> Floats:
 
 
 def _log_round_size(units: Arranged, correlation: float) -> Floats:
-    _, waves, n_controls = units.levels.controls.shape
-    covariance, unused = adjacent_covariance(waves, correlation), np.zeros(len(units.order))
-    squares = reduce_units(units.levels, covariance, np.zeros(waves + n_controls), unused, unused).information
+    covariance, unused = adjacent_covariance(units.waves, correlation), np.zeros(len(units.order))
+    squares = reduce_units(units.levels, covariance, np.zeros(units.n_common), unused, unused).information
     return _log(squares / (units.n_waves - 1)) / 2
 
 

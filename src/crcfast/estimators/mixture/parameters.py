@@ -17,7 +17,7 @@ import numpy as np
 from ...helpers.arrays import Floats
 from ...kernels.likelihood import Equations, Law, Likelihood, likelihood
 from .penalties import Prior
-from .slope_features import SPREAD_GROUPS
+from .slope_features import PERIOD_GROUPS, SPREAD_GROUPS
 
 INDEX_REACH = 4.6  # centers are 2 sinh(index / 2): dense in the middle, and out to 10 standard deviations
 OVERLAP = 0.65  # a component's width over the spacing; narrower would ripple
@@ -34,6 +34,7 @@ LEVEL_PRIOR = (0.0, 1e-4)
 LOG_SD_PRIOR = (0.0, 0.5)
 LOG_TAIL_PRIOR = (-5.0, 0.25)  # nearly normal unless the data insist
 NOISE_PRIORS = ((0, 0, -2.5), 0.5), ((0, 0, 0), 4.0), ((-0.3, 0.1, 0.7), 1.0)  # logits, means and log sds
+PASSING_PRIOR = ((-1, 1, -2.5), (0.5, 1, 0.5))  # in the order of `Coefficients.passing`
 TRAIT_PRECISION = 0.1  # the user asked for them, so they are hardly shrunk
 START_LOG_TAIL = -2.5  # heavy enough that outlying slopes do not wreck the first steps
 
@@ -42,6 +43,9 @@ FEATURE_BLOCK = (30.0, 1.5, 6.0)
 SPREAD_BLOCK = (30.0, 1.5, 8.0)
 SKEW_BLOCK = (3.0, 1.0, 2.0)
 CURVE_BLOCK = (1.0, 1.0, 2.0)
+# Where slopes pass, what one period's move says of the slope, or any feature of its spread, mostly passes too.
+WARY_BLOCK = (300.0, 3.0, 20.0)
+NOTHING_PASSES = (-4, 0, -8)  # added to the means of PASSING_PRIOR, where no passing slopes are expected
 CURVE_RIDGE = 0.033  # per unit of the index, beside the curve's third differences, which leave quadratics free
 
 
@@ -84,6 +88,7 @@ class Coefficients:
     spread: Floats
     curve: Floats  # one for each component
     noise: Floats  # (3, 3): the logits, means and log sds of its components
+    passing: Floats | None  # the log sd of a usual half's passing slope, that of a wild one's extra, and its logit
     log_tail: float
     skew: float
 
@@ -93,23 +98,30 @@ class Coefficients:
         spread, noise = self.spread.copy(), np.vstack([self.noise, NOISE_NODES])
         spread[0], noise[0] = np.clip(spread[0], *LOG_SD_RANGE), _softmax(noise[0])
         shape = parts.centers, parts.widths**2, _softmax(logits)
-        return Law(self.mean, spread, *shape, noise, SPREAD_BOUND, STRAY_SHARE, stray_variance)
+        passing = np.empty(0)
+        if self.passing is not None:
+            sds, odds = np.split(np.exp(np.clip(self.passing, *LOG_SD_RANGE)), [2])
+            passing = np.append(sds**2, odds / (1 + 2 * odds))
+        return Law(self.mean, spread, *shape, noise, passing, SPREAD_BOUND, STRAY_SHARE, stray_variance)
 
 
 class Parameters:
     """The vector holds the fields of `Coefficients`, in their order."""
 
-    def __init__(self, groups: dict[str, slice], n_components: int, stray_variance: float) -> None:
+    def __init__(self, groups: dict[str, slice], n_components: int, stray_variance: float, lasting: bool) -> None:
         self.groups, self.components, self.stray_variance = groups, _components(n_components), stray_variance
+        self.lasting = lasting
         n_mean = max((columns.stop for columns in groups.values()), default=1)
         n_spread = max((columns.stop for name, columns in groups.items() if name in SPREAD_GROUPS), default=1)
-        ends = np.cumsum([0, n_mean, n_spread, n_components, 9]).tolist()
-        self.mean, self.spread, self.curve, self.noise = map(slice, ends, ends[1:])
+        ends = np.cumsum([0, n_mean, n_spread, n_components, 9, 3 * lasting]).tolist()
+        self.mean, self.spread, self.curve, self.noise, self.passing = map(slice, ends, ends[1:])
         self.size = ends[-1] + 2
 
     def named(self, theta: Floats) -> Coefficients:
-        noise = theta[self.noise].reshape(3, 3)
-        return Coefficients(theta[self.mean], theta[self.spread], theta[self.curve], noise, *theta[-2:].tolist())
+        noise, passing = theta[self.noise].reshape(3, 3), theta[self.passing] if self.lasting else None
+        return Coefficients(
+            theta[self.mean], theta[self.spread], theta[self.curve], noise, passing, *theta[-2:].tolist()
+        )
 
     def law(self, theta: Floats) -> Law:
         return self.named(theta).law(self.stray_variance)
@@ -124,26 +136,33 @@ class Parameters:
             outer = np.hstack([outer, outer[:, self.curve] @ chain.T])
         return Likelihood(value, gradient, outer)
 
-    def prior(self, smoothing: float) -> tuple[Prior, Floats]:
-        """With the blocks' first strengths."""
+    def prior(self, smoothing: float, passing: float) -> tuple[Prior, Floats]:
+        """With the blocks' first strengths. `passing`, from 0 to 1, is how far passing slopes are expected."""
+
+        def wary(block: tuple[float, ...]) -> tuple[float, ...]:
+            return tuple(np.multiply(block, np.divide(WARY_BLOCK, block) ** passing))
+
         center, fixed, matrices = np.zeros(self.size), np.zeros(self.size), np.eye(self.size)
         for place, (mean, precision) in ((0, LEVEL_PRIOR), (self.spread.start, LOG_SD_PRIOR), (-2, LOG_TAIL_PRIOR)):
             center[place], fixed[place] = mean, precision
         center[self.noise] = np.ravel([means for means, _ in NOISE_PRIORS])
         fixed[self.noise] = np.repeat([precision for _, precision in NOISE_PRIORS], 3)
+        if self.lasting:
+            center[self.passing], fixed[self.passing] = PASSING_PRIOR
+            center[self.passing] += (1 - passing) * np.array(NOTHING_PASSES)
         step, identity = self.components.step, np.eye(len(self.components.centers))
         third = np.diff(identity, 3, axis=0) / step**2.5
         matrices[self.curve, self.curve] = third.T @ third + CURVE_RIDGE * step * identity
 
-        blocks = [(self.curve, CURVE_BLOCK), (slice(-1, None), SKEW_BLOCK)]
+        blocks: list[tuple[slice, tuple[float, ...]]] = [(self.curve, CURVE_BLOCK), (slice(-1, None), SKEW_BLOCK)]
         for name, columns in self.groups.items():
             if name == "traits":
                 fixed[columns] = TRAIT_PRECISION
             else:
-                blocks.append((columns, FEATURE_BLOCK))
+                blocks.append((columns, wary(FEATURE_BLOCK) if name in PERIOD_GROUPS else FEATURE_BLOCK))
             if name in SPREAD_GROUPS:
                 blocks.append(
-                    (slice(self.spread.start + columns.start, self.spread.start + columns.stop), SPREAD_BLOCK)
+                    (slice(self.spread.start + columns.start, self.spread.start + columns.stop), wary(SPREAD_BLOCK))
                 )
         block = np.full(self.size, len(blocks))
         for number, (columns, _) in enumerate(blocks):

@@ -15,25 +15,17 @@ import numpy as np
 from ...helpers.arrays import Floats, Indices
 from ...kernels.reduction import Reduced, reduce_units
 from ...kernels.summaries import weighted_gram
+from ..error_covariance import START_CORRELATION, improved_covariance
 from ..linear import (
     adjacent_covariance,
-    default_shrinkage,
-    in_levels,
-    lag_matrices,
-    nearest_in_span,
     pseudo_inverse,
-    with_floor,
 )
 from . import noise
 from .arranged import Arranged
 from .move_features import MoveFeatures
 from .noise import NoiseLaw
 
-START_CORRELATION = -0.3  # of adjacent changes in the error: between a random walk's 0 and white noise's -0.5
 START_FREEDOM = 6.0  # about that of real panels
-LEAST_SHRINKING = 0.3  # of the covariance in one turn, which keeps it positive definite
-STRETCH = 1.4  # of a safe step in the covariance; from 2 on it could diverge
-STEADYING = 5.0  # units that resist a step in a direction that few others show
 OUTLYING = 16.0  # times its expected square, past which a unit's slope counts less
 SLOPE_CAP = 25.0  # likewise in the slopes' variance
 VARIANCE_STEPS = 2
@@ -48,6 +40,7 @@ class StepOne:
     noise: NoiseLaw
     mean: Floats  # of the slope, on the moment features
     slope_variance: float  # around that mean
+    passing: float = 0.0  # the variance of a slope that passes with each move, over the level of the noise
 
 
 class UnitResiduals(NamedTuple):
@@ -80,39 +73,26 @@ def normal_equations(
     return gram, np.concatenate([pull @ reduced.along + design_weight @ reduced.across, pull @ features])
 
 
-def improved_covariance(covariance: Floats, outer: Floats, precision: Floats, n: float) -> Floats:
-    """In whitened changes, the likelihood's score is E = outer - R, where outer is Σ Q e e'Q / level and R is the
-    total precision in the directions of e. Its information is at most R, so (R⁻¹E + E R⁻¹) / 2 is a safe step. The
-    result is shrunk toward a stationary covariance."""
-    waves, spread = len(covariance), np.diff(covariance, axis=0)
-    root = np.linalg.cholesky(np.diff(spread, axis=1))
-    inverse, identity = np.linalg.inv(root), np.eye(waves - 1)
-    observed, expected = inverse @ spread @ np.array([outer, precision]) @ spread.T @ inverse.T
-    step = np.linalg.solve(expected + STEADYING * identity, observed - expected)
-    white = identity + STRETCH * (step + step.T) / 2
-    stationary = nearest_in_span(white, inverse @ lag_matrices(waves - 1) @ inverse.T)
-    white += default_shrinkage(waves, n) * (stationary - white)
-    return in_levels(root @ with_floor(white, LEAST_SHRINKING) @ root.T)
-
-
 @dataclass(frozen=True, eq=False)
 class Reduction:
     units: Arranged
     features: MoveFeatures
     has_residuals: bool  # whether enough movers show pure noise to estimate its covariance and its levels
+    split: bool  # whether each unit's halves are wanted
 
     def at(self, rows: Indices) -> "Reduction":
-        return Reduction(self.units.at(rows), self.features.at(rows), self.has_residuals)
+        return Reduction(self.units.at(rows), self.features.at(rows), self.has_residuals, self.split)
 
     def start(self, own_levels: bool) -> StepOne:
-        waves, n_controls = self.units.levels.controls.shape[1:]
         law = NoiseLaw(np.zeros(self.features.for_noise.shape[1]), START_FREEDOM if own_levels else None)
-        covariance = adjacent_covariance(waves, START_CORRELATION)
-        return StepOne(covariance, np.zeros(waves + n_controls), law, np.zeros(self.features.for_mean.shape[1]), 1.0)
+        covariance = adjacent_covariance(self.units.waves, START_CORRELATION)
+        return StepOne(covariance, np.zeros(self.units.n_common), law, np.zeros(self.features.for_mean.shape[1]), 1.0)
 
     def residuals(self, current: StepOne, weight: Floats, confidence: Floats | float = 1.0) -> UnitResiduals:
         design_weight = weight * confidence
-        reduced = reduce_units(self.units.levels, current.covariance, current.common, design_weight, weight)
+        reduced = reduce_units(
+            self.units.levels, current.covariance, current.common, design_weight, weight, self.split, current.passing
+        )
         typical = current.noise.typical(self.features.for_noise)
         level = current.noise.own(typical, reduced.squares, self.units.freedom)
         gap = reduced.slope - self.features.for_mean @ current.mean
@@ -152,7 +132,9 @@ class Reduction:
                 self._noise_of_whole_residuals(current, residuals, gap, variance, weight),
                 current.covariance,
             )
-        return StepOne(covariance, current.common + step[:size], law, current.mean + step[size:], variance)
+        return StepOne(
+            covariance, current.common + step[:size], law, current.mean + step[size:], variance, current.passing
+        )
 
     def _noise_of_whole_residuals(
         self, current: StepOne, residuals: UnitResiduals, gap: Floats, variance: float, weight: Floats

@@ -26,8 +26,8 @@ class Scales:
     @classmethod
     def learn(cls, units: Arranged, weight: Floats) -> "Scales":
         x_unit = median(units.size[units.moves], weight[units.moves])
-        waves, slope, trusted = units.levels.y.shape[1], 0.0, weight
-        common, largest = np.zeros(waves + units.levels.controls.shape[2]), np.abs(units.levels.y).max()
+        waves, slope, trusted = units.waves, 0.0, weight
+        common, largest = np.zeros(units.n_common), np.abs(units.levels.y).max()
         for turn in range(ROBUST_STARTS + 1):
             reduced = reduce_units(units.rescaled(slope, 1.0, x_unit).levels, np.eye(waves), common, trusted, trusted)
             distance = (reduced.squares + reduced.slope**2 * reduced.information) / (units.n_waves - 1)

@@ -22,6 +22,7 @@ BUMP_WIDTH = 0.83  # their spacing, so that their sums are smooth
 BUMP_REACH = 2.8  # past it, the last units are too few to have a level of their own
 SIGN_TURN = 0.02  # of a typical move: a change this small has no clear sign
 SPREAD_GROUPS = ("size", "size bumps", "linear", "trait scores", "noisiness")  # they come first
+PERIOD_GROUPS = ("linear", "signs", "direction")  # with a feature for each period
 
 
 class UnitFacts(NamedTuple):
@@ -33,9 +34,9 @@ class UnitFacts(NamedTuple):
     log_noisiness: Floats | None  # of its own level of noise over the typical one, if units have their own
 
     @classmethod
-    def of(cls, reduction: Reduction, step_one: StepOne, residuals: UnitResiduals) -> "UnitFacts":
+    def of(cls, reduction: Reduction, step_one: StepOne, residuals: UnitResiduals, level: Floats) -> "UnitFacts":
         precision = np.log(np.maximum(residuals.reduced.information / residuals.typical, 1e-300))
-        noisiness = None if step_one.noise.freedom is None else np.log(residuals.level / residuals.typical)
+        noisiness = None if step_one.noise.freedom is None else np.log(level / residuals.typical)
         return cls(reduction.units, reduction.features, precision, noisiness)
 
     @property

@@ -18,14 +18,18 @@ from ..remarks import AVERAGES_REMEDY
 from ..subsample import spread_over
 from .arranged import Arranged, arrange
 from .move_features import MoveFeatureMap
+from .passing import PASSING_SHARE, expectation_of_passing, stability
 from .reduction import Reduction, StepOne, UnitResiduals
 from .scales import Scales
 from .tuning import Mixture
 
 PILOT_UNITS = 12_000  # a panel with twice as many or more starts from about this many
 TURNS, FINAL_TURNS = 12, 2  # from the start, and from the pilot's values
+PASSING_TURNS = 4  # of those from the start
 RESIDUAL_SHARE = 0.2  # of the movers, who must show pure noise for it to be modeled...
 RESIDUAL_FREEDOM = 60  # ...with at least this many degrees of freedom in all
+LASTING_WAVES = 4  # that most movers need for that default; with three it costs more than it gains (docs/accuracy.md)
+TWICE_SHARE, LEAST_TWICE = 0.1, 10  # of the movers, and units, that must move in both halves
 NEAR_ZERO, MIN_STAYERS = 0.3, 8  # without that, so many units must move by less than this share of a typical move
 
 
@@ -41,6 +45,7 @@ class StepOneFit:
     residuals: UnitResiduals
     weight: Floats  # sums to the effective number of units
     pilot: Indices | None
+    stable_slopes_p: float | None
 
     @property
     def units(self) -> Arranged:
@@ -72,23 +77,48 @@ def _shows_pure_noise(units: Arranged, weight: Floats, noise_model: str | None, 
     return False
 
 
+def _slopes(units: Arranged, weight: Floats, wanted: str | None) -> str:
+    """Only a unit that moves in both halves of its waves shows what lasts."""
+    movers = weight * units.moves
+    early = units.observed().cumsum(1)[:, 1:] <= (units.n_waves // 2 + 1)[:, None]
+    both = ((units.changes != 0) & early).any(1) & ((units.changes != 0) & ~early).any(1)
+    can_tell = movers @ both >= TWICE_SHARE * movers.sum() and both.sum() >= LEAST_TWICE
+    if wanted == "lasting" and not can_tell:
+        raise IdentificationError(
+            'slopes="lasting" compares each unit\'s early and late moves, so it needs three waves or more, and many '
+            "units whose x moves in both halves of them. Leave it out."
+        )
+    is_long = movers @ (units.n_waves >= LASTING_WAVES) > movers.sum() / 2
+    return wanted or ("lasting" if can_tell and is_long else "constant")
+
+
 def _check_collinearity(units: Arranged, weight: Floats, about: Sample) -> None:
-    levels, waves = units.levels, len(about.waves)
-    columns = np.concatenate([levels.x[..., None], levels.controls], axis=2)
-    squares = np.einsum("nt,nt->n", levels.x, levels.x)
-    share = weight / (1 + squares)  # so that one huge move does not hide the others
-    design = reduce_units(
-        levels._replace(controls=columns), np.eye(waves), np.zeros(waves + columns.shape[2]), share, share
-    ).design
+    levels, waves = units.levels, units.waves
+    share = weight / (1 + np.add.reduceat(levels.x**2, levels.first))  # so that one huge move does not hide the others
+    with_x = levels._replace(controls=levels.controls.after(levels.x))
+    design = reduce_units(with_x, np.eye(waves), np.zeros(units.n_common + 1), share, share).design
     if (place := first_collinear(design, waves)) is not None:
         raise collinearity([*about.x, *about.controls], place - waves)
 
 
 def _pilot_rows(units: Arranged) -> Indices:
     """Evenly spaced in a key that ignores the order of the rows, and the signs and the units of y and x."""
-    residual = np.diff(units.levels.y, axis=1)
-    key = units.size + np.pi * np.sqrt(np.einsum("nt,nt->n", residual, residual))
+    steps = np.diff(units.levels.y, prepend=0)
+    steps[units.levels.first] = 0
+    key = units.size + np.pi * np.sqrt(np.add.reduceat(steps**2, units.levels.first))
     return spread_over(key, len(key) // PILOT_UNITS)
+
+
+def _settled(reduction: Reduction, weight: Floats, tuning: Mixture) -> tuple[StepOne, UnitResiduals, float | None]:
+    """With the test of stable slopes. For lasting slopes, the later turns allow for what it found."""
+    start = reduction.start(own_levels=tuning.noise_model == "unit")
+    step_one, residuals = reduction.settle(start, weight, TURNS - PASSING_TURNS * reduction.split)
+    stable_p = stability(reduction.units, step_one, weight)
+    if reduction.split:
+        variance = PASSING_SHARE * expectation_of_passing(stable_p) * step_one.slope_variance
+        step_one = replace(step_one, passing=variance / median(residuals.typical, weight))
+        step_one, residuals = reduction.settle(step_one, weight, PASSING_TURNS, residuals.confidence)
+    return step_one, residuals, stable_p
 
 
 def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
@@ -97,23 +127,24 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
     n = method.effective_units or round(effective_count(shares), 6)
     weight = shares * (n / shares.sum())
     has_residuals = _shows_pure_noise(units, weight, method.noise_model, view.about.x[0])
-    tuning = replace(
-        method, noise_model=method.noise_model or ("unit" if has_residuals else "constant"), effective_units=n
+    noise_model, slopes = (
+        method.noise_model or ("unit" if has_residuals else "constant"),
+        _slopes(units, weight, method.slopes),
     )
+    tuning = replace(method, slopes=slopes, noise_model=noise_model, effective_units=n)
     scales = Scales.learn(units, weight)
     units = scales.apply(units)
     _check_collinearity(units, weight, view.about)
     feature_map = MoveFeatureMap.learn(units, weight, noise_by_size=tuning.noise_model != "constant")
-    reduction = Reduction(units, feature_map.apply(units), has_residuals)
+    reduction = Reduction(units, feature_map.apply(units), has_residuals, split=tuning.slopes == "lasting")
 
-    start = reduction.start(own_levels=tuning.noise_model == "unit")
     pilot = _pilot_rows(units) if len(weight) >= 2 * PILOT_UNITS else None
-    if pilot is not None and (weight * units.moves)[pilot].any():
-        start, _ = reduction.at(pilot).settle(start, weight[pilot] * (n / weight[pilot].sum()), TURNS)
-    else:
-        pilot = None
-    step_one, residuals = reduction.settle(start, weight, TURNS if pilot is None else FINAL_TURNS)
-    return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot)
+    if pilot is None or not (weight * units.moves)[pilot].any():
+        step_one, residuals, stable_p = _settled(reduction, weight, tuning)
+        return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, None, stable_p)
+    start, _, stable_p = _settled(reduction.at(pilot), weight[pilot] * (n / weight[pilot].sum()), tuning)
+    step_one, residuals = reduction.settle(start, weight, FINAL_TURNS)
+    return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot, stable_p)
 
 
 def common_slope(view: Levels, method: Mixture) -> CommonSlope:

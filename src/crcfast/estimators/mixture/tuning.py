@@ -6,6 +6,7 @@ from functools import partial
 from ...helpers import options
 from ..protocol import Method
 
+SLOPES = ("lasting", "constant")
 NOISE_MODELS = ("constant", "size", "unit")
 COMPONENT_RANGE = (16, 128)  # from the fewest that can hold a normal, to finer than a billion units could resolve
 
@@ -24,6 +25,10 @@ class Mixture(Method):
 
     Parameters
     ----------
+    slopes
+        With "lasting", a unit's slope is β plus a part that passes, and the density, the spread and the units'
+        slopes are those of β: what its early and its late waves agree on. With "constant", as in the paper,
+        nothing passes. The default is "lasting" where most movers have four waves or more.
     noise_model
         The level of the noise is "constant", a function of the "size" of a unit's moves and of its traits,
         or each "unit"'s own, shrunk toward that function. The default is "unit". With two waves it is
@@ -58,10 +63,12 @@ class Mixture(Method):
     stayer_scale: float | None = None
     max_iterations: int | None = None
     effective_units: float | None = None
+    slopes: str | None = None
 
     def __post_init__(self) -> None:
         options.check_fields(
             self,
+            slopes=partial(options.one_of, choices=SLOPES),
             noise_model=partial(options.one_of, choices=NOISE_MODELS),
             n_components=partial(options.whole, low=COMPONENT_RANGE[0], high=COMPONENT_RANGE[1]),
             smoothing=partial(options.within, 0.01, 100),

@@ -18,7 +18,7 @@ from ...kernels.likelihood import posteriors
 from ..estimate import UnitSlopes
 from .arranged import arrange
 from .encoding import Encoding
-from .equations import EquationMap
+from .equations import EquationMap, PureNoise
 from .move_features import MoveFeatureMap
 from .parameters import Coefficients
 from .reduction import Reduction, StepOne
@@ -92,6 +92,8 @@ class UnitModel:
             (int(np.clip(coefficients.curve.size, *COMPONENT_RANGE)),),
         )
         yield "law.coefficients.noise", coefficients.noise.shape, (3, 3)
+        if coefficients.passing is not None:
+            yield "law.coefficients.passing", coefficients.passing.shape, (3,)
         yield "law.mean_covariance", self.law.mean_covariance.shape, (n_mean, n_mean)
 
     def anonymous(self, scales: Scales) -> "UnitModel":
@@ -108,12 +110,18 @@ class UnitModel:
 
     def _posteriors(self, view: Levels, level: float) -> Floats:
         units = self.scales.apply(arrange(view))
-        reduction = Reduction(units, self.features.moves.apply(units), has_residuals=False)
+        reduction = Reduction(
+            units,
+            self.features.moves.apply(units),
+            has_residuals=False,
+            split=self.law.coefficients.passing is not None,
+        )
         residuals = reduction.residuals(self.step_one, np.ones(view.n_units))
+        pure = PureNoise.of(units, self.step_one.noise, residuals)
         features = self.features.slopes.apply(
-            UnitFacts.of(reduction, self.step_one, residuals), self.features.moves
+            UnitFacts.of(reduction, self.step_one, residuals, pure.level), self.features.moves
         ).values
-        equations = self.law.equations.apply(units, self.step_one.noise, residuals, features)
+        equations = self.law.equations.apply(self.step_one.noise, residuals, pure, features)
         parts = np.array_split(features, view.n_units // CHUNK + 1)
         doubt = np.concatenate([np.einsum("nf,nf->n", part @ self.law.mean_covariance, part) for part in parts])
         law = self.law.coefficients.law(self.law.equations.total_variance)

@@ -8,6 +8,7 @@ from ...data.views import Block
 from ...helpers.arrays import Floats, Indices
 from ...helpers.stretches import joined
 from ...kernels.summaries import upper_tail
+from ..checks.stability import rows_of_changes, stable_slopes_p
 from ..estimate import Regression
 from ..influence import degrees_of_freedom, error_inflation, sum_of_squares
 from .mean import MeanFit, influence_on
@@ -111,3 +112,12 @@ def equal_slopes_p(model: Model, cluster: Indices | None) -> float:
         terms -= model.weight * total
     z = total / np.sqrt(sum_of_squares(terms, cluster) + 1e-300)
     return upper_tail(z)
+
+
+def block_stability(model: Model, mean: MeanFit, cluster: Indices | None) -> float | None:
+    """The test of stable slopes, which works in the user's periods."""
+    if len(model.y) < model.p + model.q + 2:
+        return None
+    rows = slice(None) if model.few is None else model.few
+    y, x = ((model.period_axes @ values[..., rows]).T for values in (mean.residual, model.weighting.z))
+    return stable_slopes_p(rows_of_changes(y, x), model.weight[rows], None if cluster is None else cluster[rows])

@@ -18,7 +18,7 @@ from ..checks.regressors import check_variation
 from ..estimate import Draws, Estimate, Note
 from ..moments.noise import common_slope
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
-from ..remarks import block_notes, noise_lines, noise_notes, tuning_line
+from ..remarks import block_notes, noise_lines, noise_notes, stability_notes, tuning_line
 from ..stayers import stayer_lines, stayer_notes
 from .fit import PaperDiagnostics, fit_paper
 from .tuning import CrossValidation, Paper
@@ -68,6 +68,7 @@ class PaperEstimator(Estimator[Block, Paper, PaperDiagnostics]):
     def notes(self, estimate: PaperEstimate, sample: Sample, draws: Draws | None) -> Iterator[Note]:
         found, scores, settings = estimate.diagnostics, estimate.cv, estimate.tuning.cv
         yield from block_notes(sample)
+        yield from stability_notes(None, sample)
         location, sd = found["slope_location"], found["slope_sd"]
         if abs(location) > BASIS_LOCATION or not BASIS_SPREADS[0] <= sd <= BASIS_SPREADS[1]:
             yield Note(

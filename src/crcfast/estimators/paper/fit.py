@@ -107,6 +107,7 @@ def fit_paper(block: Block, method: Paper, seed: int, workers: Workers) -> Paper
     few = replace(design.block, y=design.y).subset(rows)
     found, noise = _diagnostics(design, few, frequencies, ratios), _noise(block)
     found["noise_test_p"], found["noise_ratio"] = (noise.p, noise.ratio) if noise else (None, None)
+    found["stable_slopes_p"] = None  # it takes four waves
     estimate = Estimate(
         density=second.density(ratios),
         tuning=tuning,

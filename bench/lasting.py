@@ -1,0 +1,172 @@
+"""Studies of lasting slopes, beside constant ones and lme4."""
+
+import designs
+import numpy as np
+import pandas as pd
+import planted
+from mixed_models import NO_LME4, has_lme4, lmer
+from pages import ACCURACY, README, publish
+from real_panels import PUBLIC, long_tables, public_panel
+from runs import TEST_LEVEL, covers, geometric_mean, over_cells, over_seeds, percent, rejects
+
+import crcfast
+from crcfast import Mixture, simulate
+from crcfast.analyses.forecasts import HeldOut
+
+SEEDS = 10  # for each of 4 panels and 3 shapes
+MODELS = ("lasting", "constant")
+CONDITIONS = {  # the noise, what passes, the share of rows that are missing, and the waves that are kept
+    "nothing": ("own size", None, 0, None),
+    "nothing; shuffled noise, a quarter of rows missing": ("shuffled", None, 0.25, None),
+    "each move": ("own size", "each move", 0, None),
+    "drift": ("own size", "drift", 0, None),
+    "nothing; three waves": ("own size", None, 0, 3),
+    "each move; three waves": ("own size", "each move", 0, 3),
+}
+
+
+def cells():
+    return [(panel.dy, panel.dx, shape) for panel in map(public_panel, PUBLIC) for shape in planted.SHAPES]
+
+
+def panel_of(table):
+    return crcfast.Panel.from_long(table, y="y", x="x", id="id", time="wave")
+
+
+def _slopes(table, model):
+    if model == "lme4":
+        scale = table.x.std()
+        return pd.Series(lmer(table.assign(x=(table.x - table.x.mean()) / scale))[1] / scale, np.unique(table.id))
+    panel = panel_of(table)
+    return crcfast.fit(panel, method=Mixture(slopes=model)).unit_slopes(panel).estimate.dropna()
+
+
+def _both_ways(table, model):
+    early = table.wave < (table.wave.max() + 1) // 2
+    for fitted in (early, ~early):
+        slopes = _slopes(table[fitted & (fitted.groupby(table.id).transform("sum") > 1)], model)
+        view = panel_of(table[~fitted & table.id.isin(slopes.index)]).levels
+        ids, units = view.units.ids.labels[view.units.ids.codes], np.arange(view.n_units)
+        scores = HeldOut.of(view, slopes[ids].to_numpy(), units, view.shares()).scores(view.n_units)
+        yield [term.value for term in scores.values()]
+
+
+def held_out_waves():
+    models = (*MODELS, "lme4") if has_lme4() else print(f"lme4 is skipped: {NO_LME4}.") or MODELS
+    rows, found = [["panel", *(f"{model}: {what}" for model in models for what in ("forecast slopes", "gains"))]], {}
+    for name, table in long_tables():
+        if table is None:
+            print(f"The {name} are skipped: set CRCFAST_DATA_DIR to the folder that holds their file.")
+            continue
+        found[name] = np.array([list(_both_ways(table, model)) for model in models])
+        pairs = (
+            (", ".join(f"{s:.2f}" for s in slopes), ", ".join(f"{g:.1%}" for g in gains))
+            for slopes, gains in found[name].swapaxes(1, 2)
+        )
+        rows.append([name, *(cell for pair in pairs for cell in pair)])
+    six = np.concatenate([each for name, each in found.items() if name != "groceries"], axis=1)
+    summary = [(f"{np.median(each[:, 0]):.2f}", f"{each[:, 1].mean():.1%}") for each in six]
+    rows.insert(7, ["those six: median, mean", *(cell for pair in summary for cell in pair)])
+    publish(ACCURACY, "held out", rows)
+    others = f"{summary[1][0]} for constant ones" + (f" and {summary[2][0]} for lme4's" if len(models) > 2 else "")
+    publish(
+        README,
+        "held out",
+        "- On six real panels, lasting slopes from half of the waves predict the other half with a median forecast "
+        "slope\n"
+        f"  of {summary[0][0]}, where 1 is right, against {others}.",
+    )
+
+
+def _errors(seed, dy, dx, shape, noise, passing, missing, waves):
+    changes = slice(waves and waves - 1)
+    truth = planted.plant(dy[:, changes], dx[:, changes], shape, seed, noise, passing=passing)
+    panel, variance, found = truth.panel(missing, [*seed, 1]), truth.mean_and_variance()[1], []
+    for model in MODELS:
+        result = crcfast.fit(panel, method=Mixture(slopes=model))
+        moment = covers(result.tidy(), "moment_variance", variance)
+        found.append([truth.relative_ise(result), result.var() / variance, moment, rejects(result)])
+    return found
+
+
+def passing_slopes():
+    names = "ISE", "variance", "moment_variance", "power"
+    rows = [["what passes", *(f"{name}: {', '.join(MODELS)}" if name == "ISE" else name for name in names)]]
+    for name, condition in CONDITIONS.items():
+        found = over_cells(_errors, SEEDS // 2 if condition[3] else SEEDS, cells(), *condition).mean(1)
+        errors, (ratios, *shares) = 1e4 * geometric_mean(found[..., 0], 0), found[..., 1:].mean(0).T
+        figures = [
+            map("{:.0f}".format, errors),
+            map("{:.2f}".format, ratios),
+            *(map("{:.0%}".format, each) for each in shares),
+        ]
+        rows.append([name, *map(", ".join, figures)])
+    publish(ACCURACY, "passing", rows)
+
+
+def _covered(seed, dy, dx, shape):
+    truth = planted.plant(dy, dx, shape, seed, "own size", passing="each move")
+    result = crcfast.fit(panel := truth.panel(), method="mixture", n_boot=79, rng=seed)
+    units, (mean, variance) = result.unit_slopes(panel).assign(truth=truth.slopes).dropna(), truth.mean_and_variance()
+    return (
+        covers(result.tidy(), "mean", mean),
+        covers(result.tidy(), "variance", variance),
+        units.truth.between(units.lower, units.upper).mean(),
+    )
+
+
+def passing_coverage():
+    mean, variance, units = map(percent, over_cells(_covered, SEEDS, cells()).reshape(-1, 3).T)
+    text = (
+        f"With slopes that pass with each move, intervals from 79 draws cover the mean in {mean} of those runs and "
+        f"the\nvariance in {variance}. Those of units cover {units} of their lasting slopes."
+    )
+    publish(ACCURACY, "passing coverage", text)
+
+
+def simulated_cost():
+    def errors(seed, design):
+        panel, truth = simulate.draw(design, periods=4, rng=seed), simulate.density(design, designs.LINE)
+        return [
+            designs.ise(crcfast.fit(panel, method=Mixture(slopes=model)).pdf(designs.LINE), truth) for model in MODELS
+        ]
+
+    ratios = [np.divide(*over_seeds(errors, 20, design).mean(0)) for design in designs.ALL]
+    text = (
+        "On the thirteen simulated designs at T = 4, where nothing passes, the ISE of lasting slopes is "
+        f"{geometric_mean(ratios):.2f} times\n"
+        f"that of constant ones, as a geometric mean of means over 20 seeds, and at most {max(ratios):.2f} times."
+    )
+    publish(ACCURACY, "lasting cost", text)
+
+
+def tests_of_slopes():
+    def unstable(panel):
+        return crcfast.averages(panel).diagnostics["stable_slopes_p"] < TEST_LEVEL
+
+    def stability(seed, dy, dx, noise, passing):
+        return unstable(planted.plant(dy, dx, "normal", seed, noise, passing=passing).panel())
+
+    def equality(seed, dy, dx, passing):
+        return rejects(
+            crcfast.fit(planted.plant(dy, dx, "normal", seed, "own size", True, passing).panel(), method="mixture")
+        )
+
+    kinds = ("each move", "drift")
+    rows = [
+        [
+            "panel",
+            *(f"size: {noise}" for noise in planted.NOISES),
+            *(f"{what}: {kind}" for what in ("power", "equal slopes") for kind in kinds),
+        ]
+    ]
+    for name in PUBLIC:
+        changes = public_panel(name).dy, public_panel(name).dx
+        found = [over_seeds(stability, 400, *changes, noise, None) for noise in planted.NOISES]
+        found += [over_seeds(stability, 200, *changes, "own size", kind) for kind in kinds]
+        rows.append([name, *map(percent, found + [over_seeds(equality, 50, *changes, kind) for kind in kinds])])
+    sizes = over_seeds(lambda seed: unstable(planted.volatile(seed, waves=5)), 400)
+    publish(ACCURACY, "stable slopes", [*rows, ["volatile, 5 waves", "", percent(sizes), "", "", "", ""]])
+
+
+SECTIONS = (held_out_waves, passing_slopes, passing_coverage, simulated_cost, tests_of_slopes)

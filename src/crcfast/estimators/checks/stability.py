@@ -1,0 +1,65 @@
+"""Whether slopes stay the same from wave to wave.
+
+If a slope has a passing part, residuals around the unit's own slope are larger where its own x moves. With r the
+residual, P its precision and A the covariance that passing slopes add, the score of each unit is
+
+    r'A r - (its mean square) trace(A P)
+
+That has mean zero whatever the unit's level of noise. It takes two directions across x, and so four waves.
+"""
+
+import numpy as np
+
+from ...helpers.arrays import Floats, Indices, Mask
+from ...kernels.reduction import patterns_of
+from ...kernels.stability import UnitRows, residuals_on_moves
+from ...kernels.summaries import effective_count, median, upper_tail
+from ..error_covariance import START_CORRELATION, improved_covariance
+from ..influence import sum_of_squares
+from ..linear import adjacent_covariance
+
+ADJACENT = 0.4  # the correlation of passing slopes in neighboring moves, which share a wave
+SOFTENING = 4.0  # median levels of noise, past which a unit counts less; sooner, and spiky noise would seem to pass
+MOVE_BOUND = 2.0  # times the median move's square, where a unit's weight levels off
+TURNS = 3  # of the errors' covariance
+SPIKES = 0.008  # the mean score, in standard deviations of one, that the spiky noise of real panels gives by itself
+LEAST_UNITS = 10  # with four waves and a moving x; fewer give no standard error to speak of
+
+
+def rows_of(y: Floats, x: Floats, observed: Mask) -> UnitRows:
+    """From (units, waves) levels, where x has a third axis."""
+    counts = observed.sum(1)
+    return UnitRows(y[observed], x[observed], counts.cumsum() - counts, patterns_of(observed))
+
+
+def rows_of_changes(y: Floats, x: Floats) -> UnitRows:
+    """From a balanced block's."""
+    y, x = (np.insert(changes.cumsum(1), 0, 0, axis=1) for changes in (y, x))
+    return rows_of(y, x, np.ones(y.shape, bool))
+
+
+def stable_slopes_p(rows: UnitRows, weight: Floats, cluster: Indices | None) -> float | None:
+    """y has lost its period effects and controls, and the regressors' moves are of like size."""
+    waves, counts = int(rows.pattern.max()).bit_length(), np.bitwise_count(rows.pattern)
+    if (counts >= rows.x.shape[1] + 3).sum() < LEAST_UNITS:
+        return None
+    weight = weight * (effective_count(weight) / weight.sum())
+    covariance, softening = adjacent_covariance(waves, START_CORRELATION), np.inf
+    for turn in range(TURNS + 2):  # the first only finds the level of the noise
+        found = residuals_on_moves(rows, covariance, weight, softening, ADJACENT)
+        used = (found.freedom > 1) & (found.expected > 0)
+        if used.sum() < LEAST_UNITS:
+            return None
+        softening = SOFTENING * median(found.level[used], weight[used])
+        if 0 < turn <= TURNS:
+            scale = (weight @ found.freedom) / np.vdot(found.precision, covariance)
+            covariance = improved_covariance(
+                covariance, scale * found.outer, scale * found.precision, weight @ counts / waves
+            )
+    bound = found.expected + MOVE_BOUND * median(found.expected[used], weight[used])
+    weight = weight * used
+    scores = (found.seen - found.level * found.expected) / (bound * (found.level + softening))
+    mean = weight @ scores / weight.sum()
+    error = np.sqrt(sum_of_squares(weight * (scores - mean), cluster)) / weight.sum()
+    allowance = SPIKES * np.sqrt(weight @ (scores - mean) ** 2 / weight.sum())
+    return upper_tail(float((mean - allowance) / (error + 1e-300)))
