@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint wheel site sanitize clang arm examples bench accuracy replication
+.PHONY: demo test lowest lint wheel site sanitize clang arm examples bench accuracy replication
 
 demo: $(READY)
 	mkdir -p out
@@ -13,6 +13,13 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/python -c "import crcfast.kernels"  # rebuilds once, before the workers race to
 	$(BIN)/pytest --numprocesses=2
+
+# uv takes the lowest version that pyproject.toml allows of each of its dependencies. Test tools then fit around them.
+lowest: $(READY)
+	rm -rf .venv-lowest && $(BIN)/uv venv --quiet --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --extra all --no-deps pyproject.toml -o .venv-lowest/floors.txt
+	$(BIN)/uv pip install --quiet --python .venv-lowest -c .venv-lowest/floors.txt -r requirements-test.txt ".[all]"
+	PATH="$(abspath .venv-lowest)/bin:$$PATH" pytest --numprocesses=2 $(TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -58,7 +65,7 @@ accuracy: $(READY)
 replication: $(READY)
 	$(BIN)/python bench/replication.py
 
-$(READY): pyproject.toml requirements-dev.txt
+$(READY): pyproject.toml requirements-dev.txt requirements-test.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -r requirements-dev.txt
 	$(BIN)/pip install --quiet --no-build-isolation -Cbuild-dir=$(VENV)/build --editable ".[all]"

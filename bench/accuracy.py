@@ -136,6 +136,7 @@ ON_REAL_NOISE = (
     real_noise.traits,
     real_noise.volatile_units,
     real_noise.few_units,
+    real_noise.few_treated,
 )
 SECTIONS = {
     each.__name__: each

@@ -121,3 +121,12 @@ def many_waves(seed, n, waves, slope_sd=0.0, staggered=False):
         x = rng.standard_normal((n, waves)).cumsum(1)
     noise = signal.lfilter([1], [1, -0.5], rng.standard_normal((n, waves)))
     return panel_of_levels(rng.normal(0.5, slope_sd, (n, 1)) * x + rng.standard_normal(waves) + noise, x)
+
+
+def treated_clusters(seed, treated, clusters=40, size=20):
+    """Some clusters take up a treatment with an effect of 1 in the third of four waves. All share shocks by wave."""
+    rng, cluster = np.random.default_rng(seed), np.arange(clusters * size) % clusters
+    x = 1.0 * np.outer(cluster < treated, np.arange(4) >= 2)
+    return panel_of_levels(
+        x + rng.normal(0, 0.5, (clusters, 4))[cluster] + rng.normal(0, 0.3, x.shape), x, cluster=cluster
+    )

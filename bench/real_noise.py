@@ -130,3 +130,23 @@ def few_units():
             [f"{n}, {waves}" + ", staggered" * staggered, *map(percent, over_seeds(run, 200, n, waves, staggered).T)]
         )
     publish(ACCURACY, "few units", rows)
+
+
+def few_treated():
+    def run(seed, treated):
+        panel = planted.treated_clusters(seed, treated)
+        found = (
+            (crcfast.averages(panel).tidy(), "fixed_effects"),
+            (crcfast.fit(panel, method="mixture").tidy(), "moment_mean"),
+        )
+        unwidened = (
+            abs(found[0][0].estimate["fixed_effects"] - 1)
+            < 1.685 * crcfast.averages(panel).record.rows["fixed_effects"][1]
+        )
+        return unwidened, *(np.nan if np.isnan(rows.lower[name]) else covers(rows, name, 1) for rows, name in found)
+
+    rows = [["treated clusters", "fixed_effects, by the standard error alone", "fixed_effects", "mixture: moment_mean"]]
+    rows += [
+        [count, *(percent(each) or "withheld" for each in over_seeds(run, 200, count).T)] for count in (1, 2, 5, 20)
+    ]
+    publish(ACCURACY, "few treated", rows)

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from helpers import from_long, long_frame
 
@@ -129,3 +130,45 @@ def test_mistakes_exit_2_before_any_fit(run, command, cause, monkeypatch):
     status, out, err = run(command)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
+
+
+COLUMN_FLAGS = "--y y --x x --id id --time year"
+
+
+def test_a_repeated_option_loses_no_value_silently(tmp_path, capsys):
+    long_frame().assign(state=lambda rows: rows.id % 20, trade=lambda rows: rows.id // 100).to_csv(tmp_path / "a.csv")
+    assert (
+        main(
+            f"averages {tmp_path}/a.csv {COLUMN_FLAGS} --cluster state --cluster trade --level 0.8 --level 0.95".split()
+        )
+        == 0
+    )
+    out, err = capsys.readouterr()
+    assert "in 60 clusters" in out and "--level takes one value, so 0.95 replaces 0.8" in err
+
+
+def test_a_labelled_control_warns_until_it_is_called_categorical(tmp_path, capsys):
+    frame = long_frame().assign(job=np.random.default_rng(0).integers(1, 4, 900))
+    frame.to_stata(tmp_path / "a.dta", value_labels={"job": {1: "clerk", 2: "manager", 3: "driver"}})
+    command = f"fit {tmp_path}/a.dta {COLUMN_FLAGS} --bootstrap 0 --controls job"
+    assert main(command.split()) == 0 and "--categorical job" in capsys.readouterr().err
+    assert main([*command.split(), "--categorical", "job"]) == 0
+    out, err = capsys.readouterr()
+    assert "coefficient[job=manager]" in out and "categorical" not in err
+
+
+@pytest.mark.parametrize("output", ["--save {}/a.csv", "--table {}/link.csv", "--save {0}/b.csv --table {0}/b-1.csv"])
+def test_no_output_overwrites_an_input_or_another(output, tmp_path, capsys):
+    long_frame().to_csv(data := tmp_path / "a-2.csv")
+    (tmp_path / "link.csv").hardlink_to(data)
+    assert main(f"compare {data} {COLUMN_FLAGS} --group arm --bootstrap 0 {output.format(tmp_path)}".split()) == 2
+    assert "would overwrite" in capsys.readouterr().err and len(crcfast.read(data)) == 900
+
+
+def test_the_kind_of_plot_with_two_slopes(tmp_path):
+    long_frame(600, range(4)).assign(z=np.random.default_rng(1).normal(size=2400)).to_csv(tmp_path / "a.csv")
+    assert (
+        main(f"fit {tmp_path}/a.csv {COLUMN_FLAGS} --x z --bootstrap 0 --plot {tmp_path}/a.svg --plot-kind cdf".split())
+        == 0
+    )
+    assert (tmp_path / "a.svg").read_text().count("share of units below") == 2

@@ -2,6 +2,7 @@ import csv
 import tracemalloc
 import warnings
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -214,3 +215,40 @@ def test_missing_file_and_crowded_archive(tmp_path):
         archive.writestr("b.csv", CLEAN)
     with pytest.raises(DataError, match="2 files"):
         crcfast.read(tmp_path / "two.zip")
+
+
+@pytest.mark.parametrize("name", ["odd.rds", "workspace.RData"])
+def test_r_files_with_odd_columns_and_other_objects(name):
+    path = Path(__file__).parent / "fixtures" / name
+    with pytest.warns(crcfast.CrcWarning) as raised:
+        frame = crcfast.read(path)
+    assert [str(each.message).split("'")[1] for each in raised] == ["pair", "parts", "ends"]
+    np.testing.assert_allclose(frame.z, (frame.x - 1.75) / frame.x.std())
+    assert [str(day)[:10] for day in frame.ends[[0, 1, 5]]] == ["NaT", "2020-01-02", "9999-12-31"]
+    assert [str(time) for time in frame.when[[0, 4, 5]]] == ["2001-03-01 09:30:00", "2005-03-01 09:30:00", "NaT"]
+    assert (frame["count"].isna().tolist(), frame.kind[1]) == ([False, True, False, False, False, False], "b")
+    with pytest.raises(DataError, match=r"'pair' cannot be read as one value a row \(it is a matrix"):
+        crcfast.read(path, columns=["id", "pair"])
+
+
+@pytest.mark.parametrize("suffix", ["xpt", "sav"])
+def test_sas_and_spss_files_in_a_western_encoding(suffix, tmp_path):
+    import pyreadstat
+
+    path = tmp_path / f"towns.{suffix}"
+    (pyreadstat.write_xport if suffix == "xpt" else pyreadstat.write_sav)(pd.DataFrame({"town": ["ZQrich"]}), str(path))
+    path.write_bytes(path.read_bytes().replace(b"ZQrich", "Zürich".encode("cp1252")))
+    with pytest.warns(crcfast.CrcWarning, match="Windows-1252"):
+        assert crcfast.read(path).town[0] == crcfast.read(path, encoding="latin-1").town[0] == "Zürich"
+    with pytest.raises(DataError, match="cannot be decoded"):
+        crcfast.read(path, encoding="utf-8")
+
+
+def test_a_readers_own_failure_is_not_called_damage(tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise NotImplementedError("a new kind of column")
+
+    pd.DataFrame({"x": [1.0]}).to_stata(tmp_path / "a.dta")
+    monkeypatch.setattr(pd, "read_stata", fail)
+    with pytest.raises(DataError, match=r"a new kind of column.*may be sound"):
+        crcfast.read(tmp_path / "a.dta")

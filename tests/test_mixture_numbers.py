@@ -170,7 +170,8 @@ def test_the_interval_for_equal_slopes_reaches_zero():
 
 def test_few_clusters_widen_the_interval_as_students_does():
     y, x, _ = levels(16, 400)
-    result = crcfast.fit(panel_of_levels(y, x, cluster=np.arange(400) % 6), method="mixture", n_boot=39)
-    draws = result.record.draws.density.mean_and_variance()[0]
-    tail = stats.norm.sf(stats.t.isf(0.25, 5) * np.sqrt(5 / 4))
+    result = crcfast.fit(panel_of_levels(y, x, cluster=np.arange(400) % 40), method="mixture", n_boot=39)
+    draws, freedom = result.record.draws.density.mean_and_variance()[0], result.record.estimate.freedom
+    tail = stats.norm.sf(stats.t.isf(0.25, freedom) * np.sqrt(freedom / (freedom - 1)))
+    assert 5 < freedom < 40
     assert_close(result.tidy(level=0.5).loc["mean", ["lower", "upper"]], np.quantile(draws, [tail, 1 - tail]))

@@ -8,6 +8,7 @@ from crcfast._ext import core
 from crcfast.helpers.coded import CodedColumns
 from crcfast.helpers.threads import using_threads
 from crcfast.kernels import reference_units as twins
+from crcfast.kernels.coded import coded_gram
 from crcfast.kernels.likelihood import Equations, Law, likelihood, posteriors
 from crcfast.kernels.reduction import UnitLevels, patterns_of, reduce_units
 from crcfast.kernels.stability import UnitRows, residuals_on_moves
@@ -40,6 +41,24 @@ def test_weighted_gram(n, left, right):
     rng = np.random.default_rng(n)
     arguments = rng.normal(size=n), rng.normal(size=(n, left)), rng.normal(size=(n, right))
     assert_all_close(on_any_threads(lambda: weighted_gram(*arguments)), twins.weighted_gram(*arguments))
+
+
+@pytest.mark.parametrize(("n", "numbers", "codes"), [(1, 1, 2), (3000, 0, 5), (200, 3, 40)])
+def test_coded_gram(n, numbers, codes):
+    rng = np.random.default_rng(n)
+    counts = rng.integers(1, 6, n)
+    rows = counts.sum()
+    parts = [
+        CodedColumns.of(rng.normal(size=(rows, numbers))),
+        CodedColumns.one_hot(rng.integers(codes, size=rows), codes),
+    ]
+    arguments = (
+        CodedColumns.side_by_side(parts, rows),
+        counts.cumsum() - counts,
+        rng.normal(size=(2, rows)),
+        rng.random(n),
+    )
+    assert_all_close(on_any_threads(lambda: coded_gram(*arguments)), twins.coded_gram(*arguments))
 
 
 def panel_rows(rng, n, waves, holes, discrete, p=1):

@@ -6,6 +6,8 @@ import numpy as np
 
 from .data.panel import Panel
 from .data.views import View
+from .estimators.checks.screening import screened
+from .estimators.checks.support import fit_support
 from .estimators.estimate import Draws
 from .estimators.protocol import AnyEstimator, Fit, Method
 from .estimators.registry import resolve
@@ -55,7 +57,7 @@ class Task:
         return cls(estimator, tuning, estimator.view(panel))
 
     def checked(self) -> "Task":
-        view = self.view.without_idle_dummies()
+        view = screened(self.view)
         self.estimator.check(view, self.tuning)
         return replace(self, view=view)
 
@@ -65,7 +67,9 @@ class Task:
     def record(self, fitted: Fit, draws: Draws | None = None, n_boot: int = 0) -> Record:
         sample = self.view.sample()
         n_units = sample.n_units - sum(fitted.dropped.values())
-        sample = replace(sample, n_units=n_units, dropped={**sample.dropped, **fitted.dropped})
+        sample = replace(
+            sample, n_units=n_units, dropped={**sample.dropped, **fitted.dropped}, support=fit_support(self.view)
+        )
         return Record(self.estimator.name, fitted.estimate, sample, draws, n_boot)
 
     def quiet_result(self, rng: options.Seed, workers: Workers | None = None) -> Result:
@@ -75,9 +79,9 @@ class Task:
 
 
 def raise_warnings(record: Record, prefix: str = "") -> None:
-    for note in record.notes():
-        if note.warns and note.text not in record.sample.cautions:  # building the panel raised those
-            warn(prefix + note.text)
+    for text in record.warnings():
+        if text not in record.sample.cautions:  # building the panel raised those
+            warn(prefix + text)
 
 
 def fit(

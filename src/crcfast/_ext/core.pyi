@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..helpers.arrays import Complexes, Floats, Indices
+from ..helpers.coded import CodedColumns
 from ..kernels.grid import Grid
 from ..kernels.likelihood import Equations, Law
 from ..kernels.rays import Sources, Targets
@@ -92,6 +93,7 @@ def add_table_sums(
     n_threads: int,
 ) -> None: ...
 def weighted_gram(left: Floats, right: Floats, weight: Floats, n_threads: int) -> Floats: ...
+def coded_gram(columns: CodedColumns, first: Indices, directions: Floats, weight: Floats, n_threads: int) -> Floats: ...
 def reduce_units(
     levels: UnitLevels,
     covariance: Floats,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.panel import Panel
-from ..data.sample import Sample
+from ..data.sample import SLOPES, Sample
 from ..data.views import View
 from ..estimators.protocol import Method
 from ..fitting import Task, checked_draws, raise_warnings, streams
@@ -84,13 +84,14 @@ class Comparison(Tabular):
     def _differences(self, level: float) -> list[Column]:
         reference, columns = self._reference, []
         for label, contrast in self._contrasts().items():
+            record = self.results[label].record
+            widest = max(reference, record, key=lambda each: each.drawn_level(level))
+            clusters = min(each.sample.effective_clusters(SLOPES) for each in (reference, record))
             rows = {
-                name: quantity.minus(reference.quantities[name]).row(
-                    self._drawn_level(level), reference.estimator.reflects
-                )
-                for name, quantity in self.results[label].record.quantities.items()
+                name: widest.row(each.minus(reference.quantities[name]), level, clusters)
+                for name, each in record.quantities.items()
             }
-            columns.append(Column(rows, contrast, reference.marks() | self.results[label].record.marks()))
+            columns.append(Column(rows, contrast, reference.marks() | record.marks()))
         return columns
 
     def _levels(self, level: float) -> list[Column]:

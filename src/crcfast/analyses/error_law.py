@@ -12,6 +12,7 @@ from ..estimators.adaptive.axes import usable_axes
 from ..estimators.adaptive.basis import variance_errors
 from ..estimators.adaptive.error_cf import STEP, ErrorTables
 from ..estimators.checks.regressors import check_variation
+from ..estimators.checks.screening import screened
 from ..estimators.moments.whitening import whitened_model
 from ..fitting import check_panel
 from ..helpers.arrays import Complexes, Floats
@@ -128,7 +129,7 @@ def error_distribution(panel: Panel, *, n_threads: int | None = None) -> ErrorDi
     0.8
     """
     check_panel(panel, one_slope_for="error_distribution")
-    block = panel.block.without_idle_dummies()
+    block = screened(panel.block)
     if panel.n_differences > 2 or block.random_controls.shape[2]:
         raise CrcError("error_distribution supports two or three waves and no random controls. Pick waves with waves=.")
     check_variation(block)

@@ -2,6 +2,7 @@
 
 from ..data.panel import Panel
 from ..estimators.averages.estimates import estimate_averages
+from ..estimators.checks.screening import screened
 from ..fitting import check_panel
 from ..helpers import options
 from ..helpers.errors import CrcError, warn
@@ -47,7 +48,9 @@ def averages(
     if trim is not None and not 0 <= options.finite("trim", trim) < 1:
         raise CrcError(f"trim must be a share from 0 up to 1, not {trim!r}: give 0.04 for 4%.")
     with using_threads(None):
-        found = estimate_averages(panel.levels.without_idle_dummies(), bool(period_effects), bool(slope_shifts), trim)
+        found = estimate_averages(
+            screened(panel.levels_without_traits, bool(period_effects)), bool(period_effects), bool(slope_shifts), trim
+        )
     result = Averages(found)
     for text in result.table_columns(0.9)[0].warnings:
         if text not in found.sample.cautions:  # building the panel raised those

@@ -9,11 +9,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..data.views import Levels
 from ..estimators.influence import Term
 from ..estimators.linear import pseudo_inverse
+from ..estimators.within import period_dummies
 from ..helpers.arrays import Floats, Indices, sums_by
+from ..helpers.coded import CodedColumns
 from ..kernels.summaries import quantiles
 
 
@@ -26,29 +29,22 @@ class HeldOut(NamedTuple):
     y: Floats  # what the common terms leave of the change
     predicted: Floats  # what the unit's slope says of that
     slope: Floats  # the unit's, less the mean in which each counts by its moves
-    common_slope: Floats
+    center: Floats  # that mean
 
     @classmethod
     def of(cls, view: Levels, slopes: Floats, units: Indices, weight: Floats) -> "HeldOut":
         """The other arguments have an entry for each of the view's units."""
-        from scipy import sparse
-
-        unit, wave = view.observed.nonzero()
-        later = np.flatnonzero(unit[1:] == unit[:-1]) + 1
-        y, x, controls = (values[view.observed] for values in (view.y, view.x[..., 0], view.controls))
-        columns = [
-            sparse.csr_array(x[:, None]),
-            sparse.eye_array(view.y.shape[1], format="csr")[wave],
-            sparse.csr_array(controls),
-        ]
-        levels = sparse.hstack(columns, format="csr")
-        design, unit = levels[later] - levels[later - 1], unit[later]
-        dy, dx, weight = y[later] - y[later - 1], x[later] - x[later - 1], weight[unit]
+        rows, periods = view.rows, period_dummies(view)
+        levels = CodedColumns.side_by_side([CodedColumns.of(view.x), periods, view.controls], len(view.y))
+        starts = np.arange(len(view.y) + 1) * levels.values.shape[1]
+        matrix = sparse.csr_array((levels.values.ravel(), levels.places.ravel(), starts), (len(view.y), levels.width))
+        design, unit = matrix[rows.later] - matrix[rows.later - 1], rows.unit[rows.later]
+        dy, dx, weight = rows.changes(view.y), rows.changes(view.x[:, 0]), weight[unit]
         gap = slopes[unit] - (weight * dx**2) @ slopes[unit] / (weight @ dx**2 or 1)
         both, weighted = np.column_stack([dy, dx * gap]), design.T.multiply(weight)
         coefficients = pseudo_inverse((weighted @ design).toarray()) @ (weighted @ both)
         rest, predicted = (both - design @ coefficients).T
-        return cls(units[unit], weight, dx, rest, predicted, gap, np.full(len(dx), coefficients[0, 0]))
+        return cls(units[unit], weight, dx, rest, predicted, gap, slopes[unit] - gap)
 
     @classmethod
     def joined(cls, parts: Sequence["HeldOut"]) -> "HeldOut":
@@ -69,7 +65,7 @@ class HeldOut(NamedTuple):
         """The mean predicted slope and the held-out one, in bins that have about equal shares of x's movement."""
         moves, bins = self.weight * self.x**2, []
         center, place = (
-            np.average(self.common_slope, weights=moves),
+            np.average(self.center, weights=moves),
             np.searchsorted(quantiles(self.slope, np.arange(1, n_bins) / n_bins, moves), self.slope),
         )
         for inside in (place == k for k in np.unique(place[moves > 0])):

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from ..data.panel import Panel
 from ..estimators.protocol import CommonSlope, Method
 from ..estimators.remarks import TEST_LEVEL
-from ..fitting import Task
+from ..fitting import Task, raise_warnings
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
-from ..report.summary import wrapped
+from ..report.summary import summary_text
 from ..results.result import Result
 from .listing import Entry, Listing
 
@@ -75,14 +75,16 @@ class Placebo(Listing):
             verdict = "The method invents most of the spread that it reports here, so it is no evidence of any."
         else:
             verdict = "The real data show more spread than the method invents."
-        return wrapped(
+        return summary_text(
             [
                 f"Placebo for the {method} estimator: one slope of {self.slope:.3g}, shuffled residuals",
                 f"Variance on the real data: {real:.3g}{_floor_remark([self.result])}",
                 f"Variance on the placebo, where the truth is 0: {self.var():.3g} (the median of {len(variances)} "
                 f"runs; 90% lie from {low:.3g} to {high:.3g}){_floor_remark(self.runs)}",
                 verdict,
-            ]
+            ],
+            [],
+            self.result.record.warnings(),
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -97,9 +99,8 @@ def _floor_remark(results: list[Result]) -> str:
 
 
 def _run(task: Task, common: CommonSlope, order: Indices, seed: tuple[int, int]) -> Result:
-    scale = common.scale[:, None]
-    residual = task.view.shuffled((task.view.y - common.fitted) / scale, order, np.random.default_rng(seed))
-    return replace(task, view=replace(task.view, y=common.fitted + scale * residual)).quiet_result(seed)
+    residual = task.view.shuffled((task.view.y - common.fitted) / common.scale, order, np.random.default_rng(seed))
+    return replace(task, view=replace(task.view, y=common.fitted + common.scale * residual)).quiet_result(seed)
 
 
 def placebo(
@@ -141,6 +142,7 @@ def placebo(
     workers, generator = Workers(n_jobs, progress), options.generator(rng)
     with using_threads(n_threads):
         result = task.quiet_result(rng, workers)
+        raise_warnings(result.record)
         common = task.estimator.common_slope(task.view, result.tuning)
         each = replace(task, tuning=task.estimator.placebo_tuning(task.tuning, result.tuning))
         work = partial(_run, each, common, task.view.canonical_order())

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..data.panel import Panel
 from ..estimators.protocol import Method, Multiples
-from ..fitting import Task
+from ..fitting import Task, raise_warnings
 from ..helpers import options
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
@@ -18,7 +18,7 @@ from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..report.formats import as_text
 from ..report.plots import axes_or_new, finish
-from ..report.summary import wrapped
+from ..report.summary import summary_text, wrapped
 from ..report.tables import from_records
 from ..results.result import Result
 from .listing import Entry, Listing
@@ -97,7 +97,7 @@ class Sensitivity(Listing):
             lines.append(f"In {floored} of these rows the variance is a floor: too small to tell from zero.")
         lines += [f"No fit at stayers × {a:g}, bandwidth × {b:g}: {why}" for (a, b), why in self.failures.items()]
         table = as_text(from_records(records)) if records else ""
-        return f"{table}\n\n{wrapped(lines)}".strip()
+        return summary_text([], [table, wrapped(lines)], self.result.record.warnings())
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Each setting's density, and the chosen one."""
@@ -113,8 +113,9 @@ class Sensitivity(Listing):
         return finish(ax, self.result.record.slope_label, "density")
 
 
-def _try(task: Task, tuning: Method) -> Result | str:
+def _try(task: Task, chosen: Method, setting: Setting) -> Result | str:
     try:
+        tuning = task.estimator.varied(task.tuning, chosen, Multiples(*setting))
         return replace(task, tuning=tuning).quiet_result(0)
     except CrcError as error:
         return str(error)
@@ -158,6 +159,6 @@ def sensitivity(
     settings = list(product(options.as_tuple(scales[0], [1.0]), options.as_tuple(scales[1], [1.0])))
     with using_threads(n_threads):
         result = task.quiet_result(rng, workers)
-        methods = [task.estimator.varied(task.tuning, result.tuning, Multiples(*setting)) for setting in settings]
-        outcomes = workers.map(partial(_try, task), methods, "sensitivity")
+        raise_warnings(result.record)
+        outcomes = workers.map(partial(_try, task, result.tuning), settings, "sensitivity")
     return Sensitivity(result, dict(zip(settings, outcomes, strict=True)))

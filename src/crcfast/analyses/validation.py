@@ -9,18 +9,20 @@ import numpy as np
 from ..data.panel import Panel
 from ..data.sample import Sample
 from ..data.views import Levels
+from ..estimators.checks.screening import screened
+from ..estimators.checks.support import capped, support_of
 from ..estimators.estimate import Note, UnitScorer
 from ..estimators.influence import Term, degrees_of_freedom, sum_of_squares
 from ..estimators.protocol import Method
-from ..estimators.remarks import few_clusters_notes
+from ..estimators.remarks import atom_notes, sample_notes
 from ..fitting import Task
 from ..helpers import options
-from ..helpers.arrays import Floats, Indices
+from ..helpers.arrays import Floats, Indices, sums_by
 from ..helpers.errors import CrcError, IdentificationError, warn
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..inference.intervals import critical_value
-from ..inference.quantities import symmetric_rows
+from ..inference.quantities import Row, symmetric_rows, widened
 from ..report.plots import axes_or_new, finish
 from ..report.tables import Column
 from ..results.base import Quantities
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BINS = 8  # of the plot
+ROWS = ("forecast_slope", "gain")
 CLOSE_ENOUGH = (0.8, 1.25)  # forecast slopes that need no remark, however tight their interval
 
 
@@ -43,13 +46,17 @@ class Direction(NamedTuple):
     gain: float
 
 
+def _cautions(sample: Sample) -> list[Note]:
+    return [*atom_notes(sample), *sample_notes(sample)]
+
+
 def _span(waves: tuple[str, ...]) -> str:
     return f"{waves[0]} to {waves[-1]}"
 
 
 def _slope_verdict(value: float, low: float, high: float) -> str:
-    if low <= 0:
-        if high >= 1:
+    if not low > 0:
+        if not high < 1:
             return (
                 "The data cannot tell whether the units' slopes hold up: they allow anything from not at all to fully."
             )
@@ -69,7 +76,7 @@ def _slope_verdict(value: float, low: float, high: float) -> str:
 
 
 def _gain_verdict(value: float, low: float, high: float) -> str:
-    if low <= 0 <= high:
+    if not (low > 0 or high < 0):
         return "They predict changes in y neither clearly better nor clearly worse than one common slope."
     return (
         f"They predict changes in y {'better' if value > 0 else 'worse'} than one common slope, by {abs(value):.1%} of "
@@ -96,16 +103,18 @@ class Validation(Quantities):
         self._freedom = degrees_of_freedom(scores["forecast_slope"].influence, cluster)
         self._bins = np.array([(predicted, *with_error(term)) for predicted, term in held_out.binned(BINS, n_units)])
 
+    def _intervals(self, level: float) -> dict[str, Row]:
+        rows = symmetric_rows(self._rows, level, self._freedom)
+        return {name: widened(row, self._sample.effective_clusters(name), level) for name, row in rows.items()}
+
     def table_columns(self, level: float) -> list[Column]:
         """For `table`, and not public."""
-        warnings = [note.text for note in few_clusters_notes(self._sample)]
-        return [
-            Column(symmetric_rows(self._rows, level, self._freedom), counts=self._sample.counts(), warnings=warnings)
-        ]
+        warnings = [note.text for note in _cautions(self._sample) if note.warns]
+        return [Column(self._intervals(level), counts=self._sample.counts(), warnings=warnings)]
 
     def verdict(self) -> str:
         """In plain words, from the 90% intervals."""
-        slope, gain = symmetric_rows(self._rows, 0.9, self._freedom).values()
+        slope, gain = self._intervals(0.9).values()
         return f"{_slope_verdict(slope[0], *slope[2:])} {_gain_verdict(gain[0], *gain[2:])}"
 
     def _header(self, level: float) -> list[str]:
@@ -130,7 +139,7 @@ class Validation(Quantities):
             notes.append(
                 Note("A half of two waves cannot tell what lasts, so a fit to all waves may hold up better than this.")
             )
-        return [*notes, *few_clusters_notes(self._sample)]
+        return [*notes, *_cautions(self._sample)]
 
     def plot(self, *, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
         """Held-out slopes against predicted ones, in bins. Slopes that hold up lie on the diagonal."""
@@ -236,7 +245,10 @@ def validate(
             if len(scored) < view.n_units
             else {}
         )
-        sample = view.subset(scored, view.about.dropped | lacking).sample()
-        for note in few_clusters_notes(sample):
-            warn(note.text)
+        sample = screened(view.subset(scored, view.about.dropped | lacking)).sample()
+        leverage = np.sqrt(sums_by(held_out.unit, held_out.predicted**2, view.n_units))
+        sample = replace(sample, support=support_of(view, {row: [capped(leverage)] for row in ROWS}))
+        for note in _cautions(sample):
+            if note.warns:
+                warn(note.text)
         return Validation(sample, [direction for direction, _ in found], held_out, view.n_units, view.cluster)

@@ -4,12 +4,15 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 
 from ..helpers.errors import CrcError, CrcWarning, explaining_memory
 
 
-def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    print(f"crcfast: warning: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Warning | str, *details: object, **more: object) -> None:
+    if str(message) not in shown:  # a fit and its placebo have the same
+        shown.add(str(message))
+        print(f"crcfast: warning: {message}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with explaining_memory(), warnings.catch_warnings():
             warnings.simplefilter("always", CrcWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             arguments = parse(sys.argv[1:] if argv is None else argv)
             arguments.run(arguments)
             sys.stdout.flush()

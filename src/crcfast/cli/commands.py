@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .. import fitting, simulate
@@ -18,15 +19,16 @@ from ..analyses.sensitivity import Sensitivity
 from ..analyses.sensitivity import sensitivity as run_sensitivity
 from ..helpers.errors import CrcError
 from ..inference.quantities import COLUMNS
-from ..report.plots import finish, save_figure
+from ..report.plots import finish, grid_of_axes, save_figure
 from ..report.tables import Column
 from ..results.averages import Averages
 from ..results.base import Fitted
+from ..results.joint import JointResult
 from ..results.result import Result
 from ..results.storage import plain
 from ..results.tables import table
 from ..results.unit_files import check_units_file, write_units
-from .inputs import check_before_work, method_from, panel_from, running, split
+from .inputs import check_before_work, check_distinct, method_from, numbered, panel_from, running, split
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,6 +75,17 @@ def _inputs(arguments: Namespace) -> dict[str, Any]:
     return {"method": method_from(arguments), "panel": panel_from(arguments), **running(arguments)}
 
 
+def _joint_plot(result: JointResult, arguments: Namespace) -> "Axes | NDArray[Any]":
+    """The density's contours, or any other kind for each slope."""
+    if arguments.plot_kind == "density":
+        return result.plot()
+    axes = grid_of_axes(1, 2, (10, 4))[0]
+    for name, ax in zip(result.names, axes, strict=True):
+        result.marginal(name).plot(arguments.plot_kind, ax=ax, level=arguments.level, uniform=arguments.uniform)
+        ax.set_title(name)
+    return axes
+
+
 def fit(arguments: Namespace) -> None:
     """Estimate the slope's distribution from a file."""
     inputs, level = _inputs(arguments), arguments.level
@@ -92,14 +105,23 @@ def fit(arguments: Namespace) -> None:
     if arguments.plot and isinstance(result, Result):
         style = {"level": level, "uniform": arguments.uniform, "placebo": invented, "panel": panel}
         write_plot(result.plot(arguments.plot_kind, **style), arguments.plot)
-    elif arguments.plot:
-        write_plot(result.plot(), arguments.plot)
+    elif arguments.plot and isinstance(result, JointResult):
+        write_plot(_joint_plot(result, arguments), arguments.plot)
 
 
 def compare(arguments: Namespace) -> None:
     """Compare the slope's distribution between groups or periods."""
     by, level = arguments.by or ("group" if arguments.group else "period"), arguments.level
-    outcome = comparison.compare(**_inputs(arguments), by=by, n_boot=arguments.bootstrap)
+    inputs = _inputs(arguments)
+    if arguments.save:
+        given = inputs["panel"].given
+        most = (
+            len(np.unique(given.units.group.codes))
+            if by == "group" and given.units.group
+            else len(given.about.waves) - 1
+        )
+        check_distinct(arguments, [numbered(arguments.save, place + 1) for place in range(most)])
+    outcome = comparison.compare(**inputs, by=by, n_boot=arguments.bootstrap)
     differences = outcome.table_columns(level)[len(outcome.results) :]
     content = {
         "results": {label: _described(result, level) for label, result in outcome.results.items()},
@@ -107,8 +129,7 @@ def compare(arguments: Namespace) -> None:
     }
     _print(arguments, outcome.summary(level), content)
     for place, (label, result) in enumerate(outcome.results.items() if arguments.save else (), 1):
-        path = Path(arguments.save)
-        result.save(path := path.with_stem(f"{path.stem}-{place}"))
+        result.save(path := numbered(arguments.save, place))
         print(f"Saved {by} {label} in {path}", file=sys.stderr)
     if arguments.table:
         table(outcome, path=arguments.table, level=level)

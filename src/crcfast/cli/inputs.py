@@ -1,6 +1,7 @@
 """From parsed arguments to a panel, a method and checked output paths."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ TUNING_FLAGS = {
     name: [method for method in _FLAGS if name in _FLAGS[method]] for names in _FLAGS.values() for name in names
 }
 COLUMN_ROLES = ("y", "id", "time", "x", "controls", "random_controls", "weights", "cluster", "group", "traits")
+OUTPUTS = ("plot", "table", "save", "unit_slopes")
 LAYOUTS = "Give --id and --time with one --y for long data, or --y Y0,Y1,... without --time for wide data."
 
 
@@ -71,6 +73,7 @@ def panel_from(arguments: Namespace) -> Panel:
     columns |= {
         "weights": columns["weights"] and columns["weights"][0],
         "waves": None if arguments.waves is None else split(arguments.waves),
+        "categorical": [name for text in listed(arguments.categorical) for name in CommaList(text).names(available)],
         "missing": split(",".join(arguments.missing or [])),
     }
     if is_long:
@@ -87,16 +90,32 @@ def running(arguments: Namespace) -> dict[str, Any]:
     return {"rng": arguments.seed, "n_threads": arguments.threads, "n_jobs": arguments.jobs}
 
 
+def numbered(path: str, number: int) -> Path:
+    return Path(path).with_stem(f"{Path(path).stem}-{number}")
+
+
+def _identity(path: str | Path) -> object:
+    """The same for all names of one file, be they links or in another case."""
+    resolved = Path(path).expanduser().resolve()
+    return (resolved.stat().st_dev, resolved.stat().st_ino) if resolved.is_file() else resolved
+
+
+def check_distinct(arguments: Namespace, more_outputs: Sequence[Path] = ()) -> None:
+    given = vars(arguments)
+    inputs = {*map(_identity, listed(given.get("file")) + split(",".join(given.get("design") or [])))}
+    for path in (*filter(None, map(given.get, OUTPUTS)), *more_outputs):
+        if _identity(path) in inputs:
+            raise CrcError(f"The output {path} would overwrite an input or another output. Give each its own name.")
+        inputs.add(_identity(path))
+
+
 def check_before_work(arguments: Namespace) -> None:
     given = vars(arguments)
     checked_draws(given.get("bootstrap", 0))
     options.fraction("--level", given.get("level", 0.9))
-    paths = [path for name in ("plot", "table", "save", "unit_slopes") if (path := given.get(name)) is not None]
-    for path in paths:
+    for path in (given[name] for name in OUTPUTS if given.get(name) is not None):
         check_writable(path)
-    resolved = [Path(path).expanduser().resolve() for path in (*paths, *filter(None, [given.get("file")]))]
-    if len(set(resolved)) < len(resolved):
-        raise CrcError("An output would overwrite the data file or another output. Give each its own name.")
+    check_distinct(arguments)
     if (given.get("unit_slopes") or given.get("plot_kind") == "unit_slopes") and not ESTIMATORS[
         arguments.method
     ].has_unit_slopes:

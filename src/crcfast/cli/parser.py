@@ -4,11 +4,11 @@ import argparse
 import re
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..data.dates import MONTHS_IN
 from ..estimators.registry import ESTIMATORS
-from ..helpers.errors import CrcError
+from ..helpers.errors import CrcError, warn
 from ..results.plots import KINDS
 from . import commands, replicate
 from .inputs import TUNING_FLAGS, flag
@@ -16,7 +16,24 @@ from .inputs import TUNING_FLAGS, flag
 Add = Callable[..., argparse.Action]
 
 
+class _OneValue(argparse.Action):
+    """The last of a repeated option counts, but not silently."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: argparse.Namespace, value: object, option: str | None = None
+    ) -> None:
+        given = vars(namespace).setdefault("given_options", {})
+        if given.get(self.dest, value) != value:
+            warn(f"{option} takes one value, so {value} replaces {given[self.dest]}.")
+        given[self.dest] = value
+        setattr(namespace, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:  # noqa: ANN401
+        super().__init__(**options)
+        self.register("action", None, _OneValue)
+
     def error(self, message: str) -> NoReturn:
         raise CrcError(f"{message}. See '{self.prog} --help'.")
 
@@ -33,9 +50,10 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     add("--controls", action="append", help="covariates with a common coefficient, like --x")
     add("--random-controls", action="append", help="covariates with independent random slopes, like --x")
     add("--weights", help="sampling weights")
-    add("--cluster", help="clusters, for standard errors and the bootstrap")
-    add("--group", help="groups, for 'crcfast compare'")
+    add("--cluster", action="append", help="clusters, for standard errors; several columns are combined")
+    add("--group", action="append", help="groups, for 'crcfast compare'")
     add("--traits", action="append", help="fixed characteristics of a unit, for --method mixture")
+    add("--categorical", action="append", help="controls and traits whose numbers are codes for categories")
     add("--missing", action="append", metavar="CODES", help="values to read as missing, as -9,99999")
     add("--if-varying", choices=["first", "last", "mean"], help="for weights, clusters, groups or traits that change")
     add = parser.add_argument_group("file layout, where it is not detected").add_argument

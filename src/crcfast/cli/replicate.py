@@ -23,7 +23,7 @@ from ..report.plots import finish, grid_of_axes
 from ..report.summary import wrapped
 from ..results.result import Result
 from .commands import write_plot
-from .inputs import check_before_work, running
+from .inputs import check_before_work, check_distinct, running
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,6 +111,8 @@ def replicate(arguments: Namespace) -> None:
     check_before_work(arguments)
     require("matplotlib", "crcfast replicate")
     data, folder, fits = read(arguments.file, columns=[*Y, *X, "RPS"]), Path(arguments.out), {}
+    figures = [folder / f"{name}.png" for name in ("histograms", "irregular", "regular")]
+    check_distinct(arguments, figures)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -124,6 +126,6 @@ def replicate(arguments: Namespace) -> None:
     print(_tables(fits), flush=True)
     irregular: Any = {SAMPLES[rps]: {PERIODS[waves]: (rps, waves) for waves in (FIRST, SECOND)} for rps in (0, 1, None)}
     regular: Any = {"all": {"all": (None, REGULAR)}, "by treatment": {SAMPLES[rps]: (rps, REGULAR) for rps in (1, 0)}}
-    write_plot(_histograms(panel_of(data, ROWS[0])), folder / "histograms.png")
-    write_plot(_densities(fits, irregular), folder / "irregular.png")
-    write_plot(_densities(fits, regular), folder / "regular.png")
+    write_plot(_histograms(panel_of(data, ROWS[0])), figures[0])
+    write_plot(_densities(fits, irregular), figures[1])
+    write_plot(_densities(fits, regular), figures[2])

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..helpers.arrays import Floats, Mask
+from ..helpers.arrays import Floats, Indices, Mask
+from ..helpers.coded import CodedColumns
 from ..helpers.errors import DataError
 from ..helpers.labels import show
+from .keys import encode
 
 Bases = dict[str, dict[str, str]]  # for each variable, each category's base. A base is its own, and has no dummy
-MAX_CATEGORIES = 100  # more suggest an id or free text, and each dummy is as large as y
+MAX_CATEGORIES = 100  # more suggest an id or free text
 
 
 def dummy_name(variable: str, category: str) -> str:
@@ -17,9 +19,9 @@ def dummy_name(variable: str, category: str) -> str:
 
 
 class Covariates(NamedTuple):
-    """Named columns, along the last axis."""
+    """Named columns, in which each category but the first has a dummy."""
 
-    values: Floats
+    columns: CodedColumns
     names: tuple[str, ...]
     bases: Bases
 
@@ -27,22 +29,20 @@ class Covariates(NamedTuple):
         if name not in self.names:
             fault = "has it as categories" if name in self.bases else "lacks it"
             raise DataError(f"The fit used {name}, but this panel {fault}. Build it as for the fit.")
-        return self.values[..., self.names.index(name)]
+        return np.where(self.columns.places == self.names.index(name), self.columns.values, 0).sum(1)
 
-    def indicators(self, name: str) -> dict[str, Floats]:
-        """For every category, the base too. In a subset, a variable such as 1, 2, 3+ may have become a number."""
+    def codes(self, name: str) -> tuple[list[str], Indices]:
+        """The categories, and each row's, or -1. In a subset, a variable such as 1, 2, 3+ may have become a number."""
         if name not in self.bases:
-            values = self.number(name)
-            if len(distinct := np.unique(values[~np.isnan(values)])) > MAX_CATEGORIES:
+            keys = encode(self.number(name))
+            if len(keys.labels) > MAX_CATEGORIES:
                 raise DataError(f"The fit used {name} as categories, but here it is a number. Build it as for the fit.")
-            return {show(value): np.where(np.isnan(values), np.nan, values == value) for value in distinct}
-        dummies = {
-            category: self.number(dummy)
-            for category in self.bases[name]
-            if (dummy := dummy_name(name, category)) in self.names
-        }
-        rest = 1 - np.sum(list(dummies.values()), 0)
-        return {category: dummies.get(category, rest) for category in self.bases[name]}
+            return list(map(show, keys.labels)), keys.codes
+        categories = list(self.bases[name])
+        own = {dummy_name(name, category): code for code, category in enumerate(categories)}
+        code_of = np.array([own.get(column, -1) for column in self.names])[self.columns.places]
+        codes = np.where(code_of >= 0, code_of * self.columns.values, 0).sum(1)
+        return categories, np.nan_to_num(codes, nan=-1).astype(np.intp)
 
 
 def linked_bases(categories: list[str], linked: Mask) -> dict[str, str]:

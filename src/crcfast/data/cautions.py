@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..helpers.arrays import Floats, Indices
+from ..helpers.arrays import Floats, Indices, Mask, sums_by
 from ..helpers.labels import folded, show
 from .keys import Keys
 
@@ -36,7 +36,10 @@ def _codes_at_low_end(values: Floats, counts: Indices, sign: int) -> list[float]
         is_rich = len(rest) >= CONTINUOUS
         if _CODE.fullmatch(show(value)):
             alone_below_zero = value < 0 <= rest[0] and sign > 0 and is_rich and (gap > 1 or bool((rest % 1).any()))
-            is_far = gap > (CODE_GAP if is_rich or abs(value) > 1 else ANY_GAP) * span or alone_below_zero
+            is_next = gap == 1 and not (rest % 1).any()  # as 9 is among school grades
+            is_far = (
+                gap > (CODE_GAP if is_rich or abs(value) > 1 else ANY_GAP) * span and not is_next
+            ) or alone_below_zero
         else:
             is_far = is_rich and gap > ANY_GAP * span
         found = k if is_far and counts[:k].max() >= REPEATED else found
@@ -64,14 +67,42 @@ def missing_codes(name: str, levels: Floats, captions: Mapping[Any, str]) -> Ite
         )
 
 
-def totals(variables: Sequence[Floats], ids: Keys) -> Iterator[str]:
+def labelled_numbers(name: str, values: Floats, captions: Mapping[Any, str]) -> Iterator[str]:
+    """A control or a trait whose values the file mostly has words for. With two values, a number does as well."""
+    worded = [value for value, text in captions.items() if not isinstance(value, str) and re.search(r"[^\d.\-]", text)]
+    known = values[~np.isnan(values)] if worded else values[:0]
+    if 2 * np.isin(known, worded).sum() > len(known) and len(np.unique(known)) > 2:
+        yield (
+            f"{name} has value labels, such as {captions[worded[0]]!r}, but counts as one number. If its values are "
+            f"codes, give categorical=[{name!r}] (--categorical {name})."
+        )
+
+
+def crossed_clusters(names: Sequence[Hashable], parts: Sequence[Keys], combined: Keys) -> Iterator[str]:
+    known = combined.codes >= 0
+    if len(parts) > 1 and (count := len(np.unique(combined.codes[known]))) > max(
+        len(np.unique(part.codes[known])) for part in parts
+    ):
+        yield (
+            f"The cluster columns {' and '.join(map(str, names))} cross, and each of their {count:,} combinations "
+            "counts "
+            "as a cluster. That is not two-way clustering, and is far too narrow if shocks are shared within either "
+            "column. Unless one is numbered within the other, cluster by each in turn and report the larger error."
+        )
+
+
+def totals(variables: Sequence[Floats], present: Mask, ids: Keys) -> Iterator[str]:
     """A unit that is called a total, or is the sum of the others in y and in x."""
     is_sum = np.full(len(ids.codes), len(ids.codes) >= TOTAL_UNITS)
-    for levels in variables:
-        rows = np.flatnonzero(is_sum)
-        own = levels if len(rows) == len(levels) else levels[rows]
-        matches = np.abs(2 * own - np.nansum(levels, 0)) < TOTAL_TOLERANCE * np.abs(own) if len(rows) else own > 0
-        is_sum[rows] = (matches.sum(1) >= 2) & (matches | np.isnan(own)).all(1)
+    unit, wave = np.divmod(np.flatnonzero(present), present.shape[1])
+    for values in variables:
+        if is_sum.any():
+            known = ~np.isnan(values)
+            total = sums_by(wave[known], values[known], present.shape[1])
+            matches = np.bincount(
+                unit[np.abs(2 * values - total[wave]) < TOTAL_TOLERANCE * np.abs(values)], minlength=len(is_sum)
+            )
+            is_sum &= (matches >= 2) & (matches == np.bincount(unit[known], minlength=len(is_sum)))
     names = [ids.name(code) for code in ids.codes[is_sum]]
     if isinstance(ids.labels, list):
         names += [label for label in ids.labels if isinstance(label, str) and _TOTAL.fullmatch(folded(label))]

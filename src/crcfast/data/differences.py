@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..helpers.arrays import Floats, as_finite
 from ..helpers.errors import DataError
 from .keys import Keys, encode
+from .precision import SINGLE_ROUNDING
 from .sample import Sample
 from .views import Block, Units
 
@@ -23,6 +24,8 @@ def read_differences(
     if y.ndim not in (1, 2) or y.size == 0:
         raise DataError(f"dy must have shape (N,) or (N, T) and not be empty, but has shape {y.shape}.")
     n, x = len(y), _stacked(dx, "dx", y.shape, "dx")
+    if np.asarray(dx).dtype == np.float32:
+        x[np.abs(x) <= SINGLE_ROUNDING * np.abs(x).mean((0, 1))] = 0
     fixed, random = (
         np.empty((*x.shape[:2], 0)) if values is None else _stacked(values, name, y.shape, "control")
         for values, name in ((controls, "controls"), (random_controls, "random_controls"))
@@ -41,7 +44,7 @@ def read_differences(
         controls=_numbered("control", fixed.shape[2]),
         random_controls=_numbered("random_control", random.shape[2]),
     )
-    return Block(np.array(y.reshape(x.shape[:2])), x, fixed, random, units, about)
+    return Block(np.array(y.reshape(x.shape[:2])), x, random, units, about, fixed)
 
 
 def _numbered(stem: str, count: int) -> tuple[str, ...]:

@@ -17,10 +17,21 @@ class Keys(NamedTuple):
     labels: Any  # indexable by code
     ordered: bool = False  # the labels come in an order that the user declared
     captions: Mapping[Any, str] = {}  # what the file calls some labels
+    spellings: Mapping[str, str] = {}  # how the table has some labels, such as padded with spaces
 
     def name(self, code: int) -> str:
         label = self.labels[code]
         return self.captions.get(label) or show(label)
+
+    def as_given(self) -> Any:  # noqa: ANN401
+        """Each entry's label as the table has it, so that a join on it matches."""
+        if hasattr(self.labels, "dtype"):
+            return self.labels[self.codes]
+        if isinstance(self.labels, _JointLabels):
+            return list(
+                zip(*(part.at(self.labels.rows[self.codes]).as_given() for part in self.labels.parts), strict=True)
+            )
+        return [self.spellings.get(label := self.labels[code], label) for code in self.codes.tolist()]
 
     def at(self, rows: Indices) -> Self:
         return self._replace(codes=self.codes[rows])
@@ -58,7 +69,9 @@ def encode(values: ArrayLike, categories: Sequence[Hashable] | None = None) -> K
     place = {label: code for code, label in enumerate(distinct)}
     code_of = {value: place[label] for value, label in cleaned.items()}
     codes = np.fromiter((code_of.get(value, -1) for value in items), np.intp, len(items))
-    return Keys(codes, distinct, categories is not None)
+    first_seen = {label: value for value, label in reversed(cleaned.items())}
+    spellings = {label: value for label, value in first_seen.items() if value != label}
+    return Keys(codes, distinct, categories is not None, spellings=spellings)
 
 
 @dataclass(frozen=True)

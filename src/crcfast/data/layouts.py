@@ -1,22 +1,28 @@
 """What the long and the wide layout share: the columns' roles, and the way from their cells to a panel's parts."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..helpers.arrays import Floats, Mask
+from ..helpers.coded import CodedColumns
 from ..helpers.errors import DataError, warn
-from .cautions import missing_codes, totals
-from .keys import Keys, listed
+from ..helpers.segments import Segments
+from .categories import Bases, dummy_name
+from .cautions import crossed_clusters, labelled_numbers, missing_codes, totals
+from .keys import Keys, combine, listed
+from .precision import without_rounding
 from .sample import Sample
 from .selection import Gaps, Selection, fullest_run, select
 from .values import Values
 from .views import Levels, Units
 
 Names = Hashable | Sequence[Hashable]
-Parts = tuple[Levels, Selection, Selection]  # all units, then those of the balanced block and of the levels
+Parts = tuple[Levels, Selection, Selection, Selection]  # the fields of a `Panel`
 Spec = tuple[str, list[Hashable]]  # a variable's name, and its one column or its column for each wave
 PerUnit = Callable[[NDArray, str, object], NDArray]  # from an entry for each row, a role and its columns
 OFFENDERS_SHOWN = 3
@@ -33,6 +39,7 @@ class Roles(NamedTuple):
     cluster: Names | None
     group: Names | None
     traits: Names | None
+    categorical: Names | None
 
     def unit_columns(self) -> list[Hashable]:
         for role in ("weights", "cluster", "group"):
@@ -48,115 +55,170 @@ class Roles(NamedTuple):
 
 class Variable(NamedTuple):
     name: str
-    levels: Floats  # (units, waves), with NaN where missing
-    source: str  # what the user called it; a dummy's differs from its name
+    values: Floats  # one for each row, or for a trait each unit; NaN where missing
+    categories: list[str] | None = None  # if the values are their codes
     cautions: tuple[str, ...] = ()
-    bases: dict[str, str] | None = None  # of the categories that a dummy comes from
+
+    def column_names(self) -> list[str]:
+        return [self.name] if self.categories is None else [dummy_name(self.name, each) for each in self.categories[1:]]
+
+    def columns(self) -> CodedColumns:
+        if self.categories is None:
+            return CodedColumns.of(self.values[:, None])
+        return CodedColumns.one_hot(np.nan_to_num(self.values).astype(np.intp), len(self.categories))
+
+
+def _variable(
+    values: Values, name: str, columns: list[Hashable], place: Callable[[NDArray], NDArray], is_covariate: bool
+) -> Variable:
+    """`place` picks and orders entries of the table's (rows, columns)."""
+    if is_covariate and values.has_categories(name, columns):
+        categories, codes = values.categories(name, columns)
+        placed = place(codes)
+        return Variable(name, np.where(placed < 0, np.nan, placed), categories)
+    placed = place(np.column_stack([values.numbers(column) for column in columns]))
+    captions = {value: text for column in columns for value, text in values.table.captions(column).items()}
+    cautions = [
+        *missing_codes(name, placed, captions),
+        *(labelled_numbers(name, placed, captions) if is_covariate else ()),
+    ]
+    return Variable(name, placed, None, tuple(cautions))
 
 
 def read_variables(
-    values: Values, specs: Sequence[list[Spec]], place: Callable[[Floats], Floats]
+    values: Values, specs: Sequence[list[Spec]], place: Callable[[NDArray], NDArray]
 ) -> list[list[Variable]]:
-    """y, x and both kinds of controls. `place` lays (rows, columns) of the table out as (units, waves)."""
-
-    def read(name: str, columns: list[Hashable], is_control: bool) -> list[Variable]:
-        if is_control and any(map(values.has_categories, columns)):
-            dummies, bases = values.dummies(name, columns)
-            return [Variable(dummy, place(cells), name, bases=bases) for dummy, cells in dummies.items()]
-        levels = place(np.column_stack([values.numbers(column) for column in columns]))
-        captions = {value: text for column in columns for value, text in values.table.captions(column).items()}
-        return [Variable(name, levels, name, tuple(missing_codes(name, levels, captions)))]
-
-    return [[each for spec in role for each in read(*spec, is_control=k > 1)] for k, role in enumerate(specs)]
+    """y, x and both kinds of controls, by unit and then by wave."""
+    return [[_variable(values, *spec, place, is_covariate=k > 1) for spec in role] for k, role in enumerate(specs)]
 
 
-def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> tuple[Units, list[Variable]]:
-    """With the traits as variables, whose levels are one for each unit."""
+class UnitColumns(NamedTuple):
+    units: Units
+    traits: list[Variable]
+    cautions: list[str]
 
+
+def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> UnitColumns:
     def labels(keys: Keys, role: str, columns: object) -> Keys:
         return keys._replace(codes=per_unit(keys.codes, role, columns))
 
-    table, weights, cluster, group, traits = values.table, None, None, None, list[Variable]()
+    table, weights, cluster, group, cautions = values.table, None, None, None, list[str]()
     if roles.weights is not None:
         weights = per_unit(values.numbers(roles.weights), "weights", roles.weights)
-    if columns := listed(roles.cluster):
-        cluster = labels(table.keys(columns), "cluster", roles.cluster)
+    if columns := list(dict.fromkeys(listed(roles.cluster))):
+        parts = [table.keys([column]) for column in columns]
+        cluster = labels(combined := combine(parts), "cluster", roles.cluster)
+        cautions += crossed_clusters(columns, parts, combined)
     if columns := listed(roles.group):
         group = labels(values.keys(columns), "group", roles.group)
-    for trait in dict.fromkeys(listed(roles.traits)):
-        source = str(trait)
-        by_row, bases = (
-            values.dummies(source, [trait]) if values.has_categories(trait) else ({source: values.numbers(trait)}, None)
+
+    def trait(name: Hashable) -> Variable:
+        return _variable(
+            values, str(name), [name], lambda rows: per_unit(rows.ravel(), "trait", name), is_covariate=True
         )
-        traits += [
-            Variable(name, per_unit(rows.ravel(), "trait", trait), source, bases=bases) for name, rows in by_row.items()
-        ]
-    stacked = np.reshape([trait.levels for trait in traits], (len(traits), len(ids.codes))).T
-    return Units(ids, weights, cluster, group, stacked), traits
+
+    traits = list(map(trait, dict.fromkeys(listed(roles.traits))))
+    dense = [np.where(np.isnan(each.values)[:, None], np.nan, each.columns().dense()) for each in traits]
+    return UnitColumns(
+        Units(ids, weights, cluster, group, np.hstack([np.empty((len(ids.codes), 0)), *dense])), traits, cautions
+    )
 
 
-def _empty_waves(observed: Mask, variables: list[Variable], waves: list[str]) -> Mask:
+def _check_waves(observed: Mask, gaps: Gaps, waves: list[str]) -> None:
     empty = np.asarray(~observed.any(0))
     if (~empty).sum() < 2:
         lacking = next(
-            (each.name for each in variables if np.isnan(each.levels[:, empty]).all(0).any()), "some variable"
+            (why.removeprefix("missing ") for why, gap in gaps[1:] if (gap | gaps[0][1])[:, empty].all(0).any()),
+            "some variable",
         )
         raise DataError(
             f"Fewer than two waves have any unit with complete data: {lacking} is missing throughout wave "
             f"{waves[int(empty.argmax())]}. Check the columns."
         )
-    return empty
+
+
+def _gaps(variables: list[Variable], present: Mask) -> tuple[Gaps, Mask]:
+    """(units, waves) masks by reason, and the rows that are complete."""
+    gaps: Gaps = [("no row for a wave", ~present)]
+    complete = np.ones(len(variables[0].values), bool)
+    for variable in variables:
+        if (lacking := np.isnan(variable.values)).any():
+            gaps.append((f"missing {variable.name}", np.zeros_like(present)))
+            gaps[-1][1][present] = lacking
+            complete &= ~lacking
+    return gaps, complete
+
+
+def _described(variables: list[list[Variable]], traits: list[Variable]) -> Sample:
+    def bases(role: list[Variable]) -> Bases:
+        return {each.name: dict.fromkeys(each.categories, each.categories[0]) for each in role if each.categories}
+
+    y, x, controls, random_controls, trait_names = (
+        tuple(name for each in role for name in each.column_names()) for role in (*variables, traits)
+    )
+    return Sample(
+        y=y[0],
+        x=x,
+        waves=(),
+        controls=controls,
+        random_controls=random_controls,
+        traits=trait_names,
+        dummies={
+            name: each.name for each in (*traits, *variables[2]) if each.categories for name in each.column_names()
+        },
+        control_bases=bases(variables[2]),
+        trait_bases=bases(traits),
+    )
 
 
 def assemble(
     variables: list[list[Variable]],
     present: Mask,
     waves: list[str],
-    units: tuple[Units, list[Variable]],
+    by_unit: UnitColumns,
     cautions: Iterable[str],
     *,
     choose: bool,
 ) -> Parts:
-    """With `choose`, the block takes the fullest run of waves."""
-    flat, (by_unit, traits) = [variable for role in variables for variable in role], units
-    cautions = [*cautions, *(text for variable in flat for text in variable.cautions)]
-    cautions += totals([flat[0].levels, flat[1].levels], by_unit.ids)
-    cautions += [text for trait in traits for text in missing_codes(trait.name, trait.levels, {})]
+    """`present` says which (units, waves) the variables' rows are. With `choose`, the block takes the fullest run."""
+    flat, (units, traits, _) = [variable for role in variables for variable in role], by_unit
+    cautions = [*cautions, *by_unit.cautions, *(text for variable in (*flat, *traits) for text in variable.cautions)]
+    cautions += totals([flat[0].values, flat[1].values], present, units.ids)
     for text in cautions:
         warn(text)
 
-    gaps: Gaps = [
-        ("no row for a wave", ~present),
-        *((f"missing {each.source}", np.isnan(each.levels)) for each in flat),
-    ]
+    gaps, complete = _gaps(flat, present)
     observed: Mask = ~np.logical_or.reduce([gap for _, gap in gaps])
-    empty = _empty_waves(observed, flat, waves)
-    kept = np.flatnonzero(~empty) if empty.any() else slice(None)
+    _check_waves(observed, gaps, waves)
+    used = np.asarray(observed.any(0))
+    kept = slice(None) if used.all() else np.flatnonzero(used)
     observed = np.ascontiguousarray(observed[:, kept])
-    run = fullest_run(observed) if choose else slice(None)
-    balanced = select(by_unit, [(reason, gap[:, kept][:, run].sum(1) > 0) for reason, gap in gaps], run)
-    lacking = [(f"missing {trait.source}", np.isnan(trait.levels)) for trait in traits]
-    usable = select(by_unit, [("fewer than two complete waves", observed.sum(1) < 2), *lacking], slice(None))
+    run, rows = fullest_run(observed) if choose else slice(None), Segments(np.count_nonzero(observed, 1))
+    balanced = select(units, [(reason, gap[:, kept][:, run].sum(1) > 0) for reason, gap in gaps], run)
+    short = [("fewer than two complete waves", rows.counts < 2)]
+    lacking = [(f"missing {each.name}", np.isnan(each.values)) for each in traits]
+    usable = select(units, short, slice(None))
+    with_traits = select(units, short + lacking, slice(None)) if traits else usable
 
-    def stacked(role: list[Variable]) -> Floats:
-        cells = np.zeros((*observed.shape, len(role)))
-        for k, variable in enumerate(role):
-            np.copyto(cells[..., k], variable.levels[:, kept], where=observed)
-        return cells
+    def columns(role: list[Variable]) -> list[CodedColumns]:
+        whole = (each._replace(values=each.values if complete.all() else each.values[complete]) for each in role)
+        return [
+            (each if each.categories else each._replace(values=without_rounding(each.values, rows))).columns()
+            for each in whole
+        ]
 
-    y, x, controls, random_controls = map(stacked, variables)
-    names = [tuple(variable.name for variable in role) for role in variables]
-    about = Sample(
-        y=names[0][0],
-        x=names[1],
-        waves=tuple(wave for wave, is_empty in zip(waves, empty, strict=True) if not is_empty),
-        controls=names[2],
-        random_controls=names[3],
-        traits=tuple(trait.name for trait in traits),
-        dummies={each.name: each.source for each in (*traits, *variables[2]) if each.bases},
-        control_bases={each.source: each.bases for each in variables[2] if each.bases},
-        trait_bases={each.source: each.bases for each in traits if each.bases},
-        empty_waves=tuple(wave for wave, is_empty in zip(waves, empty, strict=True) if is_empty),
+    y = flat[0].values[complete]
+    x, random = (
+        np.hstack(
+            [np.empty((len(y), 0)), *(each.values if each.width == 1 else each.dense() for each in columns(role))]
+        )
+        for role in variables[1::2]
+    )
+    about = replace(
+        _described(variables, traits),
+        waves=tuple(compress(waves, used)),
+        empty_waves=tuple(compress(waves, ~used)),
         cautions=tuple(cautions),
     )
-    return Levels(y[..., 0], x, controls, random_controls, by_unit, about, observed), balanced, usable
+    controls = CodedColumns.side_by_side(columns(variables[2]), len(y))
+    return Levels(y, x, random, units, about, controls, observed), balanced, usable, with_traits

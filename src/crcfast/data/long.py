@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..helpers import options
-from ..helpers.arrays import Floats, Indices, Mask
+from ..helpers.arrays import Floats, Indices
 from ..helpers.errors import DataError
+from ..helpers.segments import Segments
 from .keys import Keys, listed
 from .layouts import OFFENDERS_SHOWN, Names, Parts, Roles, assemble, read_units, read_variables
 from .table import Table
@@ -28,38 +29,45 @@ class Index(NamedTuple):
 
 
 class Placement:
-    """Where each of the table's rows goes among (units, waves)."""
+    """Puts the table's rows in order: by unit, and then by wave."""
 
     def __init__(self, unit: Keys, wave: Indices, labels: list[str], if_varying: str | None) -> None:
         self.unit, self.if_varying = unit, if_varying
-        self.shape = (int(unit.codes.max()) + 1, len(labels))
-        self.rows = slice(None) if wave.min() >= 0 else np.flatnonzero(wave >= 0)
-        self.cell = (unit.codes * len(labels) + wave)[self.rows]
-        count = np.bincount(self.cell, minlength=self.shape[0] * self.shape[1])
-        if len(repeated := np.flatnonzero(count > 1)):
-            pairs = "; ".join(
-                f"id {unit.name(code)} at time {labels[t]}"
-                for code, t in zip(*np.divmod(repeated[:OFFENDERS_SHOWN], len(labels)), strict=True)
-            )
-            raise DataError(
-                f"{len(repeated):,} (id, time) pairs have duplicate rows: {pairs}. Remove the extra rows, or add the "
-                "column that tells them apart to the id or the time."
-            )
-        self.present: Mask = count.reshape(self.shape) > 0
+        wanted = np.flatnonzero(wave >= 0)
+        cell = (unit.codes * len(labels) + wave)[wanted]
+        self.present = np.zeros((int(unit.codes.max()) + 1, len(labels)), bool)
+        self.present.ravel()[cell] = True
+        self.rows = Segments(np.count_nonzero(self.present, 1))
+        if self.rows.counts.sum() < len(cell):
+            raise self._duplicates(cell, labels)
+        self.order = np.empty_like(wanted)
+        ranks = self.present.cumsum(1, dtype=np.int8).ravel()[cell]
+        self.order[self.rows.first[unit.codes[wanted]] + ranks - 1] = wanted
 
-    def place(self, values: NDArray) -> Floats:
-        levels = np.full(self.present.size, np.nan)
-        levels[self.cell] = values.ravel()[self.rows]
-        return levels.reshape(self.shape)
+    def _duplicates(self, cell: Indices, labels: list[str]) -> DataError:
+        cells, counts = np.unique(cell, return_counts=True)
+        repeated = cells[counts > 1]
+        pairs = "; ".join(
+            f"id {self.unit.name(code)} at time {labels[t]}"
+            for code, t in zip(*np.divmod(repeated[:OFFENDERS_SHOWN], len(labels)), strict=True)
+        )
+        return DataError(
+            f"{len(repeated):,} (id, time) pairs have duplicate rows: {pairs}. Remove the extra rows, or add the "
+            "column that tells them apart to the id or the time."
+        )
+
+    def place(self, values: NDArray) -> NDArray:
+        return values.ravel()[self.order]
 
     def per_unit(self, values: NDArray, role: str, columns: object) -> NDArray:
         """One value for each unit, from numbers or from codes, which are -1 where missing."""
         are_codes = values.dtype.kind == "i"
-        levels = self.place(np.where(values < 0, np.nan, values) if are_codes else values)
-        levels = levels[:, ::-1] if self.if_varying == "last" else levels
-        known = ~np.isnan(levels)
-        chosen = np.take_along_axis(levels, known.argmax(1)[:, None], 1)[:, 0]
-        varying = np.flatnonzero((known & (levels != chosen[:, None])).any(1))
+        placed = self.place(np.where(values < 0, np.nan, values) if are_codes else values)
+        known = ~np.isnan(placed)
+        own, unit, chosen = placed[known], self.rows.unit[known], np.full(len(self.present), np.nan)
+        at_end = np.diff(unit, append=-1) != 0 if self.if_varying == "last" else np.diff(unit, prepend=-1) != 0
+        chosen[unit[at_end]] = own[at_end]
+        varying = np.unique(unit[own != chosen[unit]])
         if len(varying) and self.if_varying is None:
             raise DataError(
                 f"The {role} column {columns!r} changes within {len(varying):,} units, first for id "
@@ -67,7 +75,9 @@ class Placement:
                 "with if_varying='first', 'last' or 'mean' (--if-varying)."
             )
         if self.if_varying == "mean":
-            chosen[varying] = _commonest(levels[varying]) if are_codes else np.nanmean(levels[varying], axis=1)
+            levels = np.full((len(varying), self.present.shape[1]), np.nan)
+            levels[self.present[varying]] = placed[self.rows.rows_of(varying)]
+            chosen[varying] = _commonest(levels) if are_codes else np.nanmean(levels, axis=1)
         return np.nan_to_num(chosen, nan=-1).astype(np.intp) if are_codes else chosen
 
 
@@ -110,11 +120,12 @@ def read_long(data: object, roles: Roles, index: Index, missing: Missing) -> Par
             *(each[0] for role in specs for _, each in role),
         ]
     )
-    values, (unit, time) = Values(table, missing), _units_and_times(table, index)
+    values, (unit, time) = Values(table, missing, roles.categorical), _units_and_times(table, index)
     hint = None if index.time_unit else time_unit_hint(time, unit.codes)
     wave, labels = order_waves(time, index.waves, hint)
     placement = Placement(unit, wave, labels, index.if_varying)
     variables = read_variables(values, specs, placement.place)
-    units = read_units(values, roles, unit._replace(codes=np.arange(placement.shape[0])), placement.per_unit)
+    units = read_units(values, roles, unit._replace(codes=np.arange(len(placement.present))), placement.per_unit)
+    values.check_categorical()
     cautions = [hint] if hint and index.waves is None else []
     return assemble(variables, placement.present, labels, units, cautions, choose=index.waves is None)

@@ -43,7 +43,8 @@ class Panel:
 
     given: Levels | Block  # every unit, as it came
     balanced: Selection
-    usable: Selection
+    usable: Selection  # with two observations or more
+    with_traits: Selection  # and all the traits too
 
     def __post_init__(self) -> None:
         if not len(self.usable.rows) and not self.n_units:
@@ -79,19 +80,28 @@ class Panel:
             return cast(Block, kept)
         block, usable_rows = (
             cast(Levels, kept).differenced(self.balanced.run),
-            self.given.observed[self.usable.rows].sum(),
+            self.given.rows.counts[self.with_traits.rows].sum(),
         )
         unused_share = max(1 - self.n_units * len(self.waves) / max(usable_rows, 1), 0.0)
         return replace(block, about=replace(block.about, unused_share=float(unused_share)))
 
+    def _levels(self, selection: Selection) -> Levels:
+        self._check(selection)
+        if not len(selection.rows):
+            raise DataError(f"No unit can be used ({_reasons(selection)}). Check the columns.")
+        return self.given.subset(selection.rows, selection.dropped).in_levels()
+
     @cached_property
     def levels(self) -> Levels:
+        """For estimators, and not public: every unit with two observations or more, and all the traits."""
+        return self._levels(self.with_traits)
+
+    @property
+    def levels_without_traits(self) -> Levels:
         """For estimators, and not public: every unit with two observations or more."""
-        self._check(self.usable)
-        if not len(self.usable.rows):
-            raise DataError(f"No unit can be used ({_reasons(self.usable)}). Check the columns.")
-        kept = self.given.subset(self.usable.rows, self.usable.dropped)
-        return kept if isinstance(kept, Levels) else kept.in_levels()
+        view = self._levels(self.usable)
+        units = view.units._replace(traits=view.units.traits[:, :0])
+        return replace(view, units=units, about=replace(view.about, traits=(), trait_bases={}))
 
     @property
     def dy(self) -> Floats:
@@ -155,6 +165,7 @@ class Panel:
         missing: Missing = None,
         if_varying: str | None = None,
         time_unit: str | None = None,
+        categorical: Names | None = None,
     ) -> Self:
         """From a table of levels with one row for each unit and wave, in any order.
 
@@ -185,6 +196,8 @@ class Panel:
             "last", or the "mean", which for labels is the commonest.
         time_unit
             Groups dates into waves: "year", "quarter" or "month".
+        categorical
+            Controls and traits whose numbers are codes for categories.
 
         Returns
         -------
@@ -196,7 +209,7 @@ class Panel:
         >>> crcfast.Panel.from_long(table, y="y", x="x", id="firm", time="year")
         <Panel of y on x: 2 units, waves 2001, 2002; 0 units dropped>
         """
-        roles = Roles(y, x, controls, random_controls, weights, cluster, group, traits)
+        roles = Roles(y, x, controls, random_controls, weights, cluster, group, traits, categorical)
         with explaining_memory():
             return cls(*read_long(data, roles, Index(id, time, waves, time_unit, if_varying), missing))
 
@@ -216,6 +229,7 @@ class Panel:
         id: Names | None = None,
         traits: Names | None = None,
         missing: Missing = None,
+        categorical: Names | None = None,
     ) -> Self:
         """From a table of levels with one row for each unit.
 
@@ -230,7 +244,7 @@ class Panel:
             The waves to use, as positions from 0 or as names from `y`.
         id
             Names the units. By default a pandas frame's index does, or else their position.
-        weights, cluster, group, traits, missing
+        weights, cluster, group, traits, missing, categorical
             As in `from_long`.
 
         Returns
@@ -243,7 +257,7 @@ class Panel:
         >>> crcfast.Panel.from_wide(table, y=["y1", "y2"], x=["x1", "x2"]).dx.tolist()
         [[1.0], [-1.0]]
         """
-        roles = Roles(y, x, controls, random_controls, weights, cluster, group, traits)
+        roles = Roles(y, x, controls, random_controls, weights, cluster, group, traits, categorical)
         with explaining_memory():
             return cls(*read_wide(data, roles, id, waves, missing))
 
@@ -281,4 +295,4 @@ class Panel:
         """
         block = read_differences(dy, dx, controls, random_controls, weights, cluster, group)
         selection = select(block.units, [], slice(None))
-        return cls(block, selection, selection)
+        return cls(block, selection, selection, selection)

@@ -1,8 +1,16 @@
 """What a result says about its sample."""
 
+import math
 from dataclasses import dataclass, field
 
 from .categories import Bases, dummy_name
+
+SLOPES = "the slopes' rows"
+NAMES_SHOWN = 12
+
+
+def _some(names: tuple[str, ...]) -> str:
+    return ", ".join(names[:NAMES_SHOWN]) + f" and {len(names) - NAMES_SHOWN} more" * (len(names) > NAMES_SHOWN)
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,12 @@ class Sample:
     control_bases: Bases = field(default_factory=dict)
     trait_bases: Bases = field(default_factory=dict)
     idle_dummies: tuple[str, ...] = ()
+    collinear_controls: tuple[str, ...] = ()
+    common_x: tuple[str, ...] = ()  # regressors that move alike for all units, as time does
+    has_atom: bool = False  # whether y often does not change at all
+    effective_units: float | None = None  # Kish's, if there are weights
+    # For rows that few clusters decide: their effective number, and what they are. SLOPES stands for all other rows.
+    support: dict[str, tuple[float, str]] = field(default_factory=dict)
     empty_waves: tuple[str, ...] = ()
     unused_share: float = 0.0  # of the rows of units with two waves or more, that the balanced block leaves out
     cautions: tuple[str, ...] = ()  # the warnings from building the panel
@@ -36,7 +50,12 @@ class Sample:
         if self.empty_waves:
             lines.append(f"Skipped waves, which have no complete values: {', '.join(self.empty_waves)}")
         if self.idle_dummies:
-            lines.append(f"Dummies left out, for lack of units that tell them apart: {', '.join(self.idle_dummies)}")
+            lines.append(f"Dummies left out, for lack of units that tell them apart: {_some(self.idle_dummies)}")
+        if self.collinear_controls:
+            lines.append(
+                "Controls left out, since the units' intercepts, the period effects or other controls absorb them: "
+                + _some(self.collinear_controls)
+            )
         if self.dropped:
             reasons = ", ".join(f"{count:,} ({reason})" for reason, count in self.dropped.items())
             lines.append(f"Dropped units: {reasons}")
@@ -55,6 +74,11 @@ class Sample:
             for category, base in own.items()
             if category != base
         }
+
+    def effective_clusters(self, row: str) -> float:
+        """Behind a row; infinite where they are many."""
+        is_own = row in self.support or row.startswith(("coefficient[", "projection["))
+        return self.support.get(row if is_own else SLOPES, (math.inf,))[0]
 
     def slope_label(self, slope: int = 0) -> str:
         return f"slope of {self.y} on {self.x[slope]}"

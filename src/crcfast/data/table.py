@@ -92,7 +92,8 @@ class Table:
 def _keys(column: Series) -> Keys:
     if isinstance(column, nw.Series):
         if nw.is_ordered_categorical(column):
-            return encode(column.to_list(), column.cat.get_categories().to_list())
+            order = column.dtype.categories if isinstance(column.dtype, nw.Enum) else column.cat.get_categories()
+            return encode(column.to_list(), list(order))
         if getattr(column.dtype, "time_zone", None):  # as an array it would be in UTC, where the year may differ
             column = column.dt.replace_time_zone(None)
         exact = column.dtype.is_float() or not column.null_count()  # nulls would turn integers into floats

@@ -1,5 +1,6 @@
 """A table's columns as numbers: with the user's codes for missing values, yes and no as 1 and 0, and dummies."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
@@ -7,16 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ..helpers.arrays import LARGEST_VALUE, Floats
+from ..helpers.arrays import LARGEST_VALUE, Floats, Indices
 from ..helpers.errors import DataError
 from ..helpers.labels import NOT_A_NUMBER, folded, is_missing, match_name
-from .categories import MAX_CATEGORIES, dummy_name
+from .categories import MAX_CATEGORIES
 from .keys import Keys, listed
 from .table import Table
 
 Codes = float | str | Sequence[float | str]
 Missing = Codes | Mapping[Hashable, Codes] | None
 ANSWERS = {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0, "true": 1.0, "false": 0.0}
+_NUMBER = r"[$£€]?\d[\d.,]*k?"
+_CODE_OR_RANGE = re.compile(
+    rf"(?i)0\d+|(under|over|below|above|(less|more) than|[<>]=?|[≤≥]) ?{_NUMBER}"
+    rf"|{_NUMBER} ?(\+|(-|–|to) ?{_NUMBER}|(or|and) (more|over|above|older|less|fewer|under))"
+)
 
 
 def _as_number(label: object) -> float | None:
@@ -27,8 +33,9 @@ def _as_number(label: object) -> float | None:
 
 
 class Values:
-    def __init__(self, table: Table, missing: Missing) -> None:
+    def __init__(self, table: Table, missing: Missing, categorical: object) -> None:
         self.table, self.missing = table, missing
+        self._categorical, self._covariates = {folded(name): name for name in listed(categorical)}, set[str]()
         if isinstance(missing, Mapping):
             self.missing = {match_name(name, table.names): codes for name, codes in missing.items()}
         for codes in missing.values() if isinstance(missing, Mapping) else [missing]:
@@ -87,7 +94,7 @@ class Values:
                 raise DataError(
                     f"Column {name!r} must be numeric, or yes and no, but has the text "
                     f"{keys.labels[keys.codes[row]]!r} in {self.table.row(row)}. Correct it, or if it marks a missing "
-                    "value, name it with missing= (--missing)."
+                    "value, name it with missing= (--missing). A control or a trait can also be categorical=."
                 )
             values = np.array([*worth, np.nan], float)[keys.codes]
         if codes := self._numeric_codes(name):
@@ -100,36 +107,46 @@ class Values:
             )
         return values
 
-    def has_categories(self, name: Hashable) -> bool:
-        """Declared as such, or mostly text. A few words among numbers are mistakes, which `numbers` reports."""
-        is_declared = self.table.is_categorical(name)
-        if not is_declared and self._plain(name) is not None:
+    def _looks_categorical(self, name: Hashable) -> bool:
+        """Declared as such, mostly text, or text such as 07 or 3+. Other words among numbers are mistakes, which
+        `numbers` reports."""
+        is_declared, column = self.table.is_categorical(name), self.table.column(name)
+        if not is_declared and np.asarray(column).dtype.kind in "biufcMm":
             return False
         keys, worth = self._by_label(name)
-        words = {folded(label) for label, value in zip(keys.labels, worth, strict=True) if value == value}
-        if words <= set(ANSWERS):
+        labels = [label for label, value in zip(keys.labels, worth, strict=True) if value == value]
+        if set(map(folded, labels)) <= set(ANSWERS):
             return False
         kinds = np.array([1 if value is None else -1 if value == value else 0 for value in worth] + [0])
-        return is_declared or kinds[keys.codes].sum() > 0
+        has_codes = any(isinstance(label, str) and _CODE_OR_RANGE.fullmatch(label) for label in labels)
+        return is_declared or has_codes or kinds[keys.codes].sum() > 0
 
-    def dummies(self, name: str, columns: Sequence[Hashable]) -> tuple[dict[str, Floats], dict[str, str]]:
-        """For each category but the first, (rows, columns) of 1, 0 and NaN; and each category's base.
+    def has_categories(self, name: str, columns: Sequence[Hashable]) -> bool:
+        names = {folded(each) for each in (name, *columns)}
+        self._covariates |= names
+        return bool(names & set(self._categorical)) or any(map(self._looks_categorical, columns))
 
-        The columns share their categories.
-        """
+    def check_categorical(self) -> None:
+        """Once all the controls and traits are read."""
+        if unknown := [name for key, name in self._categorical.items() if key not in self._covariates]:
+            raise DataError(
+                f"categorical= names {unknown[0]!r}, which is not a control or a trait. Add it to controls= or "
+                "traits= too, or leave it out."
+            )
+
+    def categories(self, name: str, columns: Sequence[Hashable]) -> tuple[list[str], Indices]:
+        """Those that the columns share, and the (rows, columns) of their codes, with -1 where missing."""
         parts = [self.keys([column]) for column in columns]
         names = [[part.name(code) for code in range(len(part.labels))] for part in parts]
         used = (names[k][code] for k, part in enumerate(parts) for code in np.unique(part.codes) if code >= 0)
-        categories = list(dict.fromkeys(used))
-        if len(categories) > MAX_CATEGORIES:
+        code_of = {category: code for code, category in enumerate(dict.fromkeys(used))}
+        if len(code_of) > MAX_CATEGORIES:
             raise DataError(
-                f"{name} has {len(categories):,} categories, and crcfast makes dummies for up to {MAX_CATEGORIES}. "
+                f"{name} has {len(code_of):,} categories, and crcfast makes dummies for up to {MAX_CATEGORIES}. "
                 "Merge some, or if it should be numeric, convert it."
             )
-        dummies = {
-            dummy_name(name, category): np.column_stack(
-                [np.append(np.equal(names[k], category), np.nan)[part.codes] for k, part in enumerate(parts)]
-            )
-            for category in categories[1:] or categories
-        }
-        return dummies, dict.fromkeys(categories, categories[0])
+        codes = [
+            np.array([*(code_of.get(each, -1) for each in own), -1])[part.codes]
+            for own, part in zip(names, parts, strict=True)
+        ]
+        return list(code_of), np.column_stack(codes)

@@ -1,29 +1,21 @@
-"""The two ways in which estimators see a panel: every observed cell in levels, or a balanced block of differences."""
+"""The two ways in which estimators see a panel: every observed row in levels, or a balanced block of differences."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..helpers.arrays import Floats, Indices, Mask, frozen
-from ..kernels.summaries import argsort
-from .categories import Bases, Covariates, dummy_name, linked_bases
+from ..helpers.coded import CodedColumns
+from ..helpers.segments import Segments
+from ..kernels.summaries import argsort, effective_count
+from .categories import Covariates
 from .keys import Keys
 from .sample import Sample
 
-VARIABLES = ("y", "x", "controls", "random_controls")
 ROUNDING = 1e-12  # of a variable's size: what subtracting a unit's mean leaves of a constant
-
-
-def _idle(names: tuple[str, ...], dummies: Mapping[str, str], bases: Bases) -> list[int]:
-    """The dummies of categories that are absent, or have become a base. Each variable keeps at least one."""
-    idle = []
-    for source, own in bases.items():
-        useful = {dummy_name(source, category) for category, base in own.items() if category != base}
-        places = [k for k, name in enumerate(names) if dummies.get(name) == source]
-        idle += [k for k in places if names[k] not in useful] if useful else places[1:]
-    return idle
 
 
 class Units(NamedTuple):
@@ -42,12 +34,11 @@ class Units(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class View:
-    """Units in rows and time in columns. `x` and the controls have a third axis, for the variables."""
+class View(ABC):
+    """`x` and the random controls have one more axis than y, for the variables."""
 
     y: Floats
     x: Floats
-    controls: Floats
     random_controls: Floats
     units: Units
     about: Sample  # without the counts, which `sample` adds
@@ -59,11 +50,11 @@ class View:
 
     @property
     def n_units(self) -> int:
-        return len(self.y)
+        return len(self.units.traits)
 
     @property
     def n_slopes(self) -> int:
-        return self.x.shape[2]
+        return self.x.shape[-1]
 
     @property
     def cluster(self) -> Indices | None:
@@ -76,155 +67,225 @@ class View:
 
     def sample(self) -> Sample:
         n_clusters = None if self.cluster is None else int(np.count_nonzero(np.bincount(self.cluster)))
-        return replace(self.about, n_units=self.n_units, n_clusters=n_clusters, weighted=self.units.weights is not None)
+        weighted = self.units.weights is not None
+        effective = effective_count(self.shares()) if weighted else None
+        return replace(
+            self.about, n_units=self.n_units, n_clusters=n_clusters, weighted=weighted, effective_units=effective
+        )
 
-    def subset(self, rows: Indices, dropped: dict[str, int] | None = None) -> Self:
+    def subset(self, units: Indices, dropped: dict[str, int] | None = None) -> Self:
         """These units alone, with the count of the others by reason."""
-        about = replace(self.about, dropped=dropped or {})
-        if len(rows) == self.n_units and (np.diff(rows) > 0).all():
-            return replace(self, about=about)
-        arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, **arrays, units=self.units.at(rows), about=about)
-
-    def _columns(self, columns: slice, waves: slice) -> Self:
-        arrays = {
-            name: np.ascontiguousarray(value[:, columns])
-            for name, value in vars(self).items()
-            if isinstance(value, np.ndarray)
-        }
-        about = replace(self.about, waves=self.about.waves[waves], waves_chosen=False)
-        return replace(self, **arrays, about=about)  # type: ignore[arg-type]
-
-    def period(self, t: int) -> tuple[Self, Indices]:
-        """From wave t to the next, and which units that keeps."""
-        raise NotImplementedError
-
-    def changes(self, values: Floats) -> Floats:
-        """(units, time, k) values without the units' intercepts."""
-        return values
-
-    def without_idle_dummies(self) -> Self:
-        """A category that no unit enters or leaves has no effect to estimate, and needs no dummy.
-
-        A control whose dummies are all idle keeps one, so that the estimator can say that it never changes.
-        """
-        about, bases = self.about, {}
-        for source in about.control_bases:
-            indicators = Covariates(self.controls, about.controls, about.control_bases).indicators(source)
-            bases[source] = linked_bases(list(indicators), self._linked(np.stack(list(indicators.values()), 2)))
-        idle = _idle(about.controls, about.dummies, bases)
-        names = tuple(about.controls[k] for k in idle)
-        kept = tuple(name for name in about.controls if name not in names)
-        about = replace(about, controls=kept, idle_dummies=about.idle_dummies + names, control_bases=bases)
-        return replace(self, controls=np.delete(self.controls, idle, 2) if idle else self.controls, about=about)
-
-    def _linked(self, indicators: Floats) -> Mask:
-        """Which pairs of categories some unit moves between."""
-        changes = indicators.reshape(-1, indicators.shape[2]).copy()
-        changes[:, 0] -= changes.sum(1)  # the first category gains what the others lose
-        return changes.T @ changes != 0
-
-    def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
-        """Rows of the shape of y, dealt to other units. `order` is the canonical one."""
-        dealt = np.empty_like(values)
-        dealt[order] = values[rng.permutation(order)]
-        return dealt
-
-    def _sort_key(self) -> Floats:
-        """Rarely tied, so that one sort usually settles the order."""
-        return self.x[:, 0, 0]
+        is_all = len(units) == self.n_units and (np.diff(units) > 0).all()
+        return replace(self if is_all else self._at(units), about=replace(self.about, dropped=dropped or {}))
 
     def canonical_order(self) -> Indices:
         """The units sorted by their data, so that nothing random depends on the order of the rows."""
         key = np.ascontiguousarray(self._sort_key())
         order = argsort(key)
-        if np.diff(key[order]).all():
-            return order
-        return np.lexsort([key, *self._tie_breakers()][::-1])
+        if (same := np.diff(key[order]) == 0).any():
+            tied = np.append(same, False) | np.append(False, same)
+            units = order[tied]
+            order[tied] = units[np.lexsort([key[units], *self._tie_breakers(units)][::-1])]
+        return order
 
-    def _tie_breakers(self) -> list[Floats]:
-        return [*self.x.reshape(self.n_units, -1).T, *self.y.T, self.shares()]
+    @abstractmethod
+    def _at(self, units: Indices) -> Self: ...
+
+    @abstractmethod
+    def _sort_key(self) -> Floats:
+        """Rarely tied, so that one sort usually settles the order."""
+
+    @abstractmethod
+    def _tie_breakers(self, units: Indices) -> list[Floats]: ...
+
+    @abstractmethod
+    def in_levels(self) -> "Levels": ...
+
+    @abstractmethod
+    def period(self, t: int) -> tuple[Self, Indices]:
+        """From wave t to the next, and which units that keeps."""
+
+    @abstractmethod
+    def movers(self) -> Mask:
+        """The units whose first regressor changes."""
+
+    @abstractmethod
+    def with_controls(self, kept: Mask) -> Self:
+        """These columns of the controls alone. Their names are the caller's to change."""
+
+    @abstractmethod
+    def links(self, control: str) -> Mask:
+        """Which pairs of a control's categories some unit moves between, and on the diagonal which are seen at all."""
+
+    @abstractmethod
+    def still_shares(self) -> tuple[float, float]:
+        """Of the changes in y that are zero, and of the units whose y never changes."""
+
+    @abstractmethod
+    def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
+        """Values of the shape of y, dealt to other units. `order` is the canonical one."""
+
+
+def _in_waves(about: Sample, waves: slice) -> Sample:
+    return replace(about, waves=about.waves[waves], waves_chosen=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Block(View):
-    """Changes between consecutive waves, for units that have them all."""
+    """(units, periods) changes between consecutive waves, for units that have them all."""
+
+    controls: Floats
 
     @property
     def n_differences(self) -> int:
         return self.y.shape[1]
 
-    def period(self, t: int) -> tuple[Self, Indices]:
-        return self._columns(slice(t, t + 1), slice(t, t + 2)), np.arange(self.n_units)
+    def _mapped(self, *index: Indices | slice) -> dict[str, Floats]:
+        return {
+            name: np.ascontiguousarray(getattr(self, name)[index]) for name in ("y", "x", "random_controls", "controls")
+        }
+
+    def _at(self, units: Indices) -> Self:
+        return type(self)(**self._mapped(units), units=self.units.at(units), about=self.about)
+
+    def _sort_key(self) -> Floats:
+        return self.x[:, 0, 0]
+
+    def _tie_breakers(self, units: Indices) -> list[Floats]:
+        return [*self.x[units].reshape(len(units), -1).T, *self.y[units].T, self.shares()[units]]
 
     def in_levels(self) -> "Levels":
         """Starting from zero."""
-        y, x, controls, random_controls = (np.insert(getattr(self, name).cumsum(1), 0, 0, axis=1) for name in VARIABLES)
-        return Levels(y, x, controls, random_controls, self.units, self.about, np.ones(y.shape, bool))
+        observed = np.ones((self.n_units, self.n_differences + 1), bool)
+        y, x, random, controls = (
+            np.insert(changes.cumsum(1), 0, 0, axis=1).reshape(observed.size, *changes.shape[2:])
+            for changes in (self.y, self.x, self.random_controls, self.controls)
+        )
+        return Levels(y, x, random, self.units, self.about, CodedColumns.of(controls), observed)
+
+    def period(self, t: int) -> tuple[Self, Indices]:
+        arrays, about = self._mapped(slice(None), slice(t, t + 1)), _in_waves(self.about, slice(t, t + 2))
+        return type(self)(**arrays, units=self.units, about=about), np.arange(self.n_units)
+
+    def movers(self) -> Mask:
+        return np.einsum("nt,nt->n", self.x[..., 0], self.x[..., 0]) > 0
+
+    def with_controls(self, kept: Mask) -> Self:
+        return replace(self, controls=self.controls.compress(kept, 2))
+
+    def links(self, control: str) -> Mask:
+        changes = self.controls[..., [self.about.dummies.get(name) == control for name in self.about.controls]]
+        changes = changes.reshape(self.y.size, -1)
+        changes = np.column_stack([-changes.sum(1), changes])  # the first category gains what the others lose
+        return changes.T @ changes != 0
+
+    def still_shares(self) -> tuple[float, float]:
+        still = self.y == 0
+        return float(still.mean()), float(still.all(1).mean()) if still.any() else 0.0
+
+    def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
+        dealt = np.empty_like(values)
+        dealt[order] = values[rng.permutation(order)]
+        return dealt
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Levels(View):
-    """Every wave. A cell is `observed` if it has all the variables, and zero otherwise."""
+    """A row for each observation that has all the variables, by unit and then by wave."""
 
-    observed: Mask
+    controls: CodedColumns
+    observed: Mask  # (units, waves)
+
+    @cached_property
+    def rows(self) -> Segments:
+        n, waves = self.observed.shape
+        return Segments(np.full(n, waves) if len(self.y) == n * waves else np.count_nonzero(self.observed, 1))
+
+    @cached_property
+    def wave(self) -> Indices:
+        """Of each row."""
+        return np.broadcast_to(np.arange(self.observed.shape[1]), self.observed.shape)[self.observed]
+
+    def _with_rows(self, rows: Indices, observed: Mask, units: Units, about: Sample) -> Self:
+        y, x, random = (values.take(rows, 0) for values in (self.y, self.x, self.random_controls))
+        return type(self)(y, x, random, units, about, self.controls.at(rows), observed)
+
+    def _at(self, units: Indices) -> Self:
+        return self._with_rows(self.rows.rows_of(units), self.observed.take(units, 0), self.units.at(units), self.about)
+
+    def _sort_key(self) -> Floats:
+        t = np.arange(self.observed.shape[1]) + np.pi
+        terms = np.sqrt(t)[self.wave] * self.x[:, 0] + np.log(t)[self.wave] * self.y
+        return np.add.reduceat(terms, self.rows.first)  # not by BLAS, whose last bits depend on a row's place
+
+    def _tie_breakers(self, units: Indices) -> list[Floats]:
+        """Units with one key have the same y and x, all but surely."""
+        part = self._at(units)
+        controls = part.rows.dots(
+            part.controls.times(np.sqrt(np.arange(self.controls.width) + np.pi)), np.log(part.wave + np.pi)
+        )
+        clusters = [] if part.cluster is None else [part.cluster.astype(float)]
+        return [self.shares()[units], controls, *part.units.traits.T, *part.observed.T, *clusters]
+
+    def in_levels(self) -> Self:
+        return self
+
+    def in_waves(self, places: Indices, about: Sample) -> Self:
+        """With these waves, in this order. -1 stands for one that no unit is observed in."""
+        observed = self.observed[:, places] & (places >= 0)
+        ranks = self.observed.cumsum(1, dtype=np.int8)[:, places][observed]
+        return self._with_rows(
+            self.rows.first.repeat(np.count_nonzero(observed, 1)) + ranks - 1, observed, self.units, about
+        )
 
     def period(self, t: int) -> tuple[Self, Indices]:
         return self.within(slice(t, t + 2))
 
     def within(self, waves: slice) -> tuple[Self, Indices]:
         """These waves alone, and the units that have two of them."""
-        rows = np.flatnonzero(self.observed[:, waves].sum(1) >= 2)
-        return self._columns(waves, waves).subset(rows), rows
-
-    def _sort_key(self) -> Floats:
-        key = np.zeros(self.n_units)
-        for t in range(self.y.shape[1]):  # not by BLAS, whose last bits depend on a row's place
-            key += np.sqrt(t + np.pi) * self.x[:, t, 0] + np.log(t + np.pi) * self.y[:, t]
-        return key
-
-    def _tie_breakers(self) -> list[Floats]:
-        others = [*self.controls.reshape(self.n_units, -1).T, *self.units.traits.T, *self.observed.T]
-        return [*super()._tie_breakers(), *others, *([] if self.cluster is None else [self.cluster.astype(float)])]
-
-    def changes(self, values: Floats) -> Floats:
-        means = values.sum(1, keepdims=True) / np.maximum(self.observed.sum(1), 1)[:, None, None]
-        return (values - means) * self.observed[..., None]
-
-    def _linked(self, indicators: Floats) -> Mask:
-        has = (indicators * self.observed[..., None]).max(1)
-        return has.T @ has > 0
+        units = np.flatnonzero(self.observed[:, waves].sum(1) >= 2)
+        return self.in_waves(np.arange(self.observed.shape[1])[waves], _in_waves(self.about, waves)).subset(
+            units
+        ), units
 
     def movers(self) -> Mask:
-        return np.abs(self.changes(self.x)).max((1, 2)) > ROUNDING * np.abs(self.x).max((1, 2))
+        x = self.x[:, 0]
+        moved = self.rows.from_first(x)
+        return self.rows.dots(moved, moved) > ROUNDING**2 * self.rows.dots(x, x)
 
-    def without_idle_dummies(self) -> Self:
-        """Likewise for the categories of a trait that no mover has."""
-        view, traits = super().without_idle_dummies(), self.units.traits
-        bases, movers = {}, traits[self.movers()] if self.about.trait_bases else traits
-        for source in self.about.trait_bases:
-            indicators = Covariates(movers, self.about.traits, self.about.trait_bases).indicators(source)
-            present = np.array([column.any() for column in indicators.values()])
-            bases[source] = linked_bases(list(indicators), np.outer(present, present))
-        idle = _idle(self.about.traits, self.about.dummies, bases)
-        names = tuple(self.about.traits[k] for k in idle)
-        kept = tuple(name for name in self.about.traits if name not in names)
-        about = replace(view.about, traits=kept, idle_dummies=view.about.idle_dummies + names, trait_bases=bases)
-        return replace(view, units=self.units._replace(traits=np.delete(traits, idle, 1)), about=about)
+    def with_controls(self, kept: Mask) -> Self:
+        return replace(self, controls=self.controls.only(kept))
+
+    def links(self, control: str) -> Mask:
+        categories, codes = Covariates(self.controls, self.about.controls, self.about.control_bases).codes(control)
+        linked = np.diag(np.bincount(codes, minlength=len(categories)) > 0)
+        linked[codes[self.rows.later], codes[self.rows.later - 1]] = True
+        return linked
+
+    def still_shares(self) -> tuple[float, float]:
+        still = np.append(False, self.y[1:] == self.y[:-1])
+        still[self.rows.first] = False
+        if not still.any():
+            return 0.0, 0.0
+        return float(still.sum() / (len(still) - self.n_units)), float(
+            np.mean(self.rows.sums(still) == self.rows.counts - 1)
+        )
 
     def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
         """Among units with as many observations, each of which keeps its own waves."""
-        dealt, counts = np.zeros_like(values), self.observed.sum(1)[order]
+        dealt, counts = np.empty_like(values), self.rows.counts[order]
         for count in np.unique(counts):
             takers = order[counts == count]
-            givers, rows = rng.permutation(takers), dealt[takers]
-            rows[self.observed[takers]] = values[givers][self.observed[givers]]
-            dealt[takers] = rows
+            dealt[self.rows.rows_of(takers)] = values[self.rows.rows_of(rng.permutation(takers))]
         return dealt
 
     def differenced(self, run: slice) -> Block:
         """Over a run of waves in which every unit is observed."""
-        y, x, controls, random_controls = (np.diff(getattr(self, name)[:, run], axis=1) for name in VARIABLES)
         waves = self.about.waves[run]
         about = replace(self.about, waves=waves, waves_chosen=len(waves) < len(self.about.waves))
-        return Block(y, x, controls, random_controls, self.units, about)
+        part = self.in_waves(np.arange(len(self.about.waves))[run], about) if about.waves_chosen else self
+        y, x, random, controls = (
+            np.diff(levels.reshape(self.n_units, len(waves), *levels.shape[1:]), axis=1)
+            for levels in (part.y, part.x, part.random_controls, part.controls.dense())
+        )
+        return Block(y, x, random, self.units, about, controls)

@@ -113,9 +113,10 @@ def read_wide(
     used = [columns for role in specs for _, columns in role]
     table.load([*listed(id), *roles.unit_columns(), *(column for columns in used for column in columns)])
 
-    values = Values(table, missing)
-    variables = read_variables(values, specs, lambda cells: cells)
-    present = np.ones(variables[0][0].levels.shape, bool)
+    values = Values(table, missing, roles.categorical)
+    variables = read_variables(values, specs, np.ravel)
+    present = np.ones((len(variables[0][0].values) // len(chosen), len(chosen)), bool)
     units = read_units(values, roles, _ids(table, id, len(present)), lambda column, *_: column)
+    values.check_categorical()
     cautions = unpaired_years(used[0], used[1:])
     return assemble(variables, present, [labels[t] for t in chosen], units, cautions, choose=waves is None)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..helpers.arrays import Floats
+from ..helpers.arrays import Floats, Mask
 
 RANK_TOLERANCE = 1e-9  # on the eigenvalues of a Gram matrix with a unit diagonal
 
@@ -22,6 +22,16 @@ def first_collinear(gram: Floats, start: int, sizes: Floats | None = None) -> in
         if unexplained <= RANK_TOLERANCE * (gram[j, j] if sizes is None else sizes[j]):
             return j
     return None
+
+
+def independent_columns(gram: Floats) -> Mask:
+    """Those that the ones before them do not explain, by a Cholesky factorization that skips the others."""
+    left, kept = gram.copy(), np.zeros(len(gram), bool)
+    for j in range(len(gram)):
+        if left[j, j] > RANK_TOLERANCE * gram[j, j] > 0:
+            kept[j] = True
+            left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
+    return kept
 
 
 def with_floor(covariance: Floats, floor: float) -> Floats:

@@ -40,7 +40,7 @@ class CommonSlope:
 
     slope: float
     fitted: Floats  # of the shape of the view's y
-    scale: Floats  # each unit's level of noise, which it keeps when residuals are shuffled
+    scale: Floats  # each unit's level of noise, which it keeps when residuals are shuffled; it broadcasts against y
 
 
 class Multiples(NamedTuple):

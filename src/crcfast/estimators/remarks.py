@@ -6,6 +6,7 @@ from typing import cast
 from ..data.sample import Sample
 from ..distributions.protocol import Densities
 from .estimate import AnyEstimate, Note, SharedDiagnostics
+from .influence import ONE_CLUSTER
 
 TEST_LEVEL = 0.05
 WARNING_LEVEL = 0.01  # stricter, so that one sound fit in a hundred warns and not one in twenty
@@ -15,6 +16,7 @@ FEW_STAYERS = 30  # the error's CF then has a standard error near 0.2
 MUCH_UNUSED = 0.2  # of the usable rows
 FEW_UNITS = 100  # docs/accuracy.md measures how the intervals fare below this
 FEW_CLUSTERS = 20  # below this, cluster standard errors are known to be too small
+THIN_SUPPORT = 10  # effective clusters behind a row, below which its widening is worth a warning
 HARMFUL_NOISE_RATIO = 1.1  # a smaller one, though significant in a huge panel, biases little
 DISAGREEMENT = 3.0  # standard errors between the density's moment and the regression's
 FAR_BELOW_ZERO = 5.0  # standard errors; more than above, since a low variance comes with too low a standard error
@@ -152,7 +154,47 @@ def small_sample_notes(sample: Sample) -> Iterator[Note]:
             "variance of the slopes can be learned.",
             warns=True,
         )
+    yield from sample_notes(sample)
+
+
+def sample_notes(sample: Sample) -> Iterator[Note]:
+    """For any estimate."""
+    if (count := sample.effective_units) is not None and count < min(FEW_UNITS, sample.n_units / 2):
+        yield Note(
+            f"The weights are so uneven that the {sample.n_units:,} units count as {count:.0f}. Check the largest "
+            "weights, or compare with a fit that has none.",
+            warns=True,
+        )
     yield from few_clusters_notes(sample)
+    rows: dict[tuple[int, str], list[str]] = {}
+    for row, (count, kind) in sample.support.items():
+        if count < THIN_SUPPORT:
+            rows.setdefault((1 if count < ONE_CLUSTER else max(round(count), 2), kind), []).append(row)
+    for (count, kind), names in rows.items():
+        if count == 1:
+            cause = f"One {kind} decides {', '.join(names)}, so there is no standard error or interval."
+        else:
+            cause = (
+                f"About {count} {kind}s decide {', '.join(names)}. The interval is widened for that; the standard "
+                "error is too small."
+            )
+        yield Note(cause, warns=True)
+    if sample.common_x:
+        yield Note(
+            f"{' and '.join(sample.common_x)} moves alike for all units, so two things are assumed: the period effects "
+            "have no part that follows it, and the errors are uncorrelated in levels. Any common trend along it counts "
+            "as the mean slope."
+        )
+
+
+def atom_notes(sample: Sample) -> Iterator[Note]:
+    if sample.has_atom:
+        yield Note(
+            f"{sample.y} often does not change at all, as with zeros and ones or a count. No density of the slopes can "
+            "be trusted then, nor can single units' slopes. Read moment_mean and moment_variance, or use "
+            "crcfast.averages ('crcfast averages').",
+            warns=True,
+        )
 
 
 def few_clusters_notes(sample: Sample) -> Iterator[Note]:

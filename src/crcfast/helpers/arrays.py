@@ -39,7 +39,7 @@ def as_finite(values: ArrayLike, name: str) -> Floats:
     return array
 
 
-def sums_by(codes: Indices, values: Floats, count: int = 0) -> Floats:
+def sums_by(codes: NDArray[np.integer], values: Floats, count: int = 0) -> Floats:
     """The sum of the values that have each code, for at least `count` codes."""
     return np.asarray(np.bincount(codes, values, count), float)
 

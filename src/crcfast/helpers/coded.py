@@ -1,11 +1,12 @@
 """Columns that are mostly dummies, in memory that does not grow with the number of categories."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, Indices
+from .arrays import Floats, Indices, Mask, sums_by
 
 
 class CodedColumns(NamedTuple):
@@ -23,19 +24,41 @@ class CodedColumns(NamedTuple):
         places = np.broadcast_to(np.arange(dense.shape[1], dtype=np.int32), dense.shape)
         return cls(np.ascontiguousarray(dense), np.ascontiguousarray(places), dense.shape[1])
 
+    @classmethod
+    def one_hot(cls, codes: Indices, n_codes: int, values: Floats | float = 1.0) -> "CodedColumns":
+        """A column for each code but 0."""
+        return cls(((codes > 0) * values)[:, None], np.maximum(codes - 1, 0).astype(np.int32)[:, None], n_codes - 1)
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence["CodedColumns"], n_rows: int) -> "CodedColumns":
+        parts = [cls.of(np.empty((n_rows, 0))), *(part for part in parts if part.width)]
+        offsets = np.cumsum([0, *(part.width for part in parts)], dtype=np.int32)
+        places = np.hstack([part.places + offset for part, offset in zip(parts, offsets, strict=False)])
+        return cls(np.hstack([part.values for part in parts]), places, int(offsets[-1]))
+
+    @property
+    def numeric(self) -> Indices:
+        """The variables that have one column."""
+        return np.flatnonzero((self.places == self.places[:1]).all(0))
+
     def at(self, rows: Indices) -> "CodedColumns":
         return CodedColumns(self.values.take(rows, 0), self.places.take(rows, 0), self.width)
 
-    def after(self, column: Floats) -> "CodedColumns":
-        """With this one first."""
-        return CodedColumns(
-            np.column_stack([column, self.values]), np.insert(self.places + 1, 0, 0, axis=1), self.width + 1
-        )
+    def only(self, kept: Mask) -> "CodedColumns":
+        """These columns."""
+        stays = kept[self.places]
+        used, places = stays.any(0), np.maximum(kept.cumsum() - 1, 0).astype(np.int32)[self.places]
+        return CodedColumns((self.values * stays).compress(used, 1), places.compress(used, 1), int(kept.sum()))
 
     def times(self, coefficients: Floats) -> Floats:
         return np.einsum("rv,rv->r", self.values, coefficients[self.places])
 
+    def totals(self, by_row: Floats) -> Floats:
+        """The transpose times a vector."""
+        return sums_by(self.places.ravel(), (self.values * by_row[:, None]).ravel(), self.width)
+
     def dense(self) -> Floats:
-        out = np.zeros((len(self.values), self.width))
-        np.add.at(out, (np.arange(len(out))[:, None], self.places), self.values)
-        return out
+        if not self.width:
+            return self.values[:, :0]
+        cells = np.arange(len(self.values))[:, None] * self.width + self.places
+        return sums_by(cells.ravel(), self.values.ravel(), len(cells) * self.width).reshape(len(cells), self.width)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..estimators.influence import ONE_CLUSTER
 from ..helpers.arrays import Floats
 from .intervals import critical_value, pointwise
 
@@ -36,3 +37,15 @@ def symmetric_rows(estimates: dict[str, tuple[float, float]], level: float, free
         name: (value, error, value - critical * error, value + critical * error)
         for name, (value, error) in estimates.items()
     }
+
+
+def widened(row: Row, clusters: float, level: float, bounds: tuple[float, float] = (-math.inf, math.inf)) -> Row:
+    """For a row that rests on this effective number G of clusters: at least Student's interval with G - 1 degrees of
+    freedom, around a variance that is G / (G - 1) times as large."""
+    value, error, lower, upper = row
+    if clusters < ONE_CLUSTER:
+        return value, math.nan, math.nan, math.nan
+    if math.isinf(clusters) or math.isnan(error):
+        return row
+    margin = critical_value(level, clusters - 1) * math.sqrt(clusters / (clusters - 1)) * error
+    return value, error, max(min(lower, value - margin), bounds[0]), min(max(upper, value + margin), bounds[1])

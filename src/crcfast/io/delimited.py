@@ -10,13 +10,13 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..helpers.errors import DataError, warn
+from ..helpers.errors import DataError
 from ..helpers.extras import require
 from .attributes import FIRST_LINE, VALUE_LABELS
 from .body import Body
 from .headers import SAMPLE_ROWS, column_names, count_footer, find_header, select
 from .numerals import EVIDENCE_ROWS, parse_columns
-from .sources import as_utf8, start_of, undecodable, wide_encoding
+from .sources import WESTERN, as_utf8, start_of, undecodable, warn_of_western, wide_encoding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -151,6 +151,6 @@ def read_delimited(path: Path, scratch: Path, columns: Sequence[str] | None, lay
             raise undecodable(error) from None
         if not isinstance(error, UnicodeError):
             raise
-    path = as_utf8(path, "cp1252", scratch / "text")
-    warn("The file is not UTF-8 and was read as Windows-1252. If names look wrong, name its encoding.")
+    path = as_utf8(path, WESTERN, scratch / "text")
+    warn_of_western()
     return _read_utf8(path, scratch, columns, layout)

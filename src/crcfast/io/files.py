@@ -1,5 +1,6 @@
 """`read`: any supported file as a pandas frame."""
 
+import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,14 +10,29 @@ from ..helpers import options
 from ..helpers.atomic import PathLike
 from ..helpers.errors import CrcError, DataError, explaining_memory
 from .delimited import Layout, read_delimited
-from .sources import ZIP, is_binary, start_of, unpacked
+from .request import Request
+from .sources import ZIP, is_binary, start_of, undecodable, unpacked
 from .spreadsheet import read_spreadsheet
-from .typed import FORMATS, Request
+from .typed import FORMATS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+# What the readers raise for bytes that break the format, by name since most of them are optional.
+_DAMAGE = {"EOFError", "BadZipFile", "BadGzipFile", "LZMAError", "error", "ArrowInvalid", "XLRDError", "CompDocError"}
+_DAMAGE_WORDS = re.compile(r"(?i)invalid (file|data)|unable to read|corrupt|truncated|buffer|version of|unexpected")
+
+
+def _fault(error: Exception) -> str:
+    if reason := getattr(error, "strerror", None):
+        return f"{reason}. Check the path."
+    if type(error).__name__ in _DAMAGE or _DAMAGE_WORDS.search(str(error)):
+        return f"it seems damaged ({error}). Save the file again."
+    return (
+        f"its reader stopped at something that it does not know ({type(error).__name__}: {error}). The file may be "
+        "sound. Save the columns that you need as CSV or Parquet."
+    )
 
 
 def _read(
@@ -89,6 +105,7 @@ def read(
             return _read(Path(path).expanduser(), Path(scratch), columns, sheet, layout)
     except CrcError:
         raise
-    except Exception as error:  # each reader has its own errors for a damaged file
-        reason = getattr(error, "strerror", None) or f"it seems damaged ({error})"
-        raise DataError(f"Cannot read {path}: {reason}. Check the path, or save the file again.") from error
+    except UnicodeError as error:
+        raise undecodable(error) from error
+    except Exception as error:  # each reader has its own errors
+        raise DataError(f"Cannot read {path}: {_fault(error)}") from error

@@ -11,9 +11,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..helpers.errors import DataError
+from ..helpers.errors import DataError, warn
 
 ZIP = b"PK\x03\x04"
+WESTERN = "cp1252"  # the guess for text that is not UTF-8
 SNIFFED = 4096  # bytes that tell a file's kind
 _OPENERS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = (
@@ -87,3 +88,7 @@ def as_utf8(path: Path, encoding: str, target: Path, tidy: Callable[[str], str] 
 
 def undecodable(error: Exception) -> DataError:
     return DataError(f"The file's text cannot be decoded ({error}). Name its encoding with encoding= (--encoding).")
+
+
+def warn_of_western() -> None:
+    warn("The file is not UTF-8 and was read as Windows-1252. If names look wrong, name its encoding.")

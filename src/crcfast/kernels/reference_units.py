@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import optimize, stats
 
-from ..helpers.arrays import Floats
+from ..helpers.arrays import Floats, Indices
+from ..helpers.coded import CodedColumns
 from .likelihood import Equations, Law, Likelihood
 from .reduction import Halves, Reduced, UnitLevels
 from .stability import OnMoves, UnitRows
@@ -14,6 +15,12 @@ COMPLEX_STEP = 1e-30  # f'(x) = Im f(x + i step) / step, with no cancellation
 def weighted_gram(weight: Floats, left: Floats, right: Floats) -> Floats:
     rows = np.hstack([left, right])
     return (rows.T * weight) @ rows
+
+
+def coded_gram(columns: CodedColumns, first: Indices, directions: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    units = list(zip(weight, np.split(columns.dense(), first[1:]), np.split(directions.T, first[1:]), strict=True))
+    whole = np.sum([w * rows.T @ rows for w, rows, _ in units], 0)
+    return whole, whole - np.sum([w * rows.T @ own @ own.T @ rows for w, rows, own in units], 0)
 
 
 def _side(solved: Floats) -> float:

@@ -6,9 +6,9 @@ from typing import Any
 from ..data.sample import Sample
 from ..estimators.averages.estimates import AverageEstimates
 from ..estimators.estimate import Note
-from ..estimators.remarks import TEST_LEVEL, few_clusters_notes, p_value, stability_lines, stability_notes
+from ..estimators.remarks import TEST_LEVEL, p_value, sample_notes, stability_lines, stability_notes
 from ..helpers.atomic import PathLike
-from ..inference.quantities import symmetric_rows
+from ..inference.quantities import symmetric_rows, widened
 from ..report.tables import Column
 from . import storage
 from .base import Quantities
@@ -38,6 +38,7 @@ class Averages(Quantities):
             name: p for name in ("fixed_effects_p", "stable_slopes_p") if (p := getattr(record, name)) is not None
         }
         rows = symmetric_rows(record.rows, level, record.freedom)
+        rows = {name: widened(row, record.sample.effective_clusters(name), level) for name, row in rows.items()}
         return [Column(rows, counts=record.sample.counts(), p_values=p_values, warnings=warnings)]
 
     def _header(self, level: float) -> list[str]:
@@ -74,7 +75,7 @@ class Averages(Quantities):
             notes.append(
                 Note("A negative variance means that the units' own slopes differ less than their noise implies.")
             )
-        return [*notes, *stability_notes(record.stable_slopes_p, record.sample), *few_clusters_notes(record.sample)]
+        return [*notes, *stability_notes(record.stable_slopes_p, record.sample), *sample_notes(record.sample)]
 
     def save(self, path: PathLike) -> None:
         """Write JSON that `crcfast.load` reads. The file is replaced whole or not at all."""

@@ -130,7 +130,9 @@ def plot_record(
     band = None if record.draws is None else record.band(curve, b, level, uniform)
     band_label = None if label else f"{100 * level:g}% {'uniform' if uniform else 'pointwise'} band"
     draw_curve(ax, b, getattr(record.density, curve)(b)[0], band, label, band_label)
-    if record.estimate.diagnostics.get("variance_floored"):
+    if record.sample.has_atom:
+        caption(ax, f"This curve cannot be trusted: {record.sample.y} often does not change at all")
+    elif record.estimate.diagnostics.get("variance_floored"):
         caption(ax, "The data do not show the width of this curve: the slopes may all be equal")
     elif record.estimate.diagnostics.get("shape_resolved") is False:
         caption(ax, "The data do not resolve the shape of this curve")

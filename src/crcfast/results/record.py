@@ -13,17 +13,18 @@ from ..distributions.protocol import Densities, Stack
 from ..estimators.estimate import AnyEstimate, Draws, Note
 from ..estimators.protocol import AnyEstimator
 from ..estimators.registry import ESTIMATORS
-from ..estimators.remarks import small_sample_notes
+from ..estimators.remarks import atom_notes, small_sample_notes
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
 from ..inference.intervals import band, expanded
-from ..inference.quantities import Quantity, symmetric_rows
+from ..inference.quantities import Quantity, Row, symmetric_rows, widened
 from ..report.tables import ASSUMED_SHAPE, FLOORED, SHAPE_LEGEND, Column, Mark
 from .quantities import SHAPE_ROWS, SPREAD_ROWS, association, of_one_slope, paired
 
 CURVE_POINTS = 301
 CURVE_TAIL = 0.002  # of the mass, left out at each end of a plot before its margin is added
 CURVE_MARGIN = 0.1
+UNTRUSTED = Mark("§", "From a density that cannot be trusted, since y often does not change at all.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,8 @@ class Record:
                 (f"{row}[{name}]", mark) for name, each in self._marginals.items() for row, mark in each.marks().items()
             )
             return {row: mark for row, mark in marked if row in self.quantities}
+        if self.sample.has_atom:
+            return dict.fromkeys(self.quantities, UNTRUSTED)
         found = self.estimate.diagnostics
         floored = dict.fromkeys(
             SPREAD_ROWS if found.get("variance_floored") else (), Mark(FLOORED, self.estimator.floor_legend)
@@ -104,12 +107,16 @@ class Record:
             () if found.get("shape_resolved", True) else SHAPE_ROWS, Mark(ASSUMED_SHAPE, SHAPE_LEGEND)
         )
 
+    def row(self, quantity: Quantity, level: float, clusters: float) -> Row:
+        return widened(quantity.row(self.drawn_level(level), self.estimator.reflects), clusters, level, quantity.bounds)
+
     def column(self, level: float) -> Column:
-        regression = symmetric_rows(self.estimate.regression, level, self.estimate.freedom)
         rows = {
-            name: quantity.row(self.drawn_level(level), self.estimator.reflects)
+            name: self.row(quantity, level, self.sample.effective_clusters(name))
             for name, quantity in self.quantities.items()
         }
+        for name, row in symmetric_rows(self.estimate.regression, level, self.estimate.freedom).items():
+            rows[name] = widened(row, self.sample.effective_clusters(name), level)
         tests = {"": self, **{f"[{name}]": marginal for name, marginal in self._marginals.items()}}
         p_values = {
             f"equal_slopes_p{suffix}": record.estimate.diagnostics["equal_slopes_p"]
@@ -119,14 +126,13 @@ class Record:
         if (p := self.estimate.diagnostics["stable_slopes_p"]) is not None:
             p_values = {"stable_slopes_p": p} | p_values
         remarks = ["The distribution is that of the lasting part of the slopes."] * self.is_lasting
-        warnings = [note.text for note in self.notes() if note.warns]
         return Column(
-            rows | regression,
+            rows,
             "",
             self.marks(),
             self.sample.counts(),
             p_values,
-            warnings,
+            self.warnings(),
             self.sample.contrasts(),
             remarks,
         )
@@ -147,10 +153,14 @@ class Record:
 
     def notes(self) -> Iterator[Note]:
         yield from (Note(text, warns=True) for text in self.sample.cautions)
+        yield from atom_notes(self.sample)
         yield from self.estimator.notes(self.estimate, self.sample, self.draws)
         if count := self.n_boot - self.usable_draws:
             yield Note(f"{count} of {self.n_boot} bootstrap draws were degenerate and are left out.", warns=True)
         yield from small_sample_notes(self.sample)
+
+    def warnings(self) -> list[str]:
+        return [note.text for note in self.notes() if note.warns]
 
     def curves(self, curve: str, b: Floats) -> tuple[Floats, Floats]:
         """The estimate's "pdf" or "cdf" at b, and the draws'."""

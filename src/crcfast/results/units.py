@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from ..data.keys import Keys
 from ..data.panel import Panel
-from ..data.views import Levels
+from ..estimators.remarks import atom_notes
 from ..helpers import options
-from ..helpers.errors import CrcError
+from ..helpers.errors import CrcError, warn
 from ..helpers.extras import require
 from ..helpers.threads import using_threads
 from .record import Record
@@ -19,9 +19,7 @@ COLUMNS = ("estimate", "std_error", "lower", "upper", "prob_negative", "own_esti
 
 def _index(ids: Keys) -> "pd.Index":
     pandas = require("pandas", "unit_slopes()")
-    is_array = hasattr(ids.labels, "dtype")
-    labels = ids.labels[ids.codes] if is_array else [ids.labels[code] for code in ids.codes]
-    index = pandas.Index(labels)
+    index = pandas.Index(ids.as_given())
     return index if index.nlevels > 1 else index.rename("id")
 
 
@@ -31,7 +29,9 @@ def unit_frame(record: Record, panel: Panel, level: float) -> "pd.DataFrame":
     if not isinstance(panel, Panel):
         raise CrcError("Units' slopes need their data, which a result does not hold. Pass the Panel.")
     level = options.fraction("level", level)
-    given = panel.given if isinstance(panel.given, Levels) else panel.given.in_levels()
+    for note in atom_notes(record.sample):
+        warn(note.text)
+    given = panel.given.in_levels()
     with using_threads(None):
         values, n_waves = model.unit_slopes(given, level)
     frame = require("pandas", "unit_slopes()").DataFrame(values, _index(given.units.ids), list(COLUMNS))

@@ -2,90 +2,46 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ...data.views import ROUNDING, Levels
-from ...helpers.arrays import Floats, Indices, Mask
-from ...kernels.summaries import weighted_gram
-from ..linear import RANK_TOLERANCE, pseudo_inverse
+from ...helpers.arrays import Floats, Indices
+from ...helpers.coded import CodedColumns
+from ...helpers.segments import Segments
+from ..linear import pseudo_inverse
+from ..within import intercepts, projected_gram
 
 DEPENDENT = 1e-7  # the share of a regressor's movement that the others leave, below which it has none of its own
 ESTIMABLE = 1e-6  # relative error, in recovering a combination of δ from the data
-
-
-def dots(a: Floats, b: Floats) -> Floats:
-    return np.einsum("nt,nt->n", a, b)
+NEAR_ORIGIN = 3.0  # standard deviations of y, beyond those that x is from its own, up to which y keeps its origin
 
 
 @dataclass(frozen=True, eq=False)
 class CommonTerms:
-    """W's columns: dummies for every wave but the first, those dummies times each `shifted` regressor, and then the
-    `columns`. It is never formed, since it would have units × waves² entries."""
+    """W, and the units that its rows belong to."""
 
-    period_effects: bool
-    shifted: Floats  # (units, waves, k)
-    columns: Floats
-
-    def at(self, rows: Indices) -> "CommonTerms":
-        return CommonTerms(self.period_effects, self.shifted[rows], self.columns[rows])
-
-    @property
-    def shifts(self) -> slice:
-        """Of δ: by regressor, and then by wave."""
-        later, count = self.shifted.shape[1] - 1, self.shifted.shape[2]
-        return slice(later * self.period_effects, later * (self.period_effects + count))
-
-    def loadings(self, v: Floats) -> Floats:
-        """W'v, for each unit."""
-        by_wave = [v[:, 1:]] * self.period_effects + [v[:, 1:] * x[:, 1:] for x in np.moveaxis(self.shifted, 2, 0)]
-        return np.hstack([*by_wave, np.einsum("nt,ntk->nk", v, self.columns)])
-
-    def fitted(self, delta: Floats) -> Floats:
-        """W δ."""
-        out, shifts = (
-            self.columns @ delta[self.shifts.stop :],
-            delta[self.shifts].reshape(-1, self.shifted.shape[1] - 1),
-        )
-        out[:, 1:] += np.einsum("ntk,kt->nt", self.shifted[:, 1:], shifts) + (
-            delta[: self.shifts.start] if self.period_effects else 0
-        )
-        return out
-
-    def gram(self, cell_weight: Floats) -> Floats:
-        """Σ W' diag(cell_weight) W. In one wave, few of W's columns are not zero."""
-        (_, waves, count), (start, stop) = self.shifted.shape, (self.shifts.start, self.shifts.stop)
-        gram = np.zeros((stop + self.columns.shape[2],) * 2)
-        for t in range(waves):
-            values = np.column_stack([np.ones(len(cell_weight)), self.shifted[:, t]])[:, not self.period_effects :][
-                :, : stop * t
-            ]
-            places = [*range(t - 1, start + count * (waves - 1) if t else -1, waves - 1), *range(stop, len(gram))]
-            if places:
-                gram[np.ix_(places, places)] += weighted_gram(
-                    np.ascontiguousarray(cell_weight[:, t]), values, self.columns[:, t]
-                )
-        return gram
+    columns: CodedColumns
+    rows: Segments
+    weight: Floats
+    anchors: Floats  # (k, δ): combinations that the data cannot tell from the mean slope, and that are set to zero
 
 
-def _solve(gram: Floats, sizes: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
-    """δ, the Gram matrix and its inverse. A column with next to nothing left of its size is rounding alone."""
-    kept = np.diag(gram) > RANK_TOLERANCE * sizes
-    gram = gram * kept * kept[:, None]
-    inverse = pseudo_inverse(gram)
-    return inverse @ target, gram, inverse
+@dataclass(frozen=True, eq=False)
+class CommonFit:
+    """δ solves Σ w W'residual = 0."""
 
-
-class CommonFit(NamedTuple):
+    terms: CommonTerms
     delta: Floats
     gram: Floats
     inverse: Floats
-    scores: Floats  # (units, δ): each one's weighted term in the normal equations
+    residual: Floats
 
     def influence(self, direction: Floats) -> Floats:
         """Each unit's, on direction'δ."""
-        return self.scores @ (self.inverse @ direction)
+        return self.terms.weight * self.terms.rows.dots(
+            self.residual, self.terms.columns.times(self.inverse @ direction)
+        )
 
     def determines(self, direction: Floats, sizes: Floats) -> bool:
         """Whether the data identify direction'δ. `sizes` are those of the direction's entries."""
@@ -96,51 +52,53 @@ class CommonFit(NamedTuple):
         )
 
 
-def fit_common(
-    terms: CommonTerms, y: Floats, basis: list[Floats], observed: Mask, weight: Floats
-) -> tuple[CommonFit, Floats]:
-    """δ = (Σ W'M W)⁻¹ Σ W'M y, where M projects out each unit's orthonormal basis; and M (y - W δ)."""
+def orthogonal(v: Floats, basis: Floats, rows: Segments) -> Floats:
+    """M v, where M projects out each unit's orthonormal basis."""
+    for direction in basis:
+        v = v - rows.times(direction, rows.dots(direction, v))
+    return v
 
-    def orthogonal(v: Floats) -> Floats:
-        v = v * observed
-        for direction in basis:
-            v -= direction * dots(direction, v)[:, None]
-        return v
 
-    whole = terms.gram(observed * weight[:, None])
-    gram = whole - sum(weighted_gram(weight, terms.loadings(direction)) for direction in basis) if len(whole) else whole
-    delta, gram, inverse = _solve(gram, np.diag(whole), weight @ terms.loadings(orthogonal(y)))
-    residual = orthogonal(y - terms.fitted(delta))
-    return CommonFit(delta, gram, inverse, terms.loadings(residual) * weight[:, None]), residual
+def _solved(terms: CommonTerms, gram: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
+    gram = gram + terms.anchors.T @ terms.anchors
+    inverse = pseudo_inverse(gram)
+    return inverse @ target, gram, inverse
+
+
+def fit_common(terms: CommonTerms, y: Floats, basis: Floats) -> CommonFit:
+    rows, columns = terms.rows, terms.columns
+    target = columns.totals(rows.times(orthogonal(y, basis, rows), terms.weight))
+    delta, gram, inverse = _solved(terms, projected_gram(columns, rows, basis, terms.weight), target)
+    return CommonFit(terms, delta, gram, inverse, orthogonal(y - columns.times(delta), basis, rows))
 
 
 class OwnRegressions:
     """Each unit's regressors, made orthonormal by Gram-Schmidt: x - its mean = basis × triangle."""
 
-    def __init__(self, view: Levels, x: Floats) -> None:
-        self.n_waves, (n, _, p) = view.observed.sum(1), x.shape
-        self.within = view.changes(x)
-        self.basis, self.triangle = [view.observed / np.sqrt(self.n_waves)[:, None]], np.zeros((n, p, p))
-        for j in range(p):
-            column = np.array(self.within[..., j])
-            least = np.maximum(DEPENDENT**2 * dots(column, column), ROUNDING**2 * dots(x[..., j], x[..., j]))
-            for k, direction in enumerate(self.basis[1:]):
-                self.triangle[:, k, j] = dots(direction, column)
-                column -= direction * self.triangle[:, k, j, None]
-            square = dots(column, column)
+    def __init__(self, rows: Segments, x: Floats) -> None:
+        self.rows, n, p = rows, len(rows.counts), x.shape[1]
+        self.within = np.array([rows.centered(column) for column in x.T])
+        self.basis, self.triangle = np.empty((p + 1, len(x))), np.zeros((n, p, p))
+        self.basis[0] = intercepts(rows)
+        for j, column in enumerate(self.within):
+            least = np.maximum(DEPENDENT**2 * rows.dots(column, column), ROUNDING**2 * rows.dots(x[:, j], x[:, j]))
+            for k, direction in enumerate(self.basis[1 : j + 1]):
+                self.triangle[:, k, j] = rows.dots(direction, column)
+                column = column - rows.times(direction, self.triangle[:, k, j])
+            square = rows.dots(column, column)
             self.triangle[:, j, j] = np.sqrt(square) * (square > least)
-            self.basis.append(column / np.where(square > least, np.sqrt(square), np.inf)[:, None])
-        self.determinant = self.n_waves * np.einsum("njj->nj", self.triangle).prod(1) ** 2  # of X'X, with the intercept
+            self.basis[j + 1] = rows.times(column, 1 / np.where(square > least, np.sqrt(square), np.inf))
+        self.determinant = rows.counts * np.einsum("njj->nj", self.triangle).prod(1) ** 2  # of X'X, with the intercept
         self.moves = np.einsum("njj->nj", self.triangle).all(1)
 
     @cached_property
     def solvers(self) -> list[Floats]:
-        """For each slope, the (units, waves) weights that give a mover's own estimate. Others' are zero."""
+        """For each slope, the weights of the rows that give a mover's own estimate. Others' are zero."""
         p = self.triangle.shape[1]
         solved: dict[int, Floats] = {}
         for j in reversed(range(p)):
-            rest = self.basis[j + 1] - sum(self.triangle[:, j, k, None] * solved[k] for k in range(j + 1, p))
-            solved[j] = rest / np.where(self.moves, self.triangle[:, j, j], np.inf)[:, None]
+            rest = self.basis[j + 1] - sum(self.rows.times(solved[k], self.triangle[:, j, k]) for k in range(j + 1, p))
+            solved[j] = self.rows.times(rest, 1 / np.where(self.moves, self.triangle[:, j, j], np.inf))
         return [solved[j] for j in range(p)]
 
 
@@ -152,22 +110,33 @@ def _adjugates(square: Floats) -> Floats:
     return out
 
 
-def square_designs(view: Levels, x: Floats, rows: Indices) -> Floats:
-    """[1, x] over the observed waves, of units that have just as many as that has columns."""
-    regressors = x[rows][view.observed[rows]].reshape(len(rows), x.shape[2] + 1, -1)
-    return np.insert(regressors, 0, 1, axis=2)
+def square_designs(rows: Segments, x: Floats, units: Indices) -> Floats:
+    """[1, x], of units that have just as many waves as that has columns."""
+    return np.insert(x[rows.rows_of(units)].reshape(len(units), x.shape[1] + 1, x.shape[1]), 0, 1, axis=2)
 
 
-def fit_on_stayers(terms: CommonTerms, view: Levels, x: Floats, stayers: Indices, weight: Floats) -> CommonFit:
-    """Graham and Powell's δ: least squares of adj(X) y on adj(X) W, since adj(X) X = det(X) I is near zero."""
-    observed, terms, y, own = view.observed[stayers], terms.at(stayers), view.y[stayers], weight[stayers]
-    rows = []
-    for row in np.moveaxis(_adjugates(square_designs(view, x, stayers)), 1, 0):
-        rows.append(np.zeros(observed.shape))
-        rows[-1][observed] = row.ravel()
-    design, target = np.stack([terms.loadings(row) for row in rows], 1), np.column_stack([dots(row, y) for row in rows])
-    gram = np.einsum("n,nra,nrb->ab", own, design, design)
-    delta, gram, inverse = _solve(gram, np.diag(gram), np.einsum("n,nra,nr->a", own, design, target))
-    scores = np.zeros((view.n_units, len(delta)))
-    scores[stayers] = np.einsum("n,nra,nr->na", own, design, target - design @ delta)
-    return CommonFit(delta, gram, inverse, scores)
+def near_its_origin(view: Levels) -> Floats:
+    """y as it is, unless its mean is so far from zero that the stayers' tiny moves would magnify it."""
+    reach = view.y.std() * (NEAR_ORIGIN + np.abs(view.x.mean(0) / view.x.std(0)).max())
+    return view.y - (view.y.mean() - np.clip(view.y.mean(), -reach, reach))
+
+
+def fit_on_stayers(terms: CommonTerms, y: Floats, x: Floats, stayers: Indices, basis: Floats) -> CommonFit:
+    """Graham and Powell's δ: least squares of adj(X) y on adj(X) W, since adj(X) X = det(X) I is near zero.
+
+    Units with more waves add their residuals, as in `fit_common`.
+    """
+    rows, own = terms.rows, terms.rows.rows_of(stayers)
+    adjugates, longer = _adjugates(square_designs(rows, x, stayers)), rows.counts > len(basis)
+    shape = len(stayers), len(basis)
+
+    def weighed(v: Floats) -> Floats:
+        out = rows.times(orthogonal(v, basis, rows), 1.0 * longer)
+        out[own] = np.einsum("nra,nrb,nb->na", adjugates, adjugates, v[own].reshape(shape)).ravel()
+        return out
+
+    design = adjugates @ terms.columns.at(own).dense().reshape(*shape, terms.columns.width)
+    gram = np.einsum("n,nra,nrb->ab", terms.weight[stayers], design, design, optimize=True)
+    gram += projected_gram(terms.columns, rows, basis, terms.weight * longer)
+    delta, gram, inverse = _solved(terms, gram, terms.columns.totals(rows.times(weighed(y), terms.weight)))
+    return CommonFit(terms, delta, gram, inverse, weighed(y - terms.columns.times(delta)))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...data.views import ROUNDING, Block, View
+from ...data.views import Block, View
 from ...helpers import options
 from ...helpers.arrays import Floats
 from ...helpers.errors import DataError, IdentificationError
@@ -12,6 +12,7 @@ from ...helpers.stretches import summed
 from ...kernels.summaries import interpolated_quantiles
 from ..estimate import Histogram
 
+SAME_MOVE = 3e-5  # of the largest change: differences between units this small are rounding, as in an age
 BINS = 60
 
 
@@ -30,30 +31,23 @@ def check_variation(block: Block) -> None:
         size = max(high.max(), -low.min())
         if size < 1e-60:
             raise no_movers(name)
-        if (high - low).max() <= 1e-10 * size:
+        if (high - low).max() <= SAME_MOVE * size:
             raise IdentificationError(
-                f"The change in {name} is the same constant for every unit. There are no stayers to compare with, "
-                "so its slope cannot be told from the period effects and the error."
+                f"The change in {name} is the same constant for every unit, as for time, age or a market's return, so "
+                'there are no stayers for this method to compare with. Use method="mixture", or crcfast.averages.'
             )
-    check_controls(block)
-
-
-def check_controls(view: View) -> None:
-    about = view.about
-    for names, values in ((about.controls, view.controls), (about.random_controls, view.random_controls)):
-        for name, column in zip(names, np.moveaxis(values, 2, 0), strict=True):
-            if np.abs(view.changes(column[..., None])).max() <= ROUNDING * np.abs(column).max():
-                raise IdentificationError(
-                    f"The control {about.dummies.get(name, name)} never changes within a unit, so the units' "
-                    "intercepts already absorb it. Leave it out."
-                )
+    for name, changes in zip(block.about.random_controls, np.moveaxis(block.random_controls, 2, 0), strict=True):
+        if not changes.any():
+            raise IdentificationError(
+                f"The random control {name} never changes within a unit, so it has no slope. Leave it out."
+            )
 
 
 def collinearity(names: Sequence[str], place: int) -> IdentificationError:
     others = "".join(f" and {name}" for name in names[:place])
     return IdentificationError(
         f"The changes in {names[place]} are collinear with the period effects{others}, so its coefficient is not "
-        "identified. Leave it out: only regressors that vary separately are supported."
+        "identified. Leave one of them out."
     )
 
 

@@ -10,7 +10,7 @@ That has mean zero whatever the unit's level of noise. It takes two directions a
 
 import numpy as np
 
-from ...helpers.arrays import Floats, Indices, Mask
+from ...helpers.arrays import Floats, Indices
 from ...kernels.reduction import patterns_of
 from ...kernels.stability import UnitRows, residuals_on_moves
 from ...kernels.summaries import effective_count, median, upper_tail
@@ -26,32 +26,34 @@ SPIKES = 0.008  # the mean score, in standard deviations of one, that the spiky 
 LEAST_UNITS = 10  # with four waves and a moving x; fewer give no standard error to speak of
 
 
-def rows_of(y: Floats, x: Floats, observed: Mask) -> UnitRows:
-    """From (units, waves) levels, where x has a third axis."""
-    counts = observed.sum(1)
-    return UnitRows(y[observed], x[observed], counts.cumsum() - counts, patterns_of(observed))
-
-
 def rows_of_changes(y: Floats, x: Floats) -> UnitRows:
-    """From a balanced block's."""
+    """From a balanced block's (units, periods), where x has a third axis."""
     y, x = (np.insert(changes.cumsum(1), 0, 0, axis=1) for changes in (y, x))
-    return rows_of(y, x, np.ones(y.shape, bool))
+    return UnitRows(
+        y.ravel(), x.reshape(y.size, -1), np.arange(0, y.size, y.shape[1]), patterns_of(np.ones(y.shape, bool))
+    )
 
 
-def stable_slopes_p(rows: UnitRows, weight: Floats, cluster: Indices | None) -> float | None:
-    """y has lost its period effects and controls, and the regressors' moves are of like size."""
+def stable_slopes_p(
+    rows: UnitRows, weight: Floats, cluster: Indices | None, uncorrelated: bool = False
+) -> float | None:
+    """y has lost its period effects and controls, and the regressors' moves are of like size.
+
+    Where x is the same for all units, passing slopes can be told only from errors that are taken as `uncorrelated`.
+    """
     waves, counts = int(rows.pattern.max()).bit_length(), np.bitwise_count(rows.pattern)
     if (counts >= rows.x.shape[1] + 3).sum() < LEAST_UNITS:
         return None
     weight = weight * (effective_count(weight) / weight.sum())
-    covariance, softening = adjacent_covariance(waves, START_CORRELATION), np.inf
-    for turn in range(TURNS + 2):  # the first only finds the level of the noise
+    covariance, softening = np.eye(waves) if uncorrelated else adjacent_covariance(waves, START_CORRELATION), np.inf
+    turns = 0 if uncorrelated else TURNS
+    for turn in range(turns + 2):  # the first only finds the level of the noise
         found = residuals_on_moves(rows, covariance, weight, softening, ADJACENT)
         used = (found.freedom > 1) & (found.expected > 0)
         if used.sum() < LEAST_UNITS:
             return None
         softening = SOFTENING * median(found.level[used], weight[used])
-        if 0 < turn <= TURNS:
+        if 0 < turn <= turns:
             scale = (weight @ found.freedom) / np.vdot(found.precision, covariance)
             covariance = improved_covariance(
                 covariance, scale * found.outer, scale * found.precision, weight @ counts / waves

@@ -39,13 +39,18 @@ class HalfSlopes(NamedTuple):
 
 
 def _half_slopes(first: StepOneFit) -> HalfSlopes:
-    step_one, units = first.step_one, np.flatnonzero(first.units.moves & (first.units.n_waves > 2))
+    step_one, units = (
+        first.step_one,
+        np.flatnonzero(first.units.moves & (first.units.n_waves > 2 + first.units.shares_x)),
+    )
     levels, observed, middle = (
         first.units.levels.at(units),
         first.units.observed()[units],
         first.units.n_waves[units] // 2,
     )
-    place, unused = observed.cumsum(1) - 1, np.zeros(len(units))
+    place, unused = observed.cumsum(1, dtype=np.int8) - 1, np.zeros(len(units))
+    # If all units share x, their overlap is a constant too. So the halves share no wave, and then have none.
+    last_early = middle - first.units.shares_x
     early, late = (
         reduce_units(
             levels._replace(first=start, pattern=patterns_of(observed & waves)),
@@ -56,7 +61,7 @@ def _half_slopes(first: StepOneFit) -> HalfSlopes:
             passing=step_one.passing,
         )
         for start, waves in (
-            (levels.first, place <= middle[:, None]),
+            (levels.first, place <= last_early[:, None]),
             (levels.first + middle, place >= middle[:, None]),
         )
     )
@@ -88,6 +93,7 @@ def agreement(first: StepOneFit) -> tuple[Term, EqualSlopes]:
     halves = _half_slopes(first)
     weight, size = first.weight[halves.units], halves.sds.prod(0)
     design = np.array([np.ones(len(size)), halves.overlap, halves.drift]) / size
+    design[1:] *= not first.units.shares_x
 
     expected = first.reduction.features.for_mean[halves.units] @ first.step_one.mean
     products = ((halves.slopes - expected) / halves.sds).prod(0).clip(-PRODUCT_CAP, PRODUCT_CAP)

@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.views import ROUNDING, Levels
+from ...data.views import Levels
 from ...helpers.arrays import Floats, Indices, Mask
-from ...helpers.coded import CodedColumns
 from ...kernels.reduction import UnitLevels, patterns_of
 
 
@@ -25,10 +24,16 @@ class Arranged:
     span: Indices  # from the first observed wave to the last
     traits: Floats
     cluster: Indices | None
+    anchor: Floats  # if all units share x: the combination of period effects that is held at zero; else zeros
+    has_atom: bool  # then nothing is an outlier, since outliers are all that happens
 
     @property
     def waves(self) -> int:
         return self.changes.shape[1] + 1
+
+    @property
+    def shares_x(self) -> bool:
+        return bool(self.anchor.any())
 
     @property
     def n_common(self) -> int:
@@ -59,7 +64,7 @@ class Arranged:
     def at(self, units: Indices) -> "Arranged":
         cluster = None if self.cluster is None else self.cluster[units]
         own = self.changes[units], self.n_waves[units], self.span[units], self.traits[units]
-        return Arranged(self.order[units], self.levels.at(units), *own, cluster)
+        return Arranged(self.order[units], self.levels.at(units), *own, cluster, self.anchor, self.has_atom)
 
     def rescaled(self, slope: float, y_unit: float, x_unit: float) -> "Arranged":
         """With y less this slope times x, and both in these units."""
@@ -73,20 +78,17 @@ def arrange(view: Levels) -> Arranged:
     order, pattern = view.canonical_order(), patterns_of(view.observed)
     if pattern.min() < pattern.max():
         order = order[np.argsort(pattern[order], kind="stable")]
-    observed = view.observed.take(order, 0)
-    y, x, controls = (values.take(order, 0) for values in (view.y, view.x[..., 0], view.controls))
-    units, first, size = np.arange(len(order)), observed.argmax(1), np.abs(x).max(1)
-    for values in (y, x):
-        values -= values[units, first][:, None]
-        values[~observed] = 0
-    x[np.abs(x).max(1) <= ROUNDING * size] = 0
-    changes, latest = np.empty((len(x), x.shape[1] - 1)), np.zeros(len(x))
-    for t in range(1, x.shape[1]):
-        changes[:, t - 1] = (x[:, t] - latest) * observed[:, t]
-        latest = np.where(observed[:, t], x[:, t], latest)
-    span, counts = x.shape[1] - 1 - observed[:, ::-1].argmax(1) - first, observed.sum(1)
-    cluster = None if view.cluster is None else view.cluster[order]
-    levels = UnitLevels(
-        y[observed], x[observed], CodedColumns.of(controls[observed]), counts.cumsum() - counts, pattern[order]
-    )
-    return Arranged(order, levels, changes, counts, span, view.units.traits[order], cluster)
+    view = view.subset(order)
+    rows, waves = view.rows, len(view.about.waves)
+    y, x = rows.from_first(view.y), rows.times(rows.from_first(view.x[:, 0]), 1.0 * view.movers())
+    steps, changes = np.diff(x, prepend=0), np.zeros((len(order), waves))
+    steps[rows.first] = 0
+    changes[view.observed] = steps
+    span = view.wave[rows.first + rows.counts - 1] - view.wave[rows.first]
+    anchor = np.zeros(waves + view.controls.width)
+    if view.about.common_x:
+        anchor[:waves] = np.bincount(view.wave, rows.times(rows.centered(x), view.shares()), waves)
+        anchor /= np.linalg.norm(anchor)
+    levels = UnitLevels(y, x, view.controls, rows.first, pattern[order])
+    own = rows.counts, span, view.units.traits, view.cluster
+    return Arranged(order, levels, changes[:, 1:], *own, anchor, view.about.has_atom)

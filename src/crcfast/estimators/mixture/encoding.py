@@ -9,8 +9,10 @@ import numpy as np
 
 from ...data.categories import Bases, Covariates, dummy_name
 from ...data.views import Levels
-from ...helpers.arrays import Floats, Mask
+from ...helpers.arrays import Mask
+from ...helpers.coded import CodedColumns
 from ...helpers.errors import DataError, warn
+from ...helpers.segments import Segments
 
 UNNAMED = ""  # stands for a base that the file does not name; no category can be called so
 NAMES_SHOWN = 5
@@ -24,30 +26,32 @@ class Covariate:
     dummies: tuple[str, ...]  # the categories that have a column
     bases: dict[str, str]  # for each category that the fit saw, the one that it was measured against
 
-    def columns(self, given: Covariates, used: Mask, role: str) -> tuple[list[Floats], Mask]:
-        """From (units, cells) values, of which the `used` ones matter. Also, which units it cannot encode."""
+    def encoded(self, given: Covariates, rows: Segments, used: Mask, role: str) -> tuple[CodedColumns, Mask]:
+        """Its columns, and which of the `used` units it cannot encode."""
         if not self.bases:
-            return [given.number(self.name)], np.zeros(len(used), bool)
-        indicators, bases = given.indicators(self.name), self.bases
-        if UNNAMED in bases.values() and indicators:
-            bases = {next(iter(indicators)): UNNAMED} | bases  # a base is the first in its panel's order
-        has = {category: ((cells == 1) & used).any(1) for category, cells in indicators.items()}
-        has_new, n_bases = np.zeros(len(used), bool), np.zeros(len(used), int)
-        if new := [category for category in has if category not in bases and has[category].any()]:
-            has_new = np.any([has[category] for category in new], 0)
+            return CodedColumns.of(given.number(self.name)[:, None]), np.zeros(len(used), bool)
+        (categories, codes), bases = given.codes(self.name), self.bases
+        if UNNAMED in bases.values() and categories:
+            bases = {categories[0]: UNNAMED} | bases  # a base is the first in its panel's order
+        sets = list(dict.fromkeys(bases.values()))
+        set_of = np.array([*(sets.index(bases[each]) if each in bases else -1 for each in categories), 0])[codes]
+        is_new = (set_of < 0) & rows.repeated(used)
+        has_new, moved = rows.sums(is_new) > 0, used & (rows.sums(rows.from_first(set_of) != 0) > 0)
+        if new := [categories[code] for code in np.unique(codes[is_new])]:
             warn(
                 f"The fit never saw the {role} {self.name} = {', '.join(new[:NAMES_SHOWN])}"
                 f"{' and others' * (len(new) > NAMES_SHOWN)}, so {has_new.sum():,} units have no slope. Fit on a "
                 "panel that has them."
             )
-        for base in set(bases.values()):
-            n_bases += np.any([units for category, units in has.items() if bases.get(category) == base], 0)
-        if count := int(((n_bases > 1) & ~has_new).sum()):
+        if count := int((moved & ~has_new).sum()):
             warn(
                 f"{count:,} units move between categories of {self.name} that no fitted unit linked, so they have no "
                 "slope. Fit on a panel that has them."
             )
-        return [indicators.get(category, np.zeros(used.shape)) for category in self.dummies], has_new | (n_bases > 1)
+        column_of = np.array([*(self.dummies.index(each) + 1 if each in self.dummies else 0 for each in categories), 0])
+        return CodedColumns.one_hot(
+            column_of[codes], len(self.dummies) + 1, np.where(codes < 0, np.nan, 1)
+        ), has_new | moved
 
 
 def _covariates(columns: tuple[str, ...], sources: dict[str, str], bases: Bases) -> tuple[Covariate, ...]:
@@ -58,12 +62,12 @@ def _covariates(columns: tuple[str, ...], sources: dict[str, str], bases: Bases)
     return tuple(map(of, dict.fromkeys(sources.get(column, column) for column in columns)))
 
 
-def _encoded(wanted: tuple[Covariate, ...], given: Covariates, used: Mask, role: str) -> tuple[Floats, Mask]:
-    columns, unknown = list[Floats](), np.zeros(len(used), bool)
-    for covariate in wanted:
-        own, lacks = covariate.columns(given, used, role)
-        columns, unknown = columns + own, unknown | lacks
-    return np.stack(columns, -1) if columns else np.empty((*used.shape, 0)), unknown
+def _encoded(
+    wanted: tuple[Covariate, ...], given: Covariates, rows: Segments, used: Mask, role: str
+) -> tuple[CodedColumns, Mask]:
+    parts = [covariate.encoded(given, rows, used, role) for covariate in wanted]
+    unknown = np.logical_or.reduce([np.zeros(len(used), bool), *(lacks for _, lacks in parts)])
+    return CodedColumns.side_by_side([columns for columns, _ in parts], len(given.columns.values)), unknown
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,12 @@ class Encoding:
         controls = _covariates(about.controls, about.dummies, about.control_bases)
         traits = _covariates(about.traits, about.dummies, about.trait_bases)
         return cls(
-            about.y, about.x[0], about.waves, tuple(bool(wave.any()) for wave in view.observed.T), controls, traits
+            about.y,
+            about.x[0],
+            about.waves,
+            tuple(map(bool, np.bincount(view.wave, minlength=len(about.waves)))),
+            controls,
+            traits,
         )
 
     def column_counts(self) -> tuple[int, int]:
@@ -100,34 +109,26 @@ class Encoding:
             )
         if others := [wave for wave in about.waves if wave not in fitted]:
             warn(f"The fit knows nothing of the waves {', '.join(others)}, so the units' slopes leave them out.")
-        places = [about.waves.index(wave) if wave in about.waves else 0 for wave in self.waves]
-        observed = given.observed[:, places] & np.isin(self.waves, about.waves) & self.fitted_waves
-        y, x, controls = (
-            given.y[:, places] * observed,
-            given.x[:, places] * observed[..., None],
-            given.controls[:, places],
+        if self.waves == about.waves and not others:
+            return given
+        places = np.array(
+            [about.waves.index(wave) if wave in about.waves and wave in fitted else -1 for wave in self.waves]
         )
-        return replace(given, y=y, x=x, controls=controls, random_controls=controls[..., :0], observed=observed)
+        return given.in_waves(places, replace(about, waves=self.waves))
 
     def apply(self, given: Levels) -> tuple[Levels, Mask]:
         """All of the panel's units with the fit's waves and columns, and which of them can be scored."""
         view, about = self._in_fitted_waves(given), given.about
-        enough = view.observed.sum(1) >= 2
-        moves = enough & view.movers()
-        controls, unknown_control = _encoded(
-            self.controls,
-            Covariates(view.controls, about.controls, about.control_bases),
-            view.observed & moves[:, None],
-            "control",
-        )
+        if not (enough := view.rows.counts >= 2).any():
+            raise DataError("No unit of this panel has two observations in the fit's waves.")
+        moves = view.movers() if self.controls or self.traits else enough
+        given_controls = Covariates(view.controls, about.controls, about.control_bases)
+        controls, unknown_control = _encoded(self.controls, given_controls, view.rows, moves, "control")
+        given_traits = Covariates(CodedColumns.of(view.units.traits), about.traits, about.trait_bases)
         traits, unknown_trait = _encoded(
-            self.traits,
-            Covariates(view.units.traits[:, None], about.traits, about.trait_bases),
-            moves[:, None],
-            "trait",
+            self.traits, given_traits, Segments(np.ones(view.n_units, np.intp)), moves, "trait"
         )
-        complete = enough & ~np.isnan(traits).any((1, 2))
-        if not complete.any():
+        if not (complete := enough & ~np.isnan(traits.values).any(1)).any():
             raise DataError("No unit of this panel has two observations in the fit's waves, and all its traits.")
-        units = view.units._replace(weights=None, cluster=None, traits=traits[:, 0])
+        units = view.units._replace(weights=None, cluster=None, traits=traits.dense())
         return replace(view, controls=controls, units=units), complete & ~unknown_control & ~unknown_trait

@@ -20,6 +20,8 @@ from .reduction import UnitResiduals
 from .scales import Scales
 from .step_one import StepOneFit
 
+STRAY_SHARE, NO_STRAYS = 1e-4, 1e-80  # the second only keeps the density above zero
+
 
 class PureNoise(NamedTuple):
     """What each unit shows in the directions that no slope reaches."""
@@ -52,6 +54,7 @@ class EquationMap:
     center: float  # step 1's mean slope
     scale: float  # the standard deviation of slopes around their own means
     total_variance: float  # of e
+    stray_share: float  # of units whose equation the model need not explain
     usual_looseness: float  # of a mover's level of noise
 
     @classmethod
@@ -59,7 +62,11 @@ class EquationMap:
         share, expected = first.mover_share, first.reduction.features.for_mean @ first.step_one.mean
         center, scale = share @ expected, np.sqrt(first.step_one.slope_variance)
         usual = looseness(first.step_one.noise, pure.freedom)[first.units.moves].mean()
-        return cls(float(center), float(scale), float(1 + share @ ((expected - center) / scale) ** 2), float(usual))
+        total, stray = (
+            1 + share @ ((expected - center) / scale) ** 2,
+            NO_STRAYS if first.units.has_atom else STRAY_SHARE,
+        )
+        return cls(float(center), float(scale), float(total), stray, float(usual))
 
     def location_and_width(self, scales: Scales) -> tuple[float, float]:
         """A slope in the user's units is location + width e."""

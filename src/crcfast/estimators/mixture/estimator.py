@@ -10,7 +10,7 @@ from ...data.views import Levels
 from ...helpers.errors import CrcError, IdentificationError
 from ...helpers.workers import Workers
 from .. import remarks
-from ..checks.regressors import check_controls, check_count
+from ..checks.regressors import check_count
 from ..estimate import Draws, Estimate, Note
 from ..linear import first_collinear
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
@@ -40,7 +40,7 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
     floor_legend = "The data cannot tell this from zero. A mixture has some width even where all slopes are equal."
 
     def view(self, panel: Panel) -> Levels:
-        if panel.given.n_slopes > 1 or panel.given.random_controls.shape[2]:
+        if panel.given.n_slopes > 1 or panel.given.about.random_controls:
             raise CrcError(
                 'The mixture estimator takes one slope and no random controls. Use the default, method="adaptive", '
                 "or pass the other variables as controls=."
@@ -49,7 +49,6 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
 
     def check(self, view: Levels, tuning: Mixture) -> None:
         check_count(view)
-        check_controls(view)
         names, traits = view.about.traits, view.units.traits
         if len(names) > MAX_TRAITS:
             raise CrcError(f"The traits make {len(names)} columns; the limit is {MAX_TRAITS}. Merge some categories.")
@@ -95,7 +94,8 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
             )
         if count := found["exact_stayers"]:
             yield remarks.exact_stayer_note(count, 1)
-        yield from remarks.few_stayers_notes(found["effective_stayers"])
+        if not sample.common_x:
+            yield from remarks.few_stayers_notes(found["effective_stayers"])
 
     def varied(self, given: Mixture, chosen: Mixture, multiples: Multiples) -> Mixture:
         stayers, smoothing = cast(tuple[float, float], (chosen.stayer_scale, chosen.smoothing))

@@ -54,7 +54,7 @@ def within_variance(first: StepOneFit) -> Term:
     residuals, f, changes = first.residuals, first.units.freedom, first.units.n_waves - 1
     x2, across = residuals.reduced.information / residuals.typical, residuals.reduced.squares / residuals.typical
     along, total = residuals.gap**2 * x2, 1 + first.step_one.slope_variance * x2
-    trust = 1 / np.maximum(1, (along / total + across) / (SQUARE_CAP * changes))
+    trust = 1 / np.maximum(1, (along / total + across) / (SQUARE_CAP * changes) * (not first.units.has_atom))
     pull = first.weight / total**2
     if first.reduction.has_residuals:
         pull, target, x = pull * (f > 0), trust * (along - across / np.maximum(f, 1)), x2
@@ -64,7 +64,7 @@ def within_variance(first: StepOneFit) -> Term:
         )
     information = pull @ (x * x) + 1e-300
     within = pull @ (x * target) / information
-    extra = _from_covariance(first, pull * x / information) if first.reduction.has_residuals else 0.0
+    extra = _from_covariance(first, pull * x / information) if first.reduction.has_free_covariance else 0.0
     return Term(float(within), pull * x * (target - within * x) / information, extra)
 
 
@@ -73,7 +73,7 @@ def _under_equal_slopes(first: StepOneFit, common: float) -> Reduced:
     better than the part along x, which the test would take for slopes that vary."""
     covariance, reduced, units, weight = first.step_one.covariance, first.residuals.reduced, first.units, first.weight
     waves, changes = len(covariance), units.n_waves - 1
-    for _ in range(NULL_TURNS if first.reduction.has_residuals else 0):
+    for _ in range(NULL_TURNS if first.reduction.has_free_covariance else 0):
         gap = reduced.slope - common
         total = reduced.squares + gap * gap * reduced.information
         scaled = weight * (TEST_FREEDOM + changes) / (TEST_FREEDOM * first.residuals.typical + total)

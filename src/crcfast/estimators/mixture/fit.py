@@ -109,6 +109,7 @@ def _maximize(
         first.pilot,
         first.weight,
     )
+    prior = parameters.as_normal(prior) if first.units.has_atom else prior
     few, few_weight, expected = (
         (equations, weight, expected) if pilot is None else (equations.at(pilot), weight[pilot], expected[pilot])
     )
@@ -151,9 +152,7 @@ def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
     equations = equation_map.apply(
         first.step_one.noise, first.residuals, pure, features.values, cast(float, tuning.stayer_scale)
     )
-    parameters = Parameters(
-        features.groups, cast(int, tuning.n_components), equation_map.total_variance, first.reduction.split
-    )
+    parameters = Parameters(features.groups, cast(int, tuning.n_components), equation_map, first.reduction.split)
     expected = (regression.expected - equation_map.center) / equation_map.scale
     found, prior = _maximize(first, equations, parameters, expected, tuning)
     law, posterior = parameters.law(found.theta), Posterior.of(found, prior)

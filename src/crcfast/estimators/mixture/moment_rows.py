@@ -24,7 +24,12 @@ class MeanRegression:
         self.first, self.features, self.share = first, first.reduction.features.for_mean, first.mover_share
         self.expected, residuals = self.features @ first.step_one.mean, first.residuals
         gram, _ = normal_equations(
-            residuals.reduced, residuals.design_weight, residuals.slope_weight, self.features, residuals.gap
+            residuals.reduced,
+            residuals.design_weight,
+            residuals.slope_weight,
+            self.features,
+            residuals.gap,
+            first.units.anchor,
         )
         self.inverse, self.n_common = pseudo_inverse(gram), len(first.step_one.common)
 

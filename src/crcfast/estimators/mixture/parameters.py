@@ -8,7 +8,7 @@ fixed components are a skewed Student t's, tilted by a smooth curve:
 where lean(c) is near c / 6, so that a small skew is about e's skewness.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ import numpy as np
 
 from ...helpers.arrays import Floats
 from ...kernels.likelihood import Equations, Law, Likelihood, likelihood
+from .equations import EquationMap
 from .penalties import Prior
 from .slope_features import PERIOD_GROUPS, SPREAD_GROUPS
 
@@ -26,7 +27,6 @@ SPREAD_BOUND = 1.2  # on the log of a unit's spread over the typical one, lest q
 LARGEST_SKEW = 20.0  # this and the two ranges only keep wild trial steps finite
 LOG_SD_RANGE = (-9.0, 5.0)
 LOG_TAIL_RANGE = (-12.0, 2.0)
-STRAY_SHARE = 1e-4
 NOISE_NODES = (-0.6, 0.6, 2.3)  # where the noise's three components stand, in sds of a unit's log noise
 
 # The mean and the precision of each parameter that no block holds.
@@ -36,6 +36,7 @@ LOG_TAIL_PRIOR = (-5.0, 0.25)  # nearly normal unless the data insist
 NOISE_PRIORS = ((0, 0, -2.5), 0.5), ((0, 0, 0), 4.0), ((-0.3, 0.1, 0.7), 1.0)  # logits, means and log sds
 PASSING_PRIOR = ((-1, 1, -2.5), (0.5, 1, 0.5))  # in the order of `Coefficients.passing`
 TRAIT_PRECISION = 0.1  # the user asked for them, so they are hardly shrunk
+HELD, ABSENT = 1e9, 30.0  # the precision of a parameter that is not to move, and the logit of a part that is not there
 START_LOG_TAIL = -2.5  # heavy enough that outlying slopes do not wreck the first steps
 
 # Each block's first strength, parsimony and entry. They were set on the designs that docs/accuracy.md names.
@@ -92,7 +93,7 @@ class Coefficients:
     log_tail: float
     skew: float
 
-    def law(self, stray_variance: float) -> Law:
+    def law(self, equations: EquationMap) -> Law:
         parts = _components(len(self.curve))
         logits = np.log(parts.widths) + parts.student(self.log_tail, self.skew)[0] + self.curve
         spread, noise = self.spread.copy(), np.vstack([self.noise, NOISE_NODES])
@@ -102,14 +103,16 @@ class Coefficients:
         if self.passing is not None:
             sds, odds = np.split(np.exp(np.clip(self.passing, *LOG_SD_RANGE)), [2])
             passing = np.append(sds**2, odds / (1 + 2 * odds))
-        return Law(self.mean, spread, *shape, noise, passing, SPREAD_BOUND, STRAY_SHARE, stray_variance)
+        return Law(
+            self.mean, spread, *shape, noise, passing, SPREAD_BOUND, equations.stray_share, equations.total_variance
+        )
 
 
 class Parameters:
     """The vector holds the fields of `Coefficients`, in their order."""
 
-    def __init__(self, groups: dict[str, slice], n_components: int, stray_variance: float, lasting: bool) -> None:
-        self.groups, self.components, self.stray_variance = groups, _components(n_components), stray_variance
+    def __init__(self, groups: dict[str, slice], n_components: int, equations: EquationMap, lasting: bool) -> None:
+        self.groups, self.components, self.equations = groups, _components(n_components), equations
         self.lasting = lasting
         n_mean = max((columns.stop for columns in groups.values()), default=1)
         n_spread = max((columns.stop for name, columns in groups.items() if name in SPREAD_GROUPS), default=1)
@@ -124,7 +127,7 @@ class Parameters:
         )
 
     def law(self, theta: Floats) -> Law:
-        return self.named(theta).law(self.stray_variance)
+        return self.named(theta).law(self.equations)
 
     def evaluate(self, equations: Equations, weight: Floats, theta: Floats, with_outer: bool) -> Likelihood:
         """τ and the skew act through the logits, so their scores are combinations of the curve's."""
@@ -170,7 +173,22 @@ class Parameters:
         strengths, parsimony, entry = np.transpose([settings for _, settings in blocks])
         return Prior(center, fixed, matrices, block, smoothing * parsimony, smoothing * entry), strengths
 
+    def as_normal(self, prior: Prior) -> Prior:
+        """With one normal for the slope, of one spread, and one for the noise. Then the fit is linear in y, and finds
+        the mean and the variance whatever their true shapes are."""
+        center, fixed = prior.center.copy(), prior.fixed.copy()
+        held = np.r_[self.spread.start + 1 : self.size]
+        center[held], fixed[held] = 0, HELD
+        center[self.noise.start + 1 : self.noise.start + 3], center[-2], center[self.passing][2:] = (
+            -ABSENT,
+            LOG_TAIL_RANGE[0],
+            -ABSENT,
+        )
+        for place in (self.noise.start + 6, *range(self.size)[self.passing][:1]):
+            center[place], fixed[place] = prior.center[place], prior.fixed[place]
+        return replace(prior, center=center, fixed=fixed)
+
     def start(self, prior: Prior, mean: Floats) -> Floats:
         theta = prior.center.copy()
-        theta[self.mean], theta[-2] = mean, START_LOG_TAIL
+        theta[self.mean], theta[-2] = mean, START_LOG_TAIL if prior.fixed[-2] < HELD else theta[-2]
         return theta

@@ -60,7 +60,7 @@ class UnitResiduals(NamedTuple):
 
 
 def normal_equations(
-    reduced: Reduced, design_weight: Floats, slope_weight: Floats, features: Floats, gap: Floats
+    reduced: Reduced, design_weight: Floats, slope_weight: Floats, features: Floats, gap: Floats, anchor: Floats
 ) -> tuple[Floats, Floats]:
     """For a step in (common, mean). A unit's residual splits into its own slope, and the part across its x:
 
@@ -69,6 +69,7 @@ def normal_equations(
     size = reduced.along.shape[1]
     gram = weighted_gram(slope_weight, reduced.along, features)
     gram[:size, :size] += reduced.design - weighted_gram(design_weight * reduced.information, reduced.along)
+    gram[:size, :size] += design_weight.sum() * np.outer(anchor, anchor)
     pull = slope_weight * gap
     return gram, np.concatenate([pull @ reduced.along + design_weight @ reduced.across, pull @ features])
 
@@ -83,9 +84,15 @@ class Reduction:
     def at(self, rows: Indices) -> "Reduction":
         return Reduction(self.units.at(rows), self.features.at(rows), self.has_residuals, self.split)
 
+    @property
+    def has_free_covariance(self) -> bool:
+        """Residuals never show the noise along an x that all units share, so there the errors count as uncorrelated."""
+        return self.has_residuals and not self.units.shares_x
+
     def start(self, own_levels: bool) -> StepOne:
         law = NoiseLaw(np.zeros(self.features.for_noise.shape[1]), START_FREEDOM if own_levels else None)
-        covariance = adjacent_covariance(self.units.waves, START_CORRELATION)
+        waves = self.units.waves
+        covariance = np.eye(waves) if self.units.shares_x else adjacent_covariance(waves, START_CORRELATION)
         return StepOne(covariance, np.zeros(self.units.n_common), law, np.zeros(self.features.for_mean.shape[1]), 1.0)
 
     def residuals(self, current: StepOne, weight: Floats, confidence: Floats | float = 1.0) -> UnitResiduals:
@@ -98,7 +105,7 @@ class Reduction:
         gap = reduced.slope - self.features.for_mean @ current.mean
         precision = reduced.information / (level + current.slope_variance * reduced.information)
         surprise = np.maximum(gap * gap * precision, reduced.squares / (level * np.maximum(self.units.freedom, 1)))
-        trust = 1 / np.maximum(1, surprise / OUTLYING)
+        trust = 1 / np.maximum(1, surprise / (np.inf if self.units.has_atom else OUTLYING))
         return UnitResiduals(reduced, design_weight, typical, level, gap, trust / level, weight * trust * precision)
 
     def settle(
@@ -115,26 +122,42 @@ class Reduction:
     def _improved(self, current: StepOne, residuals: UnitResiduals, weight: Floats) -> StepOne:
         reduced, size = residuals.reduced, len(current.common)
         gram, gradient = normal_equations(
-            reduced, residuals.design_weight, residuals.slope_weight, self.features.for_mean, residuals.gap
+            reduced,
+            residuals.design_weight,
+            residuals.slope_weight,
+            self.features.for_mean,
+            residuals.gap,
+            self.units.anchor,
         )
         step = pseudo_inverse(gram) @ gradient
         gap = residuals.gap - reduced.along @ step[:size] - self.features.for_mean @ step[size:]
         x2 = reduced.information / residuals.level
-        variance = _slope_variance(current.slope_variance, x2, gap * gap * x2, weight)
-        if self.has_residuals:
-            f = self.units.freedom
-            law = noise.from_pure_noise(
-                current.noise, self.features.for_noise, residuals.typical, reduced.squares, f, weight
-            )
-            covariance = self._covariance(current.covariance, residuals, weight)
+        variance = _slope_variance(
+            current.slope_variance, x2, gap * gap * x2, weight, np.inf if self.units.has_atom else SLOPE_CAP
+        )
+        if self.units.has_atom:
+            law = self._pooled_noise(current.noise, residuals, gap, variance, weight)
+        elif self.has_residuals:
+            features, f = self.features.for_noise, self.units.freedom
+            law = noise.from_pure_noise(current.noise, features, residuals.typical, reduced.squares, f, weight)
         else:
-            law, covariance = (
-                self._noise_of_whole_residuals(current, residuals, gap, variance, weight),
-                current.covariance,
-            )
+            law = self._noise_of_whole_residuals(current, residuals, gap, variance, weight)
+        covariance = (
+            self._covariance(current.covariance, residuals, weight) if self.has_free_covariance else current.covariance
+        )
         return StepOne(
             covariance, current.common + step[:size], law, current.mean + step[size:], variance, current.passing
         )
+
+    def _pooled_noise(
+        self, law: NoiseLaw, residuals: UnitResiduals, gap: Floats, variance: float, weight: Floats
+    ) -> NoiseLaw:
+        """One level for all. With their own, units whose y never changes would seem exact, and take all the weight."""
+        reduced = residuals.reduced
+        quiet = weight * self.units.moves / (1 + variance * reduced.information / residuals.typical) ** 2
+        along = gap * gap * reduced.information / (1 + variance * reduced.information / residuals.typical)
+        level = (weight @ reduced.squares + quiet @ along) / (weight @ self.units.freedom + quiet.sum())
+        return NoiseLaw(np.append(np.log(level), np.zeros(len(law.coefficients) - 1)), None)
 
     def _noise_of_whole_residuals(
         self, current: StepOne, residuals: UnitResiduals, gap: Floats, variance: float, weight: Floats
@@ -157,11 +180,11 @@ class Reduction:
         return improved_covariance(covariance, outer, reduced.precision_across(weight), n)
 
 
-def _slope_variance(variance: float, x2: Floats, t2: Floats, weight: Floats) -> float:
+def _slope_variance(variance: float, x2: Floats, t2: Floats, weight: Floats, cap: float) -> float:
     """Weighted least squares for E[t²] = 1 + variance x², floored at its standard error's size."""
     for _ in range(VARIANCE_STEPS):
         total = 1 + variance * x2
         pull = weight * x2 / total**2
         information = pull @ x2
-        variance = max(pull @ (np.minimum(t2, SLOPE_CAP * total) - 1) / information, 2 / np.sqrt(information))
+        variance = max(pull @ (np.minimum(t2, cap * total) - 1) / information, 2 / np.sqrt(information))
     return float(variance)

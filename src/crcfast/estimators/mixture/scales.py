@@ -37,10 +37,10 @@ class Scales:
                     trusted * reduced.information / (1 + reduced.information),
                     np.ones((len(weight), 1)),
                 )
-                gram, gradient = normal_equations(reduced, trusted, slope_weight, constant, reduced.slope)
+                gram, gradient = normal_equations(reduced, trusted, slope_weight, constant, reduced.slope, units.anchor)
                 step = pseudo_inverse(gram) @ gradient
                 common, slope = common + step[:-1], slope + step[-1] / x_unit
-            outlying = excess(distance, weight)
+            outlying = excess(distance, weight) * (not units.has_atom)
             trusted = weight / (np.maximum(1, outlying) if turn else 1 + outlying)
         return cls(float(slope), float(np.sqrt(distance @ trusted / weight.sum())), x_unit)
 

@@ -8,17 +8,18 @@ import numpy as np
 from ...data.sample import Sample
 from ...data.views import Levels
 from ...helpers.arrays import Floats, Indices
+from ...helpers.coded import CodedColumns
 from ...helpers.errors import IdentificationError
 from ...kernels.reduction import reduce_units
 from ...kernels.summaries import effective_count, median
 from ..checks.regressors import collinearity, no_movers
-from ..linear import first_collinear
+from ..linear import independent_columns
 from ..protocol import CommonSlope
 from ..remarks import AVERAGES_REMEDY
 from ..subsample import spread_over
 from .arranged import Arranged, arrange
 from .move_features import MoveFeatureMap
-from .passing import PASSING_SHARE, expectation_of_passing, stability
+from .passing import share_of_each_move, stability
 from .reduction import Reduction, StepOne, UnitResiduals
 from .scales import Scales
 from .tuning import Mixture
@@ -82,23 +83,29 @@ def _slopes(units: Arranged, weight: Floats, wanted: str | None) -> str:
     movers = weight * units.moves
     early = units.observed().cumsum(1)[:, 1:] <= (units.n_waves // 2 + 1)[:, None]
     both = ((units.changes != 0) & early).any(1) & ((units.changes != 0) & ~early).any(1)
+    both &= units.n_waves >= 3 + units.shares_x
     can_tell = movers @ both >= TWICE_SHARE * movers.sum() and both.sum() >= LEAST_TWICE
     if wanted == "lasting" and not can_tell:
         raise IdentificationError(
-            'slopes="lasting" compares each unit\'s early and late moves, so it needs three waves or more, and many '
+            'slopes="lasting" compares each unit\'s early and late moves, so it needs three waves or more (four if '
+            "all units share x), and many "
             "units whose x moves in both halves of them. Leave it out."
         )
     is_long = movers @ (units.n_waves >= LASTING_WAVES) > movers.sum() / 2
-    return wanted or ("lasting" if can_tell and is_long else "constant")
+    return wanted or ("lasting" if can_tell and is_long and not units.has_atom else "constant")
 
 
 def _check_collinearity(units: Arranged, weight: Floats, about: Sample) -> None:
+    """The controls are independent of each other, but together they may absorb x."""
     levels, waves = units.levels, units.waves
     share = weight / (1 + np.add.reduceat(levels.x**2, levels.first))  # so that one huge move does not hide the others
-    with_x = levels._replace(controls=levels.controls.after(levels.x))
-    design = reduce_units(with_x, np.eye(waves), np.zeros(units.n_common + 1), share, share).design
-    if (place := first_collinear(design, waves)) is not None:
-        raise collinearity([*about.x, *about.controls], place - waves)
+    with_x = CodedColumns.side_by_side([levels.controls, CodedColumns.of(levels.x[:, None])], len(levels.x))
+    design = reduce_units(
+        levels._replace(controls=with_x), np.eye(waves), np.zeros(units.n_common + 1), share, share
+    ).design
+    design[:-1, :-1] += share.sum() * np.outer(units.anchor, units.anchor)
+    if not independent_columns(design)[-1]:
+        raise collinearity([*about.controls, *about.x], len(about.controls))
 
 
 def _pilot_rows(units: Arranged) -> Indices:
@@ -111,11 +118,11 @@ def _pilot_rows(units: Arranged) -> Indices:
 
 def _settled(reduction: Reduction, weight: Floats, tuning: Mixture) -> tuple[StepOne, UnitResiduals, float | None]:
     """With the test of stable slopes. For lasting slopes, the later turns allow for what it found."""
-    start = reduction.start(own_levels=tuning.noise_model == "unit")
+    start = reduction.start(own_levels=tuning.noise_model == "unit" and not reduction.units.has_atom)
     step_one, residuals = reduction.settle(start, weight, TURNS - PASSING_TURNS * reduction.split)
     stable_p = stability(reduction.units, step_one, weight)
     if reduction.split:
-        variance = PASSING_SHARE * expectation_of_passing(stable_p) * step_one.slope_variance
+        variance = share_of_each_move(stable_p) * step_one.slope_variance
         step_one = replace(step_one, passing=variance / median(residuals.typical, weight))
         step_one, residuals = reduction.settle(step_one, weight, PASSING_TURNS, residuals.confidence)
     return step_one, residuals, stable_p
@@ -128,13 +135,14 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
     weight = shares * (n / shares.sum())
     has_residuals = _shows_pure_noise(units, weight, method.noise_model, view.about.x[0])
     noise_model, slopes = (
-        method.noise_model or ("unit" if has_residuals else "constant"),
+        method.noise_model or ("unit" if has_residuals and not units.has_atom else "constant"),
         _slopes(units, weight, method.slopes),
     )
     tuning = replace(method, slopes=slopes, noise_model=noise_model, effective_units=n)
     scales = Scales.learn(units, weight)
     units = scales.apply(units)
-    _check_collinearity(units, weight, view.about)
+    if view.about.controls:
+        _check_collinearity(units, weight, view.about)
     feature_map = MoveFeatureMap.learn(units, weight, noise_by_size=tuning.noise_model != "constant")
     reduction = Reduction(units, feature_map.apply(units), has_residuals, split=tuning.slopes == "lasting")
 
@@ -148,10 +156,9 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
 
 
 def common_slope(view: Levels, method: Mixture) -> CommonSlope:
-    first, waves, scale = fit_step_one(view, method), view.y.shape[1], np.empty(view.n_units)
+    first, waves, scale = fit_step_one(view, method), len(view.about.waves), np.empty(view.n_units)
     slope = first.scales.removed + first.scales.slope_unit * first.residuals.common_slope(first.weight)
     common = first.scales.y_unit * first.step_one.common
     scale[first.units.order] = np.sqrt(first.residuals.typical)
-    fitted = common[:waves] + slope * view.x[..., 0] + view.controls @ common[waves:]
-    fitted += np.sum((view.y - fitted) * view.observed, 1, keepdims=True) / view.observed.sum(1, keepdims=True)
-    return CommonSlope(slope, fitted * view.observed, scale)
+    fitted = common[view.wave] + slope * view.x[:, 0] + view.controls.times(common[waves:])
+    return CommonSlope(slope, view.y - view.rows.centered(view.y - fitted), view.rows.repeated(scale))

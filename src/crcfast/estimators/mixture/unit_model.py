@@ -106,7 +106,7 @@ class UnitModel:
         values, rows = np.full((view.n_units, 6), np.nan), np.flatnonzero(scorable)
         if len(rows):
             values[rows] = self._posteriors(view.subset(rows), level)
-        return UnitSlopes(values, view.observed.sum(1))
+        return UnitSlopes(values, view.rows.counts)
 
     def _posteriors(self, view: Levels, level: float) -> Floats:
         units = self.scales.apply(arrange(view))
@@ -124,7 +124,7 @@ class UnitModel:
         equations = self.law.equations.apply(self.step_one.noise, residuals, pure, features)
         parts = np.array_split(features, view.n_units // CHUNK + 1)
         doubt = np.concatenate([np.einsum("nf,nf->n", part @ self.law.mean_covariance, part) for part in parts])
-        law = self.law.coefficients.law(self.law.equations.total_variance)
+        law = self.law.coefficients.law(self.law.equations)
         location, width = self.law.equations.location_and_width(self.scales)
         found = posteriors(equations, law, doubt.clip(0), (1 - level) / 2, -location / width)
         found[:, :4] *= width

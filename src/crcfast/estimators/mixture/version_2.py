@@ -4,6 +4,7 @@ from typing import Any
 
 from ...helpers.records import FieldError
 from .encoding import UNNAMED
+from .equations import STRAY_SHARE
 
 Content = dict[str, Any]
 UNSEEN_EFFECT = 1e-12  # the period effect of a wave that no unit was observed in stays at zero
@@ -81,6 +82,7 @@ def _law(old: Content, n_components: int) -> Content:
             "center": center,
             "scale": scale,
             "total_variance": old["stray variance"],
+            "stray_share": STRAY_SHARE,
             "usual_looseness": old["looseness"],
         },
         "coefficients": {

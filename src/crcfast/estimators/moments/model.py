@@ -95,6 +95,7 @@ class Model:
     removed: Floats  # common coefficients, in the user's units, that y has lost
     unit: Floats  # turns a coefficient on each column back into the user's units
     period_axes: Floats  # turns y back into the user's
+    robust: bool  # whether outliers count less. Where y has an atom, they are all that happens
     own_noise: bool = False  # whether the level of the noise differs between units
 
     @property

@@ -53,7 +53,9 @@ def standardize(
         shrinkage = default_shrinkage(block.n_differences + 1, n) if block.n_differences > 1 else 0.0
     model = whitened_model(block, block.shares(), n, shrinkage)
     noise = _noise_by_size(model, block.cluster)
-    if noise and (noise_model == "size" or (noise_model is None and noise.p < TEST_LEVEL and noise.matters)):
+    if noise and (
+        noise_model == "size" or (noise_model is None and model.robust and noise.p < TEST_LEVEL and noise.matters)
+    ):
         model = divided_by(model, noise.scale(model.size))
     return Standardized(model, noise)
 
@@ -64,4 +66,4 @@ def common_slope(block: Block, noise_model: str | None = None) -> CommonSlope:
     fitted = np.concatenate([block.x, block.controls, block.random_controls], axis=2) @ coefficients
     fitted += np.average(block.y - fitted, axis=0, weights=model.weight * model.trust)
     scale = noise.scale(model.size) if noise and model.own_noise else np.ones(block.n_units)
-    return CommonSlope(float(coefficients[0]), fitted, scale)
+    return CommonSlope(float(coefficients[0]), fitted, scale[:, None])

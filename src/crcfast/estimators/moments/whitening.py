@@ -91,6 +91,7 @@ def _in_typical_moves(block: Block, weight: Floats, n: float, shrinkage: float) 
         y=_units_last(block.y),
         columns=columns,
         weighting=Weighting.of(columns, p, np.eye(p + q)),
+        robust=not block.about.has_atom,
         trust=np.ones(block.n_units),
         removed=np.zeros(len(columns)),
         unit=1 / sizes,
@@ -106,7 +107,12 @@ def _started(model: Model) -> Model:
         check_has_error(np.abs(fit.residual).max(), largest)
         distance = model.precision.distance(fit.residual)
         removed = model.removed + np.roll(fit.coefficients[len(model.y) :], model.p) * model.unit
-        model = replace(model, y=fit.residual, removed=removed, trust=1 / np.maximum(1, excess(distance, model.weight)))
+        model = replace(
+            model,
+            y=fit.residual,
+            removed=removed,
+            trust=1 / np.maximum(1, model.robust * excess(distance, model.weight)),
+        )
     scale = np.sqrt(distance @ (model.weight * model.trust) / len(model.y))
     return replace(model, y=model.y / scale, unit=model.unit * scale, period_axes=model.period_axes * scale)
 
@@ -114,7 +120,7 @@ def _started(model: Model) -> Model:
 def _trusting(model: Model, residual: Floats) -> Model:
     """trust = min(1, limit² / e'Q e)."""
     limit = OUTLYING + math.sqrt(len(residual)) - 1
-    return replace(model, trust=1 / np.maximum(1, model.precision.distance(residual) / limit**2))
+    return replace(model, trust=1 / np.maximum(1, model.robust * model.precision.distance(residual) / limit**2))
 
 
 def _started_from_few(model: Model, block: Block) -> Model | None:

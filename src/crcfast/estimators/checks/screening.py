@@ -1,0 +1,97 @@
+"""Before any fit: leaves out the columns that say nothing, and notes what is unusual about y and x."""
+
+from dataclasses import replace
+from itertools import compress
+from typing import TypeVar
+
+import numpy as np
+
+from ...data.categories import Bases, Covariates, dummy_name, linked_bases
+from ...data.views import Levels, View
+from ...helpers.arrays import Mask
+from ...helpers.coded import CodedColumns
+from ..linear import independent_columns
+from ..within import TwoWay
+
+AnyView = TypeVar("AnyView", bound=View)
+# Past either share, y has an atom: of its changes that are zero, and of the units in which it never changes. Rounded
+# hours and head counts stay below a third of these.
+ATOM_SHARES = (0.4, 0.15)
+FIRST_LOOK = 2000  # units, which usually suffice to see that x is not the same for all
+
+
+def _has_dummy(names: tuple[str, ...], dummies: dict[str, str], bases: Bases) -> Mask:
+    """Numbers, and the categories that are present and have not become a base."""
+    useful = {dummy_name(source, each) for source, own in bases.items() for each, base in own.items() if each != base}
+    return np.array([name in useful or name not in dummies for name in names], bool)
+
+
+def _without_idle_controls(view: AnyView) -> AnyView:
+    """A category that no unit enters or leaves has no effect to estimate."""
+    about = view.about
+    bases = {name: linked_bases(list(own), view.links(name)) for name, own in about.control_bases.items()}
+    kept = _has_dummy(about.controls, about.dummies, bases)
+    idle = tuple(compress(about.controls, ~kept))
+    about = replace(
+        about,
+        controls=tuple(compress(about.controls, kept)),
+        control_bases=bases,
+        idle_dummies=about.idle_dummies + idle,
+    )
+    return replace(view.with_controls(kept), about=about)
+
+
+def _without_idle_traits(view: Levels) -> Levels:
+    """Likewise for a category that no mover has."""
+    about, bases = view.about, {}
+    movers = Covariates(CodedColumns.of(view.units.traits[view.movers()]), about.traits, about.trait_bases)
+    for name in about.trait_bases:
+        categories, codes = movers.codes(name)
+        present = np.bincount(codes, minlength=len(categories)) > 0
+        bases[name] = linked_bases(categories, np.outer(present, present))
+    kept = _has_dummy(about.traits, about.dummies, bases)
+    idle = tuple(compress(about.traits, ~kept))
+    about = replace(
+        about, traits=tuple(compress(about.traits, kept)), trait_bases=bases, idle_dummies=about.idle_dummies + idle
+    )
+    return replace(view, units=view.units._replace(traits=view.units.traits[:, kept]), about=about)
+
+
+def _without_collinear_controls(view: AnyView, period_effects: bool) -> AnyView:
+    design = TwoWay.of(view.in_levels(), period_effects)
+    kept, about = (
+        independent_columns(design.gram[: design.controls.stop, : design.controls.stop])[design.controls],
+        view.about,
+    )
+    about = replace(
+        about, controls=tuple(compress(about.controls, kept)), collinear_controls=tuple(compress(about.controls, ~kept))
+    )
+    return replace(view.with_controls(kept), about=about)
+
+
+def _common_regressors(view: Levels) -> tuple[str, ...]:
+    """Those that move, and that the period effects absorb."""
+    names, found = (*view.about.x, *view.about.random_controls), list[str]()
+    view = view.with_controls(np.zeros(view.controls.width, bool))
+    for part in (view.subset(np.arange(min(view.n_units, FIRST_LOOK))), view):
+        design = TwoWay.of(part)
+        periods, moves = np.arange(design.controls.start), np.diag(design.gram)[design.controls.stop :] > 0
+        together = (np.append(periods, design.controls.stop + j) for j in range(len(names)))
+        absorbed = np.array([not independent_columns(design.gram[np.ix_(each, each)])[-1] for each in together])
+        found = list(compress(names, absorbed & moves))
+        if not absorbed.any():
+            break
+    return tuple(found)
+
+
+def screened(view: AnyView, period_effects: bool = True) -> AnyView:
+    if view.about.control_bases:
+        view = _without_idle_controls(view)
+    if view.about.controls:
+        view = _without_collinear_controls(view, period_effects)
+    view = replace(view, about=replace(view.about, has_atom=bool(np.greater(view.still_shares(), ATOM_SHARES).any())))
+    if not isinstance(view, Levels):
+        return view
+    levels = _without_idle_traits(view) if view.about.trait_bases else view
+    common = _common_regressors(levels) if period_effects else ()
+    return replace(view, units=levels.units, about=replace(levels.about, common_x=common))
