@@ -13,7 +13,7 @@ from ...kernels.reduction import patterns_of
 from ...kernels.stability import UnitRows
 from ...kernels.summaries import argsort, effective_count, spread
 from ..checks.regressors import collinearity, no_movers
-from ..checks.stability import stable_slopes_p
+from ..checks.stability import check_stability
 from ..influence import Term
 from ..linear import independent_columns
 from ..subsample import MAX_CHECKED_UNITS, spread_over, thinned, thinning_step
@@ -174,7 +174,7 @@ class RowEstimator:
         x = self.x[rows] / np.median(thinned(np.einsum("njj->nj", self.own.triangle)[self.own.moves]), 0)
         few = UnitRows(fit.residual[rows], x, counts.cumsum() - counts, patterns_of(view.observed[units]))
         cluster = None if view.cluster is None else view.cluster[units]
-        return stable_slopes_p(few, self.weight[units], cluster, uncorrelated=bool(view.about.common_x))
+        return check_stability(few, self.weight[units], cluster, uncorrelated=bool(view.about.common_x)).p
 
     def smallest(self, share: float, units: Mask) -> Mask:
         """That share of the units, by det(X'X) and Hazen's percentile. Those that do not move count first."""

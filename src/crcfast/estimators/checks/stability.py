@@ -8,6 +8,8 @@ residual, P its precision and A the covariance that passing slopes add, the scor
 That has mean zero whatever the unit's level of noise. It takes two directions across x, and so four waves.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...helpers.arrays import Floats, Indices
@@ -34,16 +36,19 @@ def rows_of_changes(y: Floats, x: Floats) -> UnitRows:
     )
 
 
-def stable_slopes_p(
-    rows: UnitRows, weight: Floats, cluster: Indices | None, uncorrelated: bool = False
-) -> float | None:
+class Stability(NamedTuple):
+    p: float | None = None  # None where the waves or the movers are too few
+    passing: float = 0.0  # a rough variance of the passing slopes: one scoring step from zero
+
+
+def check_stability(rows: UnitRows, weight: Floats, cluster: Indices | None, uncorrelated: bool = False) -> Stability:
     """y has lost its period effects and controls, and the regressors' moves are of like size.
 
     Where x is the same for all units, passing slopes can be told only from errors that are taken as `uncorrelated`.
     """
     waves, counts = int(rows.pattern.max()).bit_length(), np.bitwise_count(rows.pattern)
     if (counts >= rows.x.shape[1] + 3).sum() < LEAST_UNITS:
-        return None
+        return Stability()
     weight = weight * (effective_count(weight) / weight.sum())
     covariance, softening = np.eye(waves) if uncorrelated else adjacent_covariance(waves, START_CORRELATION), np.inf
     turns = 0 if uncorrelated else TURNS
@@ -51,7 +56,7 @@ def stable_slopes_p(
         found = residuals_on_moves(rows, covariance, weight, softening, ADJACENT)
         used = (found.freedom > 1) & (found.expected > 0)
         if used.sum() < LEAST_UNITS:
-            return None
+            return Stability()
         softening = SOFTENING * median(found.level[used], weight[used])
         if 0 < turn <= turns:
             scale = (weight @ found.freedom) / np.vdot(found.precision, covariance)
@@ -60,8 +65,11 @@ def stable_slopes_p(
             )
     bound = found.expected + MOVE_BOUND * median(found.expected[used], weight[used])
     weight = weight * used
-    scores = (found.seen - found.level * found.expected) / (bound * (found.level + softening))
-    mean = weight @ scores / weight.sum()
-    error = np.sqrt(sum_of_squares(weight * (scores - mean), cluster)) / weight.sum()
-    allowance = SPIKES * np.sqrt(weight @ (scores - mean) ** 2 / weight.sum())
-    return upper_tail(float((mean - allowance) / (error + 1e-300)))
+    excess, damping = found.seen - found.level * found.expected, 1 / (bound * (found.level + softening))
+    scores, weight = excess * damping, weight / weight.sum()
+    deviations = scores - weight @ scores
+    mean = weight @ scores - SPIKES * np.sqrt(weight @ deviations**2)
+    f, level = found.freedom[used], found.level[used]
+    sensitivity = weight[used] @ (damping[used] * (excess[used] / level) ** 2 * (f + 2) / (2 * f))
+    error = np.sqrt(sum_of_squares(weight * deviations, cluster))
+    return Stability(upper_tail(float(mean / (error + 1e-300))), float(max(mean, 0) / (sensitivity + 1e-300)))

@@ -18,11 +18,11 @@ from ...kernels.reduction import patterns_of, reduce_units
 from ..influence import Term
 from ..linear import pseudo_inverse
 from .excess_spread import EqualSlopes
-from .passing import expectation_of_passing
 from .step_one import StepOneFit
 
 PRODUCT_CAP = 25.0  # times its usual size, past which a unit's product counts less in the estimate
 DRIFT = 0.5  # the correlation of a drifting slope from one move to the next
+DRIFT_SIGNS = 0.08  # the share of passing slopes from which the test allows for it, which costs power with few waves
 TEST_BOUND = (
     2.5  # standard deviations, at which a half's slope levels off in the test, so that wild ones do not rule it
 )
@@ -104,6 +104,6 @@ def agreement(first: StepOneFit) -> tuple[Term, EqualSlopes]:
     bounded = z / np.sqrt(1 + (z / TEST_BOUND) ** 2)
     products = (bounded - np.average(bounded, 1, weight / size)[:, None]).prod(0)
     test = _test(first, halves.units, products, design[:2])
-    if expectation_of_passing(first.stable_slopes_p) == 1 and first.stable_slopes_p is not None:
+    if first.signs.p is not None and first.signs.share > DRIFT_SIGNS:
         test = test._replace(p=max(test.p, _test(first, halves.units, products, design).p))
     return within, test

@@ -27,7 +27,6 @@ from .excess_spread import EqualSlopes, equal_slopes, within_variance
 from .moment_rows import MeanRegression, moment_rows
 from .optimizer import FROM_PILOT, FROM_SCRATCH, Optimum, climb, inverse_of, maximize
 from .parameters import Parameters
-from .passing import expectation_of_passing
 from .penalties import Prior
 from .slope_features import SlopeFeatureMap, UnitFacts
 from .step_one import StepOneFit, fit_step_one
@@ -103,7 +102,7 @@ def _maximize(
     first: StepOneFit, equations: Equations, parameters: Parameters, expected: Floats, tuning: Mixture
 ) -> tuple[Optimum, Prior]:
     """A large panel finds its way and its first penalties on the pilot, and then takes a few steps on all units."""
-    passing = expectation_of_passing(first.stable_slopes_p) if first.reduction.split else 0.0
+    passing = first.signs.expectation if first.reduction.split else 0.0
     (prior, strengths), pilot, weight = (
         parameters.prior(cast(float, tuning.smoothing), passing),
         first.pilot,
@@ -177,7 +176,7 @@ def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
         "variance_floored": test.z < 1,
         "noise_test_p": noise.p if noise else None,
         "noise_ratio": noise.ratio if noise else None,
-        "stable_slopes_p": first.stable_slopes_p,
+        "stable_slopes_p": first.signs.p,
         "noise_freedom": first.step_one.noise.freedom,
         "iterations": found.iterations,
         "converged": found.converged,

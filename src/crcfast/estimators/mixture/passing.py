@@ -1,40 +1,46 @@
-"""How far a fit of lasting slopes expects a passing part:
+"""What a fit of lasting slopes expects of the passing part. It goes by the test of stable slopes:
 
-    expectation = 1 where the test of stable slopes has p < 0.2, and 0 where it has p > 0.6
+    share = the test's rough variance of the passing slopes / the variance of all slopes
 
 Passing slopes have to be expected, or with few waves they stay in the lasting part. But where there are none, expecting
-them takes about 5% of the variance.
+them takes about 5% of the variance. So both steps expect them as far as the test shows signs of them.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...helpers.arrays import Floats
 from ...kernels.stability import UnitRows
-from ..checks.stability import stable_slopes_p
+from ..checks.stability import check_stability
 from .arranged import Arranged
 from .reduction import StepOne
 
-PASSING_SIGNS = (0.2, 0.6)
-# Of the slopes' variance: what step 1 takes to pass with each move. One large move then counts less than several small
-# ones. Step 2 estimates the rest, and can only add, so a larger share would understate the lasting variance. For the
-# same reason it takes clearer signs: it falls to zero between the two p-values.
-PASSING_SHARE, CLEAR_SIGNS = 0.25, (0.03, 0.15)
+EXPECTED_SHARES = (0.03, 0.12)  # between which step 2's prior comes to expect passing slopes
+# Between these, step 1 comes to let a part of the variance pass with each move. One large move then counts less than
+# several small ones. Step 2 estimates the rest, and can only add, so a larger part would understate what lasts.
+CLEAR_SHARES, EACH_MOVE = (0.06, 0.22), 0.25
 
 
-def share_of_each_move(stable_p: float | None) -> float:
-    return 0.0 if stable_p is None else float(np.interp(stable_p, CLEAR_SIGNS, (PASSING_SHARE, 0)))
+class Signs(NamedTuple):
+    p: float | None  # of the test
+    share: float
 
+    @classmethod
+    def of(cls, units: Arranged, step_one: StepOne, weight: Floats) -> "Signs":
+        (y, x, controls, starts, pattern), common = units.levels, step_one.common
+        offsets = units.n_waves.cumsum() - units.n_waves
+        rows = np.arange(units.n_waves.sum()) + np.repeat(starts - offsets, units.n_waves)
+        rest = y[rows] - common[units.observed().nonzero()[1]] - controls.at(rows).times(common[units.waves :])
+        found = check_stability(UnitRows(rest, x[rows, None], offsets, pattern), weight, units.cluster, units.shares_x)
+        return cls(found.p, found.passing / step_one.slope_variance)
 
-def expectation_of_passing(stable_p: float | None) -> float:
-    """Full where there is no test."""
-    return float(np.interp(stable_p or 0, PASSING_SIGNS, (1, 0)))
+    @property
+    def expectation(self) -> float:
+        """From 0 to 1. It is full where there is no test."""
+        return 1.0 if self.p is None else float(np.interp(self.share, EXPECTED_SHARES, (0, 1)))
 
-
-def stability(units: Arranged, step_one: StepOne, weight: Floats) -> float | None:
-    (y, x, controls, starts, pattern), common = units.levels, step_one.common
-    offsets = units.n_waves.cumsum() - units.n_waves
-    rows = np.arange(units.n_waves.sum()) + np.repeat(starts - offsets, units.n_waves)
-    rest = y[rows] - common[units.observed().nonzero()[1]] - controls.at(rows).times(common[units.waves :])
-    return stable_slopes_p(
-        UnitRows(rest, x[rows, None], offsets, pattern), weight, units.cluster, uncorrelated=units.shares_x
-    )
+    @property
+    def each_move(self) -> float:
+        """As a share of the slopes' variance."""
+        return float(np.interp(self.share, CLEAR_SHARES, (0, EACH_MOVE)))

@@ -19,7 +19,7 @@ from ..remarks import AVERAGES_REMEDY
 from ..subsample import spread_over
 from .arranged import Arranged, arrange
 from .move_features import MoveFeatureMap
-from .passing import share_of_each_move, stability
+from .passing import Signs
 from .reduction import Reduction, StepOne, UnitResiduals
 from .scales import Scales
 from .tuning import Mixture
@@ -46,7 +46,7 @@ class StepOneFit:
     residuals: UnitResiduals
     weight: Floats  # sums to the effective number of units
     pilot: Indices | None
-    stable_slopes_p: float | None
+    signs: Signs
 
     @property
     def units(self) -> Arranged:
@@ -116,16 +116,16 @@ def _pilot_rows(units: Arranged) -> Indices:
     return spread_over(key, len(key) // PILOT_UNITS)
 
 
-def _settled(reduction: Reduction, weight: Floats, tuning: Mixture) -> tuple[StepOne, UnitResiduals, float | None]:
+def _settled(reduction: Reduction, weight: Floats, tuning: Mixture) -> tuple[StepOne, UnitResiduals, Signs]:
     """With the test of stable slopes. For lasting slopes, the later turns allow for what it found."""
     start = reduction.start(own_levels=tuning.noise_model == "unit" and not reduction.units.has_atom)
     step_one, residuals = reduction.settle(start, weight, TURNS - PASSING_TURNS * reduction.split)
-    stable_p = stability(reduction.units, step_one, weight)
+    signs = Signs.of(reduction.units, step_one, weight)
     if reduction.split:
-        variance = share_of_each_move(stable_p) * step_one.slope_variance
+        variance = signs.each_move * step_one.slope_variance
         step_one = replace(step_one, passing=variance / median(residuals.typical, weight))
         step_one, residuals = reduction.settle(step_one, weight, PASSING_TURNS, residuals.confidence)
-    return step_one, residuals, stable_p
+    return step_one, residuals, signs
 
 
 def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
@@ -148,11 +148,11 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
 
     pilot = _pilot_rows(units) if len(weight) >= 2 * PILOT_UNITS else None
     if pilot is None or not (weight * units.moves)[pilot].any():
-        step_one, residuals, stable_p = _settled(reduction, weight, tuning)
-        return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, None, stable_p)
-    start, _, stable_p = _settled(reduction.at(pilot), weight[pilot] * (n / weight[pilot].sum()), tuning)
+        step_one, residuals, signs = _settled(reduction, weight, tuning)
+        return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, None, signs)
+    start, _, signs = _settled(reduction.at(pilot), weight[pilot] * (n / weight[pilot].sum()), tuning)
     step_one, residuals = reduction.settle(start, weight, FINAL_TURNS)
-    return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot, stable_p)
+    return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot, signs)
 
 
 def common_slope(view: Levels, method: Mixture) -> CommonSlope:

@@ -8,7 +8,7 @@ from ...data.views import Block
 from ...helpers.arrays import Floats, Indices
 from ...helpers.stretches import joined
 from ...kernels.summaries import upper_tail
-from ..checks.stability import rows_of_changes, stable_slopes_p
+from ..checks.stability import check_stability, rows_of_changes
 from ..estimate import Regression
 from ..influence import degrees_of_freedom, error_inflation, sum_of_squares
 from .mean import MeanFit, influence_on
@@ -120,4 +120,4 @@ def block_stability(model: Model, mean: MeanFit, cluster: Indices | None) -> flo
         return None
     rows = slice(None) if model.few is None else model.few
     y, x = ((model.period_axes @ values[..., rows]).T for values in (mean.residual, model.weighting.z))
-    return stable_slopes_p(rows_of_changes(y, x), model.weight[rows], None if cluster is None else cluster[rows])
+    return check_stability(rows_of_changes(y, x), model.weight[rows], None if cluster is None else cluster[rows]).p
