@@ -12,7 +12,7 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/python -c "import crcfast.kernels"  # rebuilds once, before the workers race to
-	$(BIN)/pytest --numprocesses=2
+	OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses=2  # idle threads would spin against the other worker
 
 # uv takes the lowest version that pyproject.toml allows of each of its dependencies. Test tools then fit around them.
 lowest: $(READY)

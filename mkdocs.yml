@@ -35,6 +35,7 @@ nav:
   - index.md
   - tutorial.md
   - unbalanced.md
+  - growth.md
   - data.md
   - method.md
   - diagnostics.md

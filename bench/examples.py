@@ -9,15 +9,18 @@ import tempfile
 from pages import DOCS, README, publish
 
 
-def last_output(page):
-    names = {}
-    for code in re.findall(r"(?s)```python\n(.*?)```", (DOCS / page).read_text()):
+def show(page, name):
+    """The output of the last example before the named place."""
+    names, before = {}, (DOCS / page).read_text().split(f"<!-- {name} -->")[0]
+    for code in re.findall(r"(?s)```python\n(.*?)```", before):
         with contextlib.redirect_stdout(io.StringIO()) as output:
             exec(code, names)
-    return f"```text\n{output.getvalue()}```"
+    publish(page, name, f"```text\n{output.getvalue()}```")
 
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    publish(README, "example", last_output(README))
-    publish("unbalanced.md", "table", last_output("unbalanced.md"))
+    show(README, "example")
+    show("tutorial.md", "verdict")
+    show("unbalanced.md", "table")
+    show("growth.md", "table")
     shutil.copy("airfare.png", DOCS)

@@ -7,13 +7,14 @@ import planted
 from mixed_models import NO_LME4, has_lme4, lmer
 from pages import ACCURACY, README, publish
 from real_panels import PUBLIC, long_tables, public_panel
-from runs import TEST_LEVEL, covers, geometric_mean, over_cells, over_seeds, percent, rejects
+from runs import TEST_LEVEL, covers, geometric_mean, mean_band_coverage, over_cells, over_seeds, percent, rejects
 
 import crcfast
 from crcfast import Mixture, simulate
 from crcfast.analyses.forecasts import HeldOut
 
 SEEDS = 10  # for each of 4 panels and 3 shapes
+CLUSTERS = 40  # which share shocks to their slopes
 MODELS = ("lasting", "constant")
 CONDITIONS = {  # the noise, what passes, the share of rows that are missing, and the waves that are kept
     "nothing": ("own size", None, 0, None),
@@ -104,24 +105,42 @@ def passing_slopes():
     publish(ACCURACY, "passing", rows)
 
 
-def _covered(seed, dy, dx, shape):
-    truth = planted.plant(dy, dx, shape, seed, "own size", passing="each move")
-    result = crcfast.fit(panel := truth.panel(), method="mixture", n_boot=79, rng=seed)
+def _covered(seed, dy, dx, shape, passing, draws):
+    truth = planted.plant(dy, dx, shape, seed, "own size", passing=passing)
+    result = crcfast.fit(panel := truth.panel(), method="mixture", n_boot=draws, rng=seed)
     units, (mean, variance) = result.unit_slopes(panel).assign(truth=truth.slopes).dropna(), truth.mean_and_variance()
+    median = np.interp(0.5, (truth.density.cumsum() - truth.density / 2) / truth.density.sum(), truth.grid)
+    rows = result.tidy()
     return (
-        covers(result.tidy(), "mean", mean),
-        covers(result.tidy(), "variance", variance),
+        *(covers(rows, name, value) for name, value in (("mean", mean), ("variance", variance), ("median", median))),
+        mean_band_coverage(result, truth.grid, truth.density),
         units.truth.between(units.lower, units.upper).mean(),
     )
 
 
+def _trait_covered(seed, dy, dx, shape, passing):
+    truth = planted.plant(dy, dx, shape, seed, "own size", passing=passing)
+    trait, effect = np.random.default_rng([*seed, 1]).normal(size=len(dy)), truth.slopes.std() / 2
+    panel = truth._replace(dy=truth.dy + effect * trait[:, None] * dx).panel(traits={"trait": trait})
+    return covers(crcfast.fit(panel, method="mixture").tidy(), "projection[trait]", effect)
+
+
+def _clustered(seed, dy, dx, shape):
+    truth, rng = planted.plant(dy, dx, shape, seed, "own size"), np.random.default_rng([*seed, 1])
+    (mean, variance), cluster = truth.mean_and_variance(), rng.integers(CLUSTERS, size=len(dy))
+    shocks = rng.normal(0, variance**0.5 / 2, CLUSTERS)[cluster]
+    panel = truth._replace(dy=truth.dy + shocks[:, None] * dx).panel(cluster=cluster)
+    return covers(crcfast.fit(panel, method="mixture").tidy(), "mean", mean)
+
+
 def passing_coverage():
-    mean, variance, units = map(percent, over_cells(_covered, SEEDS, cells()).reshape(-1, 3).T)
-    text = (
-        f"With slopes that pass with each move, intervals from 79 draws cover the mean in {mean} of those runs and "
-        f"the\nvariance in {variance}. Those of units cover {units} of their lasting slopes."
-    )
-    publish(ACCURACY, "passing coverage", text)
+    rows = [["what passes", "intervals from", "mean", "variance", "median", "band", "units", "trait"]]
+    for passing, draws in ((None, 0), ("each move", 0), ("each move", 79)):
+        found = over_cells(_covered, SEEDS, cells(), passing, draws).reshape(-1, 5).T
+        trait = "" if draws else percent(over_cells(_trait_covered, SEEDS, cells(), passing))
+        rows.append([passing or "nothing", f"{draws} draws" if draws else "scores", *map(percent, found), trait])
+    rows.append([f"nothing; {CLUSTERS} clusters", "scores", percent(over_cells(_clustered, SEEDS, cells())), *[""] * 5])
+    publish(ACCURACY, "passing coverage", rows)
 
 
 def simulated_cost():

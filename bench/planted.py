@@ -47,11 +47,11 @@ class Planted(NamedTuple):
         mean = np.average(self.grid, weights=self.density)
         return mean, np.average((self.grid - mean) ** 2, weights=self.density)
 
-    def panel(self, missing_share=0.0, seed=0, traits=None):
+    def panel(self, missing_share=0.0, seed=0, traits=None, **options):
         """With this share of the rows missing at random."""
         y, x = (np.insert(changes.cumsum(1), 0, 0, axis=1) for changes in (self.dy, self.dx))
         y[np.random.default_rng(seed).random(y.shape) < missing_share] = np.nan
-        return panel_of_levels(y, x, traits)
+        return panel_of_levels(y, x, traits, **options)
 
 
 def panel_of_levels(y, x, traits=None, **options):

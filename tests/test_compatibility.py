@@ -314,6 +314,18 @@ def test_names_from_0_2(tmp_path):
     assert counts <= set(familiar.diagnostics)
 
 
+def test_names_from_0_3(tmp_path):
+    coded = crcfast.Panel.from_long(FRAME, **COLUMNS, traits=["arm"], categorical=["arm"])
+    assert crcfast.fit(coded, method=crcfast.Mixture(slopes="constant")).diagnostics["stable_slopes_p"] is None
+    panel = simulate.draw("a", 400, periods=5)
+    assert crcfast.fit(panel, method=crcfast.Mixture(slopes="lasting")).tuning.slopes == "lasting"
+    assert 0 < crcfast.averages(panel).diagnostics["stable_slopes_p"] < 1
+    check = crcfast.validate(panel, method="mixture", **RUNNING)
+    assert isinstance(check, crcfast.Validation) and "hold up" in check.verdict() and "80%" in check.summary(level=0.8)
+    assert list(check.tidy(level=0.8).index) == ["forecast_slope", "gain"]
+    assert check.plot(ax=axes(), level=0.8).has_data()
+
+
 def test_demo_command(tmp_path):
     command = [sys.executable, "-m", "crcfast", "demo", "--bootstrap", "2", "--plot", tmp_path / "a.png"]
     assert "variance" in subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -9,8 +9,9 @@ from crcfast.helpers.coded import CodedColumns
 from crcfast.helpers.threads import using_threads
 from crcfast.kernels import reference_units as twins
 from crcfast.kernels.coded import coded_gram
-from crcfast.kernels.likelihood import Equations, Law, likelihood, posteriors
+from crcfast.kernels.likelihood import Equations, Law, likelihood, posteriors, unit_scores
 from crcfast.kernels.reduction import UnitLevels, patterns_of, reduce_units
+from crcfast.kernels.shape_table import TOLERANCE, ShapeTable
 from crcfast.kernels.stability import UnitRows, residuals_on_moves
 from crcfast.kernels.summaries import weighted_gram
 
@@ -140,6 +141,50 @@ def test_likelihood(sizes, lasting):
     np.testing.assert_equal(likelihood(equations, law, weight, with_outer=False)[:2], found[:2])
 
 
+def tabulated_problem(n, lasting, n_components):
+    """The estimator's own components, with rough shares."""
+    equations, law = problem(n, 4, 3, n_components, lasting)
+    index = np.linspace(-4.6, 4.6, n_components)
+    centers, variances = 2 * np.sinh(index / 2), (0.65 * (index[1] - index[0]) * np.cosh(index / 2)) ** 2
+    shares = np.exp(np.sin(3 * index) - np.abs(centers))
+    law = law._replace(centers=centers, variances=variances, shares=shares / shares.sum())
+    return equations, law, law._replace(table=ShapeTable.of(centers, variances))
+
+
+@pytest.mark.parametrize(("lasting", "n_components"), [(False, 16), (True, 32), (True, 64)])
+def test_the_table_is_within_its_tolerance_for_every_unit(lasting, n_components):
+    """Moves and outcomes are Cauchy, so units run from pure noise to none, and far into the tails."""
+    equations, exact, tabulated = tabulated_problem(600, lasting, n_components)
+
+    def values(law):
+        return np.array([likelihood(equations.at([i]), law, np.ones(1), with_outer=False).value for i in range(600)])
+
+    errors = np.abs(values(tabulated) - values(exact))
+    assert errors.max() < TOLERANCE and np.median(errors) < TOLERANCE / 100
+    found, expected = (likelihood(equations, law, np.ones(600), with_outer=True) for law in (tabulated, exact))
+    assert_all_close([found.gradient], [expected.gradient], 1e-3)
+    assert_all_close([found.outer], [expected.outer], 1e-2)
+
+
+def test_the_tables_gradient_is_that_of_its_value_on_any_threads():
+    (equations, _, law), weight = tabulated_problem(9000, True, 32), np.ones(9000)
+    gradient = on_any_threads(lambda: likelihood(equations, law, weight, with_outer=True)).gradient
+    step = 1e-6 * np.random.default_rng(0).normal(size=len(gradient))
+    above, below = (
+        likelihood(equations, twins._moved(law, each), weight, with_outer=False).value for each in (step, -step)
+    )
+    assert (above - below) / 2 == pytest.approx(gradient @ step, rel=1e-5)
+
+
+def test_units_scores_and_features_in_single_precision():
+    equations, law = problem(300, 6, 3, 8, True)
+    scores, expected = unit_scores(equations, law), twins.likelihood(equations, law, np.ones(300))
+    assert_all_close([scores.sum(0), scores.T @ scores], expected[1:])
+    assert_all_close(
+        [unit_scores(equations._replace(features=equations.features.astype(np.float32)), law)], [scores], 1e-5
+    )
+
+
 def test_the_parts_are_the_joint_normal_law_of_both_equations():
     """With one component each and no wild half, (y, gap) is bivariate normal."""
     x, (y, gap), (early, across), (slope, passing, noise) = 1.7, (0.9, -1.2), (0.7, 0.4), (0.5, 0.3, 0.8)
@@ -155,5 +200,7 @@ def test_the_parts_are_the_joint_normal_law_of_both_equations():
 @pytest.mark.parametrize("lasting", [False, True])
 @pytest.mark.parametrize("sizes", [(1, 1, 1, 8), (140, 5, 3, 32)])
 def test_posteriors(sizes, lasting):
-    arguments = *problem(*sizes, lasting), np.full(sizes[0], 0.01), 0.05, -0.3
+    equations, law = problem(*sizes, lasting)
+    movers = np.flatnonzero(equations.x)
+    arguments = equations.at(movers), law, np.full(len(movers), 0.01), 0.05, -0.3
     assert_all_close(on_any_threads(lambda: posteriors(*arguments)), twins.posteriors(*arguments), 1e-6)

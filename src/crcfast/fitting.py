@@ -64,18 +64,25 @@ class Task:
     def fit(self, seed: int, workers: Workers) -> Fit:
         return self.estimator.fit(self.view, self.tuning, seed, workers)
 
-    def record(self, fitted: Fit, draws: Draws | None = None, n_boot: int = 0) -> Record:
+    def record(self, fitted: Fit, draws: Draws | None = None, n_boot: int = 0, *, with_errors: bool = True) -> Record:
         sample = self.view.sample()
         n_units = sample.n_units - sum(fitted.dropped.values())
         sample = replace(
             sample, n_units=n_units, dropped={**sample.dropped, **fitted.dropped}, support=fit_support(self.view)
         )
-        return Record(self.estimator.name, fitted.estimate, sample, draws, n_boot)
+        return Record(
+            self.estimator.name,
+            fitted.estimate,
+            sample,
+            draws,
+            n_boot,
+            fitted.nudges() if with_errors and draws is None else None,
+        )
 
     def quiet_result(self, rng: options.Seed, workers: Workers | None = None) -> Result:
         """A point estimate for one slope that raises no warnings, for loops over many fits."""
         task = self.checked()
-        return Result(task.record(task.fit(streams(rng)[0], workers or Workers())))
+        return Result(task.record(task.fit(streams(rng)[0], workers or Workers()), with_errors=False))
 
 
 def raise_warnings(record: Record, prefix: str = "") -> None:
@@ -106,7 +113,8 @@ def fit(
         "adaptive", "mixture" or "paper", or an `Adaptive`, `Mixture` or `Paper` with tuning values. The
         mixture uses every row of an unbalanced panel, and gives each unit's slope.
     n_boot
-        Bootstrap draws, by cluster if the panel has clusters. Intervals and bands need them; 499 is usual.
+        Bootstrap draws, by cluster if the panel has clusters. 499 is usual. The mixture has intervals and bands
+        without them, from its own scores; the other methods need them.
     rng
         A seed or a NumPy Generator, for the bootstrap and the paper's cross-validation.
     n_threads

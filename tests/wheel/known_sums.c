@@ -102,22 +102,25 @@ static void check_windows(void) {
     expect("interpolate", pair(read, 0), sum);
 }
 
-static void check_normal_mixture(void) {
-    const double gaps[] = {0.3, -1, 2}, noise[] = {0.5, 1, 4}, shares[] = {0.5, 0.3, 0.2}, load = 1.3;
-    double by_component[N] = {0}, wanted[N] = {0}, sums[4 * CRC_NOISE_PARTS];
-    loops->normal_mixture(N, z, weight, weight, CRC_NOISE_PARTS, gaps, load, noise, shares, by_component, sums);
-    EACH(j, CRC_NOISE_PARTS) {
-        double totals[4] = {0};
-        EACH(k, N) {
-            double variance = noise[j] + load * load * weight[k], gap = gaps[j] - load * z[k];
-            double term = shares[j] * weight[k] * exp(-gap * gap / variance / 2) / sqrt(2 * PI * variance);
-            double on_mean = term * gap / variance, on_variance = term * (gap * gap / variance - 1) / variance;
-            wanted[k] += term, totals[0] += term, totals[1] += on_mean, totals[2] += on_variance * noise[j];
-            totals[3] += on_mean * load * z[k] + on_variance * load * load * weight[k];
-        }
-        EACH(k, 4) expect("normal_mixture", sums[4 * j + k], totals[k]);
+/* With one component and one normal noise, a slope's likelihood and its posterior are normal. */
+static void check_mixture(void) {
+    const double center = 0.2, variance = 0.5, share = 1, noise[] = {1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0};
+    const crc_law law = {.n_components = 1, .n_parts = CRC_NOISE_PARTS, .centers = &center, .variances = &variance,
+                         .shares = &share, .noise = noise, .spread_bound = 1, .stray_variance = 1};
+    static crc_batch batch = {.n = 7};
+    double on_shares[7], found[5];
+    EACH(i, 7) batch.weight[i] = batch.moves[i] = 1, batch.x[i] = weight[i], batch.y[i] = z[i];
+    loops->mixture_parts(&law, &batch);
+    loops->mixture_scores(&law, &batch, on_shares, 1, NULL);
+    EACH(i, 7) {
+        double x = weight[i], total = 1 + x * x * variance, gap = z[i] - x * center, sd = sqrt(variance / total);
+        expect("mixture_scores", batch.density[i], exp(-gap * gap / total / 2) / sqrt(2 * PI * total));
+        expect("mixture_scores", batch.on_center[i], x * gap / total);
+        loops->mixture_posterior(&law, &batch, i, 0, erfc(1 / sqrt(2)) / 2, -1, 0, found);
+        expect("mixture_posterior", found[0], center + x * variance * gap / total);
+        expect("mixture_posterior", found[3], found[0] + sd);
+        expect("mixture_posterior", found[4], erfc(found[0] / sd / sqrt(2)) / 2);
     }
-    EACH(k, N) expect("normal_mixture", by_component[k], wanted[k]);
 }
 
 int main(void) {
@@ -128,7 +131,7 @@ int main(void) {
     check_gaussians_and_lagrange();
     check_ratios();
     check_windows();
-    check_normal_mixture();
+    check_mixture();
     printf("%d sums are wrong.\n", failures);
     return failures != 0;
 }

@@ -10,6 +10,7 @@ from ..kernels.reduction import UnitLevels
 from ..kernels.runs import Runs
 from ..kernels.smoothing import Points
 
+TABLE_MARGIN: int
 HAS_OPENMP: bool
 INSTRUCTION_SETS: tuple[str, ...]
 
@@ -116,8 +117,14 @@ def residuals_on_moves(
     n_threads: int,
 ) -> tuple[Floats, Floats]: ...
 def mixture_likelihood(
-    equations: Equations, parameters: Law, weight: Floats, with_outer: bool, n_threads: int
-) -> tuple[float, Floats, Floats | None]: ...
+    equations: Equations,
+    parameters: Law,
+    table_values: Floats | None,
+    weight: Floats,
+    with_outer: bool,
+    with_scores: bool,
+    n_threads: int,
+) -> tuple[float, Floats, Floats | None, Floats, Floats]: ...
 def mixture_posteriors(
-    equations: Equations, parameters: Law, doubt: Floats, tail: float, threshold: float, n_threads: int
+    equations: Equations, parameters: Law, doubt: Floats, tail: float, z: float, threshold: float, n_threads: int
 ) -> Floats: ...

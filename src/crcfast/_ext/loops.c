@@ -1,6 +1,7 @@
 #include "loops.h"
 
 #include "mixture_loops.h"
+#include "posterior_loops.h"
 #include "vectors.h"
 
 INLINE void product_rows(const int rows, ptrdiff_t k, ptrdiff_t width, const double *a, ptrdiff_t a_row,
@@ -296,5 +297,5 @@ static void interpolate(const double *polynomials, double fraction, const double
 #define TEXT(isa) #isa
 #define DEFINE_LOOPS(isa)                                                                             \
     const crc_loops NAMED(isa) = {TEXT(isa), product, phases, gaussians, lagrange, ratios, ray, spread, \
-                                  interpolate, normal_mixture}
+                                  interpolate, mixture_parts, mixture_scores, mixture_posterior}
 DEFINE_LOOPS(ISA);

@@ -7,14 +7,13 @@
 
 #include <stddef.h>
 
+#include "mixture.h"
+
 #define CRC_TAPS 16      /* width of the interpolation window of a table */
 #define CRC_TAP_TERMS 16 /* coefficients of the polynomial that gives each tap */
 #define CRC_MAX_NODES 16 /* Chebyshev nodes per run or sector */
 #define CRC_BATCH 64     /* units that one call of an inner loop takes at most */
 #define CRC_RAY_BATCH 480
-#define CRC_NOISE_PARTS 3
-#define CRC_MAX_PARTS 9
-#define CRC_MAX_COMPONENTS 128
 
 typedef struct {
     double offset, step;
@@ -55,12 +54,17 @@ typedef struct {
     /* out = sum over taps t of window(t, fraction) line[t], for complex line and out */
     void (*interpolate)(const double *polynomials, double fraction, const double *line, double *out);
 
-    /* For gaps[j] ~ noise part j + load * (one of n normal components): adds each component's density, times both
-     * shares, to by_component. For each noise part, sums gets four numbers: its total, and the derivatives of that
-     * in the part's mean, in the log of its standard deviation and in the log of the load. */
-    void (*normal_mixture)(ptrdiff_t n, const double *centers, const double *variances, const double *shares,
-                           ptrdiff_t n_parts, const double *gaps, double load, const double *noise_variances,
-                           const double *noise_shares, double *by_component, double *sums);
+    /* Fills in a batch's parts. */
+    void (*mixture_parts)(const crc_law *law, crc_batch *batch);
+
+    /* Fills in its scores. Those in the logits of the shares go to rows of on_shares, which may be NULL with a table;
+     * there the exact ones come from `adjoint`, which gains the derivative in the table's values. */
+    void (*mixture_scores)(const crc_law *law, crc_batch *batch, double *on_shares, ptrdiff_t stride, double *adjoint);
+
+    /* Unit i's posterior mean, sd, quantiles at tail and 1 - tail, and probability below the threshold. z is the
+     * normal's quantile at tail. */
+    void (*mixture_posterior)(const crc_law *law, const crc_batch *batch, ptrdiff_t i, double doubt, double tail,
+                              double z, double threshold, double *out);
 } crc_loops;
 
 #endif

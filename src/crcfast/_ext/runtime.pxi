@@ -6,9 +6,37 @@ cdef extern from "runtime.h" nogil:
         MAX_NODES "CRC_MAX_NODES"
         BATCH "CRC_BATCH"
         RAY_BATCH "CRC_RAY_BATCH"
+        UNITS "CRC_UNITS"
         NOISE_PARTS "CRC_NOISE_PARTS"
         MAX_PARTS "CRC_MAX_PARTS"
+        NOISE_SCORES "CRC_NOISE_SCORES"
         MAX_COMPONENTS "CRC_MAX_COMPONENTS"
+        TABLE_MARGIN_ROWS "CRC_TABLE_MARGIN"
+
+    ctypedef struct Table "crc_table":
+        const double *values
+        const double *components
+        Py_ssize_t rows, columns
+        double least_sd, offset, reach, row_step, column_step
+
+    ctypedef struct Law "crc_law":
+        Py_ssize_t n_components, n_parts
+        const double *centers
+        const double *variances
+        const double *shares
+        const double *noise
+        const double *passing
+        double log_sd, spread_bound, stray_share, stray_variance
+        Table table
+
+    ctypedef double Lanes "crc_lanes"[UNITS]
+
+    ctypedef struct Batch "crc_batch":
+        Py_ssize_t n
+        Lanes weight, moves, x, y, center, spread_index, looseness, pure, pure_weight, pure_looseness, gap
+        Lanes bounded, density, pure_density, on_center, on_spread
+        Lanes loads[4]
+        Lanes on_noise[NOISE_SCORES]
 
     ctypedef struct Grid "crc_grid":
         double offset
@@ -29,8 +57,10 @@ cdef extern from "runtime.h" nogil:
                  double *) noexcept nogil
         void spread(const double *, double, Py_ssize_t, const double *, double *) noexcept nogil
         void interpolate(const double *, double, const double *, double *) noexcept nogil
-        void normal_mixture(Py_ssize_t, const double *, const double *, const double *, Py_ssize_t, const double *,
-                            double, const double *, const double *, double *, double *) noexcept nogil
+        void mixture_parts(const Law *, Batch *) noexcept nogil
+        void mixture_scores(const Law *, Batch *, double *, Py_ssize_t, double *) noexcept nogil
+        void mixture_posterior(const Law *, const Batch *, Py_ssize_t, double, double, double, double,
+                               double *) noexcept nogil
 
     ctypedef struct Watch "crc_watch":
         int interrupted
@@ -43,6 +73,7 @@ cdef extern from "runtime.h" nogil:
 
 cdef const Loops *loops
 
+TABLE_MARGIN = TABLE_MARGIN_ROWS
 HAS_OPENMP = bool(crc_has_openmp())
 INSTRUCTION_SETS = tuple([supported_loops(i).name.decode() for i in range(3) if supported_loops(i) != NULL])
 

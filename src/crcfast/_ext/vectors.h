@@ -21,6 +21,8 @@ typedef double vector __attribute__((vector_size(8 * LANES), aligned(8), may_ali
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 #define SIMD _Pragma("omp simd")
+#define PRAGMA(text) _Pragma(#text)
+#define SIMD_SUMS(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 #else
 #define LANES 1
 #define TILE_ROWS 2
@@ -28,6 +30,7 @@ typedef double vector;
 #define INLINE static inline
 #define UNROLL
 #define SIMD
+#define SIMD_SUMS(...)
 #endif
 
 #define OCTET (8 / LANES) /* vectors in eight doubles */

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..data.panel import Panel
 from ..data.sample import SLOPES, Sample
 from ..data.views import View
+from ..estimators.estimate import Nudges
 from ..estimators.protocol import Method
 from ..fitting import Task, checked_draws, raise_warnings, streams
 from ..helpers import options
@@ -21,8 +22,8 @@ from ..helpers.labels import show
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..inference.bootstrap import bootstrap
-from ..inference.intervals import band
 from ..inference.resampling import Resampler
+from ..inference.spread import band
 from ..report.formats import as_text
 from ..report.plots import axes_or_new, draw_curve, finish
 from ..report.summary import summary_html, summary_text, wrapped
@@ -54,6 +55,17 @@ class _ByLabel(dict[str, Result]):
         return _ByLabel, (self.aliases,), None, None, iter(self.items())
 
 
+def _independent(one: Record, other: Record, holds: bool) -> tuple[Record, Record]:
+    """Each is nudged while the other stays. Fits that share units or clusters need joint draws instead."""
+    if not holds:
+        return replace(one, nudges=None), replace(other, nudges=None)
+    moved = [cast(Nudges, each.nudges) for each in (one, other)]
+    still = [[each.density] * len(nudges.density) for each, nudges in zip((one, other), moved[::-1], strict=True)]
+    stacks = [moved[0].density, *still[0]], [*still[1], moved[1].density]
+    first, second = (replace(moved[0], density=one.estimate.density.stack(parts)) for parts in stacks)
+    return replace(one, nudges=first), replace(other, nudges=second)
+
+
 class Comparison(Tabular):
     """What `compare` returns. Each contrast is one label's fit less the first's.
 
@@ -70,8 +82,14 @@ class Comparison(Tabular):
     def _reference(self) -> Record:
         return next(iter(self.results.values())).record
 
-    def _drawn_level(self, level: float) -> float:
-        return max(result.record.drawn_level(level) for result in self.results.values())
+    def _pair(self, label: str) -> tuple[Record, Record, Record]:
+        """A label's record and the first's, whose other densities differ as the two do; and the less certain one."""
+        one, other = self.results[label].record, self._reference
+        if one.nudges and other.nudges:
+            one, other = _independent(one, other, self._by == "group" and not self._sample.n_clusters)
+        elif one.nudges or other.nudges:
+            one, other = replace(one, nudges=None), replace(other, nudges=None)
+        return one, other, min(one, other, key=lambda each: each.estimate.freedom or np.inf)
 
     def _label(self, given: Hashable) -> str:
         text = show(given)
@@ -82,10 +100,9 @@ class Comparison(Tabular):
         return {label: f"{label} minus {first}" for label in others}
 
     def _differences(self, level: float) -> list[Column]:
-        reference, columns = self._reference, []
+        columns = []
         for label, contrast in self._contrasts().items():
-            record = self.results[label].record
-            widest = max(reference, record, key=lambda each: each.drawn_level(level))
+            record, reference, widest = self._pair(label)
             clusters = min(each.sample.effective_clusters(SLOPES) for each in (reference, record))
             rows = {
                 name: widest.row(each.minus(reference.quantities[name]), level, clusters)
@@ -110,10 +127,10 @@ class Comparison(Tabular):
         self, b: ArrayLike, label: Hashable | None = None, level: float = 0.9, uniform: bool = False
     ) -> tuple[Floats, Floats, Floats]:
         """(estimate, lower, upper) for one label's density, by default the second's, less the first's."""
-        others, reference = list(self._contrasts()), self._reference
-        record = self.results[
+        others = list(self._contrasts())
+        record, reference, widest = self._pair(
             others[0] if label is None else options.one_of("label", self._label(label), others)
-        ].record
+        )
 
         def curves(points: Floats) -> tuple[Floats, Floats]:
             (one, draws), (other, other_draws) = record.curves("pdf", points), reference.curves("pdf", points)
@@ -121,9 +138,7 @@ class Comparison(Tabular):
 
         def values(points: Floats) -> Floats:
             whole = self._curve_points() if uniform else None
-            return np.array(
-                [curves(points)[0], *band(curves, points, self._drawn_level(level), record.estimator.reflects, whole)]
-            )
+            return np.array([curves(points)[0], *band(curves, points, level, widest.spread, whole)])
 
         estimate, lower, upper = elementwise(values, b, "b")
         return estimate, lower, upper
@@ -137,7 +152,10 @@ class Comparison(Tabular):
         sizes = "; ".join(f"{label}: {each.record.sample.n_units:,} units" for label, each in self.results.items())
         title = f"The {record.sample.slope_label()} by {self._by} ({record.method} estimator)"
         source = f"Standard errors and {100 * level:g}% intervals from {record.usable_draws:,} joint bootstrap draws"
-        return [title, *self._sample.lines(), sizes, *[source] * bool(record.n_boot)]
+        if not record.n_boot:
+            source = f"Standard errors and {100 * level:g}% intervals from each fit's own scores"
+            source += "; differences need draws (n_boot=499)" * (self._by == "period" or bool(self._sample.n_clusters))
+        return [title, *self._sample.lines(), sizes, *[source] * record.has_bands]
 
     def _notes(self) -> list[str]:
         labels: dict[str, list[str]] = {}
@@ -255,6 +273,7 @@ def compare(
         {show(group.labels[group.codes[rows[0]]]): label for label, (_, rows) in parts.items()} if group else {}
     )
     for (label, task), (fitted, _), part_draws in zip(tasks.items(), fits, draws, strict=True):
-        results[label] = Result(task.record(fitted, part_draws, n_boot))
+        with using_threads(n_threads):
+            results[label] = Result(task.record(fitted, part_draws, n_boot))
         raise_warnings(results[label].record, f"In {by} {label}: ")
     return Comparison(results, by, whole.view.sample())

@@ -89,9 +89,14 @@ class Table:
         return _keys(self.data.index.get_level_values(level))
 
 
+def _is_ordered(column: "nw.Series[Any]") -> bool:
+    """Polars orders only its enums; older narwhals fails when asked about its other categories."""
+    return isinstance(column.dtype, nw.Enum) if column.implementation.is_polars() else nw.is_ordered_categorical(column)
+
+
 def _keys(column: Series) -> Keys:
     if isinstance(column, nw.Series):
-        if nw.is_ordered_categorical(column):
+        if _is_ordered(column):
             order = column.dtype.categories if isinstance(column.dtype, nw.Enum) else column.cat.get_categories()
             return encode(column.to_list(), list(order))
         if getattr(column.dtype, "time_zone", None):  # as an array it would be in UTC, where the year may differ

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..helpers.arrays import Floats, Indices, Mask, frozen
 from ..helpers.coded import CodedColumns
@@ -202,9 +203,9 @@ class Levels(View):
         return Segments(np.full(n, waves) if len(self.y) == n * waves else np.count_nonzero(self.observed, 1))
 
     @cached_property
-    def wave(self) -> Indices:
+    def wave(self) -> NDArray[np.int8]:
         """Of each row."""
-        return np.broadcast_to(np.arange(self.observed.shape[1]), self.observed.shape)[self.observed]
+        return np.tile(np.arange(self.observed.shape[1], dtype=np.int8), self.n_units)[self.observed.ravel()]
 
     def _with_rows(self, rows: Indices, observed: Mask, units: Units, about: Sample) -> Self:
         y, x, random = (values.take(rows, 0) for values in (self.y, self.x, self.random_controls))
@@ -215,14 +216,15 @@ class Levels(View):
 
     def _sort_key(self) -> Floats:
         t = np.arange(self.observed.shape[1]) + np.pi
-        terms = np.sqrt(t)[self.wave] * self.x[:, 0] + np.log(t)[self.wave] * self.y
+        terms = np.sqrt(t).take(self.wave) * self.x[:, 0] + np.log(t).take(self.wave) * self.y
         return np.add.reduceat(terms, self.rows.first)  # not by BLAS, whose last bits depend on a row's place
 
     def _tie_breakers(self, units: Indices) -> list[Floats]:
         """Units with one key have the same y and x, all but surely."""
         part = self._at(units)
         controls = part.rows.dots(
-            part.controls.times(np.sqrt(np.arange(self.controls.width) + np.pi)), np.log(part.wave + np.pi)
+            part.controls.times(np.sqrt(np.arange(self.controls.width) + np.pi)),
+            np.log(part.wave.astype(float) + np.pi),
         )
         clusters = [] if part.cluster is None else [part.cluster.astype(float)]
         return [self.shares()[units], controls, *part.units.traits.T, *part.observed.T, *clusters]

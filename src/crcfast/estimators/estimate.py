@@ -137,6 +137,14 @@ AnyEstimate = Estimate[Any, Any]
 
 
 @dataclass(frozen=True, eq=False)
+class Nudges:
+    """The estimate, moved by `step` standard errors along each of some independent directions."""
+
+    density: Stack
+    step: float
+
+
+@dataclass(frozen=True, eq=False)
 class Draws:
     """One bootstrap draw, or many."""
 

@@ -21,9 +21,13 @@ class Term(NamedTuple):
     extra_variance: float = 0.0  # from what the influence leaves out
 
 
-def cluster_sums(influence: Floats, cluster: Indices | None) -> Floats:
+def cluster_sums(influence: Floats, cluster: Indices | None, count: int = 0) -> Floats:
     """Along the last axis. Without clusters, each unit is its own."""
-    return influence if cluster is None else np.apply_along_axis(lambda row: np.bincount(cluster, row), -1, influence)
+    return (
+        influence
+        if cluster is None
+        else np.apply_along_axis(lambda row: np.bincount(cluster, row, count), -1, influence)
+    )
 
 
 def _corrected_sums(influence: Floats, cluster: Indices | None) -> Floats:

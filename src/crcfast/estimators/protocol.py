@@ -12,7 +12,7 @@ from ..data.sample import Sample
 from ..data.views import View
 from ..helpers.arrays import Floats
 from ..helpers.workers import Workers
-from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Note, Tuning, UnitScorer
+from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Note, Nudges, Tuning, UnitScorer
 
 Data = TypeVar("Data", bound=View)
 
@@ -28,6 +28,10 @@ class Fit(ABC):
     estimate: AnyEstimate
     dropped: dict[str, int] = field(default_factory=dict)  # units of the view that it could not use, by reason
     releases_gil: bool = False  # draws then gain from running on Python threads
+
+    def nudges(self) -> Nudges | None:
+        """For standard errors without draws, if the estimator has them."""
+        return None
 
     @abstractmethod
     def refit(self, multiplicity: Floats, rng: np.random.Generator) -> Draws:

@@ -25,7 +25,7 @@ class CodedColumns(NamedTuple):
         return cls(np.ascontiguousarray(dense), np.ascontiguousarray(places), dense.shape[1])
 
     @classmethod
-    def one_hot(cls, codes: Indices, n_codes: int, values: Floats | float = 1.0) -> "CodedColumns":
+    def one_hot(cls, codes: NDArray[np.integer], n_codes: int, values: Floats | float = 1.0) -> "CodedColumns":
         """A column for each code but 0."""
         return cls(((codes > 0) * values)[:, None], np.maximum(codes - 1, 0).astype(np.int32)[:, None], n_codes - 1)
 

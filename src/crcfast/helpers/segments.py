@@ -28,6 +28,8 @@ class Segments:
         return np.flatnonzero(follows)
 
     def rows_of(self, units: Indices) -> Indices:
+        if self._shape:
+            return (self.first[units, None] + np.arange(self._shape[1])).ravel()
         counts = self.counts[units]
         return np.arange(counts.sum()) + np.repeat(self.first[units] - counts.cumsum() + counts, counts)
 

@@ -5,6 +5,7 @@ Units lie along the last axis. The stretches ignore the thread count, so results
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from .threads import thread_count, using_threads
 
 STRETCH_VALUES = 2**18  # of the largest array: few enough for the cache, and enough to hide Python's own time
 STRETCH_UNITS = (2048, 2**16)
+CHUNK_VALUES = 2**19  # likewise for work of many steps, whose Python has more to hide
 LEAST_THREADED = 10_000  # units; on shorter arrays, threads spend more on passing the GIL than they gain
 MOST_THREADS = 4  # more Python threads would mostly wait for the GIL; the kernels inside them take the rest
 
@@ -67,5 +69,34 @@ def joined(work: Callable[..., NDArray], *arrays: NDArray) -> NDArray:
     one = work(*(array[..., :1] for array in arrays))
     out = np.empty((*one.shape[:-1], arrays[0].shape[-1]), one.dtype)
     for _ in threaded(lambda part: np.copyto(out[..., part], work(*(array[..., part] for array in arrays))), parts):
+        pass
+    return out
+
+
+def _chunks(n: int, values_each: int) -> list[slice]:
+    length = max(CHUNK_VALUES // values_each, STRETCH_UNITS[0])
+    return [slice(None)] if n < 2 * length else [slice(first, first + length) for first in range(0, n, length)]
+
+
+def summed_chunks(work: Callable[[slice], Sequence[NDArray]], n: int, values_each: int) -> list[NDArray]:
+    """As `by_chunks`, where `work` gives sums over its units."""
+    parts = threaded(work, _chunks(n, values_each))
+    return reduce(lambda total, part: [a + b for a, b in zip(total, part, strict=True)], parts, list(next(parts)))
+
+
+def by_chunks(work: Callable[[slice], Sequence[NDArray]], n: int, values_each: int) -> list[NDArray]:
+    """For arrays with units along their first axis: what `work` gives for runs of them, put together.
+
+    `values_each` is about how many numbers it makes for a unit.
+    """
+    if len(chunks := _chunks(n, values_each)) == 1:
+        return list(work(chunks[0]))
+    out = [np.empty((n, *part.shape[1:]), part.dtype) for part in work(slice(1))]
+
+    def fill(units: slice) -> None:
+        for whole, part in zip(out, work(units), strict=True):
+            whole[units] = part
+
+    for _ in threaded(fill, chunks):
         pass
     return out

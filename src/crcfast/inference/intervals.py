@@ -1,14 +1,11 @@
-"""Intervals and bands from bootstrap draws, which lie along the first axis."""
+"""Critical values, and intervals from bootstrap draws, which lie along the first axis."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ..helpers import options
 from ..helpers.arrays import Floats
-
-SMALLEST_ERROR = 0.05  # of the largest along a curve; far tails would otherwise set a uniform band
 
 
 def critical_value(level: float, freedom: float | None) -> float:
@@ -34,20 +31,3 @@ def pointwise(estimate: Floats, draws: Floats, level: float, reflect: bool) -> t
     if reflect:
         return 2 * estimate - high, 2 * estimate - low
     return np.minimum(low, estimate), np.maximum(high, estimate)
-
-
-def band(
-    curves: Callable[[Floats], tuple[Floats, Floats]], points: Floats, level: float, reflect: bool, whole: Floats | None
-) -> tuple[Floats, Floats]:
-    """`curves` gives the estimate and the draws at any points. With `whole`, the band is widened to
-    hold the curve at all of those points at once."""
-    estimate, draws = curves(points)
-    lower, upper = pointwise(estimate, draws, level, reflect)
-    if whole is None:
-        return lower, upper
-    curve, curve_draws = curves(whole)
-    error = curve_draws.std(0, ddof=1)
-    floor = max(SMALLEST_ERROR * error.max(), 1e-300)
-    critical = np.quantile((np.abs(curve_draws - curve) / np.maximum(error, floor)).max(1), level)
-    margin = critical * np.maximum(draws.std(0, ddof=1), floor)
-    return np.minimum(lower, estimate - margin), np.maximum(upper, estimate + margin)

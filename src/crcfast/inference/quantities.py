@@ -7,7 +7,8 @@ import numpy as np
 
 from ..estimators.influence import ONE_CLUSTER
 from ..helpers.arrays import Floats
-from .intervals import critical_value, pointwise
+from .intervals import critical_value
+from .spread import Spread
 
 COLUMNS = ("estimate", "std_error", "lower", "upper")
 Row = tuple[float, float, float, float]
@@ -15,14 +16,14 @@ Row = tuple[float, float, float, float]
 
 class Quantity(NamedTuple):
     estimate: float
-    draws: Floats | None
+    draws: Floats | None  # its values on the draws, or on the nudges
     bounds: tuple[float, float] = (-math.inf, math.inf)
 
-    def row(self, level: float, reflect: bool) -> Row:
+    def row(self, level: float, spread: Spread) -> Row:
         if self.draws is None:
             return self.estimate, math.nan, math.nan, math.nan
-        lower, upper = np.clip(pointwise(np.array(self.estimate), self.draws, level, reflect), *self.bounds)
-        return self.estimate, float(self.draws.std(ddof=1)), float(lower), float(upper)
+        lower, upper = np.clip(spread.interval(np.array(self.estimate), self.draws, level), *self.bounds)
+        return self.estimate, float(spread.errors(np.array(self.estimate), self.draws)), float(lower), float(upper)
 
     def minus(self, other: "Quantity") -> "Quantity":
         """Of two quantities from the same draws."""

@@ -99,7 +99,7 @@ class TextColumn:
         ):
             return False
         # Programs write numbers with fixed decimals or without closing zeros. Codes count on after the dot.
-        parts = [cell.partition(".") for cell in self.cells.filter(fits).to_pylist() if "." in cell]
+        parts = [cell.partition(".") for cell in self.cells.filter(self.arrow.array(fits)).to_pylist() if "." in cell]
         collide = len({(whole, fraction.rstrip("0")) for whole, _, fraction in parts}) < len(parts)
         counts_on = not any(fraction.startswith("0") for *_, fraction in parts)
         return collide or (counts_on and len({len(fraction) for *_, fraction in parts}) > 1)

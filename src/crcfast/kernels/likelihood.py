@@ -7,6 +7,7 @@ and to a second equation, the gap between the halves, whose noise is of the same
 `reference_units` has the NumPy twins.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,13 @@ import numpy as np
 from .._ext import core
 from ..helpers.arrays import Floats, Indices
 from ..helpers.threads import thread_count
+from .shape_table import ShapeTable
 
 
 class Equations(NamedTuple):
     """One for each unit. x is zero for an exact stayer, which gives only its pure noise."""
 
-    features: Floats  # (units, features). The spread takes the first few, and the very first is 1
+    features: Floats  # (units, features). The spread takes the first few, and the very first is 1. It may be float32
     x: Floats
     y: Floats
     pure: Floats  # a draw of the noise alone
@@ -44,6 +46,7 @@ class Law(NamedTuple):
     spread_bound: float
     stray_share: float  # of a Cauchy density with a scale of 3 sqrt(1 + x² stray_variance), which is added
     stray_variance: float
+    table: ShapeTable | None = None  # of these components, to stand in for the likelihood's exact sums
 
     def locations_and_scales(self, features: Floats) -> tuple[Floats, Floats]:
         """m and s."""
@@ -62,13 +65,31 @@ class Likelihood(NamedTuple):
     outer: Floats | None  # Σ weight score score'
 
 
+def _evaluated(
+    equations: Equations, law: Law, weight: Floats, with_outer: bool, with_scores: bool
+) -> tuple[Likelihood, Floats]:
+    values = None if law.table is None else law.table.coefficients @ law.shares
+    value, gradient, outer, adjoint, scores = core.mixture_likelihood(
+        equations, law, values, weight, with_outer, with_scores, thread_count()
+    )
+    if law.table is not None:
+        by_component = law.shares * (adjoint @ law.table.coefficients)
+        gradient[len(law.mean) + len(law.spread) :][: len(law.shares)] = by_component - by_component.sum() * law.shares
+    return Likelihood(value, gradient, outer), scores
+
+
 def likelihood(equations: Equations, law: Law, weight: Floats, *, with_outer: bool) -> Likelihood:
-    return Likelihood(*core.mixture_likelihood(equations, law, weight, with_outer, thread_count()))
+    return _evaluated(equations, law, weight, with_outer, False)[0]
+
+
+def unit_scores(equations: Equations, law: Law) -> Floats:
+    """(units, scores). With a table, those in the shares are rough, here as in the outer product."""
+    return _evaluated(equations, law, np.ones(len(equations.x)), False, True)[1]
 
 
 def posteriors(equations: Equations, law: Law, doubt: Floats, tail: float, threshold: float) -> Floats:
-    """(units, 5): the slope's mean, sd, quantiles at tail and 1 - tail, and probability below the threshold.
+    """(movers, 5): the slope's mean, sd, quantiles at tail and 1 - tail, and probability below the threshold.
 
     `doubt` is the variance of each unit's m, and adds to every component's.
     """
-    return core.mixture_posteriors(equations, law, doubt, tail, threshold, thread_count())
+    return core.mixture_posteriors(equations, law, doubt, tail, NormalDist().inv_cdf(tail), threshold, thread_count())

@@ -31,7 +31,9 @@ class UnitLevels(NamedTuple):
     pattern: Patterns
 
     def at(self, units: Indices | slice) -> "UnitLevels":
-        return self._replace(first=self.first[units], pattern=self.pattern[units])
+        return self._replace(
+            first=np.ascontiguousarray(self.first[units]), pattern=np.ascontiguousarray(self.pattern[units])
+        )
 
 
 class Halves(NamedTuple):

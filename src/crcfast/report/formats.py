@@ -36,6 +36,7 @@ _LATEX = {
     "*": "{*}",
     "†": r"\dag{}",
     "‡": r"\ddag{}",
+    "§": r"\S{}",
     **{character: "\\" + character for character in "&%$#_{}"},
 }
 

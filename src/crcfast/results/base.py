@@ -49,7 +49,7 @@ class Quantities(Tabular):
 
 
 class Fitted(Quantities):
-    """A fitted distribution. Without a bootstrap, the rows that are read from it have only an estimate."""
+    """A fitted distribution. Except with the mixture, its rows have intervals only after a bootstrap."""
 
     def __init__(self, record: Record) -> None:
         self.record = record  # for the rest of the package, and not public

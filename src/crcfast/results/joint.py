@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from ..distributions.joint_sieve import JointSieves
 from ..helpers.arrays import Floats
 from ..helpers.labels import match_name
-from ..inference.intervals import pointwise
 from ..report.plots import axes_or_new, draw_contours, finish
 from .base import Fitted
 from .points import at_points
@@ -38,12 +37,8 @@ class JointResult(Fitted):
         """Pointwise (lower, upper) for the density."""
 
         def bounds(flat: Floats) -> Floats:
-            draws = self.record.required_draws().pdf(flat)
-            return np.array(
-                pointwise(
-                    self._density.pdf(flat)[0], draws, self.record.drawn_level(level), self.record.estimator.reflects
-                )
-            )
+            draws = self.record.other_densities().pdf(flat)
+            return np.array(self.record.spread.interval(self._density.pdf(flat)[0], draws, level))
 
         lower, upper = at_points(bounds, points)
         return lower, upper

@@ -45,7 +45,7 @@ def _from_version_2(content: Content) -> Content:
     if content["method"] == "mixture":
         new["unit_model"] = named_fields(new["unit_model"], content["sample"], new["tuning"]["n_components"])
         new["tuning"] = new["tuning"] | {"slopes": "constant"}
-    return {**content, "estimate": new}
+    return {**content, "estimate": new, "nudges": None}
 
 
 MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1, 2: _from_version_2}

@@ -127,7 +127,7 @@ def plot_record(
     b, curve = record.curve_points(), "pdf" if kind == "density" else "cdf"
     if placebo is not None:
         ax.plot(b, getattr(placebo, curve)(b), "--", color="0.35", label="placebo: one common slope")
-    band = None if record.draws is None else record.band(curve, b, level, uniform)
+    band = record.band(curve, b, level, uniform) if record.has_bands else None
     band_label = None if label else f"{100 * level:g}% {'uniform' if uniform else 'pointwise'} band"
     draw_curve(ax, b, getattr(record.density, curve)(b)[0], band, label, band_label)
     if record.sample.has_atom:

@@ -7,23 +7,25 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..data.sample import Sample
+from ..data.sample import SLOPES, Sample
 from ..distributions.joint_sieve import JointSieves
 from ..distributions.protocol import Densities, Stack
-from ..estimators.estimate import AnyEstimate, Draws, Note
+from ..estimators.estimate import AnyEstimate, Draws, Note, Nudges
+from ..estimators.influence import MANY_CLUSTERS
 from ..estimators.protocol import AnyEstimator
 from ..estimators.registry import ESTIMATORS
 from ..estimators.remarks import atom_notes, small_sample_notes
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
-from ..inference.intervals import band, expanded
 from ..inference.quantities import Quantity, Row, symmetric_rows, widened
+from ..inference.spread import FromDraws, FromNudges, Spread, band
 from ..report.tables import ASSUMED_SHAPE, FLOORED, SHAPE_LEGEND, Column, Mark
 from .quantities import SHAPE_ROWS, SPREAD_ROWS, association, of_one_slope, paired
 
 CURVE_POINTS = 301
 CURVE_TAIL = 0.002  # of the mass, left out at each end of a plot before its margin is added
 CURVE_MARGIN = 0.1
+NEAR_ZERO = 2.0  # standard errors of the variance, within which it is far from normal
 UNTRUSTED = Mark("§", "From a density that cannot be trusted, since y often does not change at all.")
 
 
@@ -34,6 +36,7 @@ class Record:
     sample: Sample
     draws: Draws | None
     n_boot: int
+    nudges: Nudges | None = None  # in place of draws
 
     @property
     def estimator(self) -> AnyEstimator:
@@ -56,14 +59,19 @@ class Record:
     def usable_draws(self) -> int:
         return 0 if self.draws is None else len(self.draws.density)
 
-    def drawn_level(self, level: float) -> float:
-        """The share of the draws that an interval of this level keeps."""
-        return expanded(level, self.estimate.freedom)
+    @property
+    def spread(self) -> Spread:
+        freedom = self.estimate.freedom
+        return FromNudges(freedom, self.nudges.step) if self.nudges else FromDraws(freedom, self.estimator.reflects)
 
-    def required_draws(self) -> Stack:
-        if self.draws is None:
+    @property
+    def has_bands(self) -> bool:
+        return bool(self.draws or self.nudges)
+
+    def other_densities(self) -> Stack:
+        if (source := self.draws or self.nudges) is None:
             raise CrcError("Bands need bootstrap draws. Fit again with n_boot=499.")
-        return self.draws.density
+        return source.density
 
     def marginal(self, slope: int) -> "Record":
         draws = self.draws
@@ -77,7 +85,10 @@ class Record:
     def quantities(self) -> dict[str, Quantity]:
         density, draws = cast(tuple[Any, Any], (self.estimate.density, self.draws))
         if not self.estimate.marginals:
-            return paired(of_one_slope(density), of_one_slope(draws.density, draws.variance_share) if draws else {})
+            others = of_one_slope(draws.density, draws.variance_share) if draws else {}
+            return paired(
+                of_one_slope(density), of_one_slope(cast(Densities, self.nudges.density)) if self.nudges else others
+            )
         by_slope = {
             f"{label}[{name}]": quantity
             for name, marginal in self._marginals.items()
@@ -108,7 +119,7 @@ class Record:
         )
 
     def row(self, quantity: Quantity, level: float, clusters: float) -> Row:
-        return widened(quantity.row(self.drawn_level(level), self.estimator.reflects), clusters, level, quantity.bounds)
+        return widened(quantity.row(level, self.spread), clusters, level, quantity.bounds)
 
     def column(self, level: float) -> Column:
         rows = {
@@ -117,6 +128,9 @@ class Record:
         }
         for name, row in symmetric_rows(self.estimate.regression, level, self.estimate.freedom).items():
             rows[name] = widened(row, self.sample.effective_clusters(name), level)
+        if self.nudges:
+            (sd, error, _, _), (_, _, lower, upper) = rows["sd"], rows["variance"]
+            rows["sd"] = sd, error, lower**0.5, upper**0.5
         tests = {"": self, **{f"[{name}]": marginal for name, marginal in self._marginals.items()}}
         p_values = {
             f"equal_slopes_p{suffix}": record.estimate.diagnostics["equal_slopes_p"]
@@ -142,6 +156,8 @@ class Record:
         slopes = "the lasting slope" if self.is_lasting else "the slope" if len(sample.x) == 1 else "the slopes"
         if self.n_boot:
             source = f", from {self.usable_draws:,} bootstrap draws by {'cluster' if sample.n_clusters else 'unit'}"
+        elif self.nudges:
+            source = f", from the fit's own scores by {'cluster' if sample.n_clusters else 'unit'}"
         else:
             source = "; those for the density's rows need a bootstrap (n_boot=499)"
         return [
@@ -157,18 +173,33 @@ class Record:
         yield from self.estimator.notes(self.estimate, self.sample, self.draws)
         if count := self.n_boot - self.usable_draws:
             yield Note(f"{count} of {self.n_boot} bootstrap draws were degenerate and are left out.", warns=True)
+        yield from self._doubts_about_scores()
         yield from small_sample_notes(self.sample)
+
+    def _doubts_about_scores(self) -> Iterator[Note]:
+        if self.nudges is None:
+            return
+        variance, error, *_ = self.quantities["variance"].row(0.9, self.spread)
+        reasons = {
+            "few clusters or units decide them": self.sample.effective_clusters(SLOPES) < MANY_CLUSTERS,
+            "the variance is near zero": self.estimate.diagnostics["variance_floored"] or variance < NEAR_ZERO * error,
+        }
+        if found := [reason for reason, holds in reasons.items() if holds]:
+            yield Note(
+                f"Intervals from the scores are rough here, since {' and '.join(found)}. Use draws: n_boot=499 "
+                "(--bootstrap 499)."
+            )
 
     def warnings(self) -> list[str]:
         return [note.text for note in self.notes() if note.warns]
 
     def curves(self, curve: str, b: Floats) -> tuple[Floats, Floats]:
-        """The estimate's "pdf" or "cdf" at b, and the draws'."""
-        return getattr(self.density, curve)(b)[0], getattr(self.required_draws(), curve)(b)
+        """The estimate's "pdf" or "cdf" at b, and that of the draws or the nudges."""
+        return getattr(self.density, curve)(b)[0], getattr(self.other_densities(), curve)(b)
 
     def band(self, curve: str, b: Floats, level: float, uniform: bool) -> Floats:
         whole = self.curve_points() if uniform else None
-        bounds = band(partial(self.curves, curve), b, self.drawn_level(level), self.estimator.reflects, whole)
+        bounds = band(partial(self.curves, curve), b, level, self.spread, whole)
         return np.clip(bounds, 0, 1 if curve == "cdf" else None)
 
     def curve_points(self) -> Floats:

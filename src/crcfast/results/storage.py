@@ -12,7 +12,7 @@ import numpy as np
 from ..data.sample import Sample
 from ..distributions.kinds import KINDS
 from ..distributions.protocol import Stack
-from ..estimators.estimate import AnyEstimate, Draws, Estimate, Histogram, NoiseCurve, Scores, Spectrum
+from ..estimators.estimate import AnyEstimate, Draws, Estimate, Histogram, NoiseCurve, Nudges, Scores, Spectrum
 from ..estimators.protocol import AnyEstimator
 from ..estimators.registry import ESTIMATORS
 from ..helpers.atomic import PathLike, write_atomically
@@ -120,4 +120,5 @@ def _draws(content: Content) -> Draws:
 def as_record(content: Content) -> Record:
     estimate = _estimate(content["estimate"], ESTIMATORS[content["method"]])
     draws = content["draws"] and _draws(content["draws"])
-    return Record(content["method"], estimate, Sample(**restored(content["sample"])), draws, content["n_boot"])
+    nudges = content["nudges"] and Nudges(_stack(content["nudges"]["density"]), content["nudges"]["step"])
+    return Record(content["method"], estimate, Sample(**restored(content["sample"])), draws, content["n_boot"], nudges)

@@ -25,6 +25,7 @@ SOFTENING = 4.0  # median levels of noise, past which a unit counts less; sooner
 MOVE_BOUND = 2.0  # times the median move's square, where a unit's weight levels off
 TURNS = 3  # of the errors' covariance
 SPIKES = 0.008  # the mean score, in standard deviations of one, that the spiky noise of real panels gives by itself
+ROUNDING = 1e-12  # of the largest move's square; a unit below it does not move
 LEAST_UNITS = 10  # with four waves and a moving x; fewer give no standard error to speak of
 
 
@@ -54,16 +55,16 @@ def check_stability(rows: UnitRows, weight: Floats, cluster: Indices | None, unc
     turns = 0 if uncorrelated else TURNS
     for turn in range(turns + 2):  # the first only finds the level of the noise
         found = residuals_on_moves(rows, covariance, weight, softening, ADJACENT)
-        used = (found.freedom > 1) & (found.expected > 0)
-        if used.sum() < LEAST_UNITS:
+        used = (found.freedom > 1) & (found.expected > ROUNDING * found.expected.max())
+        if (found.level[used] > 0).sum() < LEAST_UNITS:
             return Stability()
-        softening = SOFTENING * median(found.level[used], weight[used])
+        softening = SOFTENING * (median(found.level[used], weight[used]) or found.level[used].mean())
         if 0 < turn <= turns:
             scale = (weight @ found.freedom) / np.vdot(found.precision, covariance)
             covariance = improved_covariance(
                 covariance, scale * found.outer, scale * found.precision, weight @ counts / waves
             )
-    bound = found.expected + MOVE_BOUND * median(found.expected[used], weight[used])
+    bound = np.abs(found.expected) + MOVE_BOUND * median(found.expected[used], weight[used])
     weight = weight * used
     excess, damping = found.seen - found.level * found.expected, 1 / (bound * (found.level + softening))
     scores, weight = excess * damping, weight / weight.sum()

@@ -13,11 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import toeplitz
 
-from ...helpers.arrays import Floats, Indices, sums_by
-from ...kernels.reduction import patterns_of, reduce_units
+from ...helpers.arrays import Floats, Indices, Mask
+from ...helpers.stretches import by_chunks
+from ...kernels.reduction import Reduced, patterns_of, reduce_units
+from ...kernels.summaries import weighted_gram
 from ..influence import Term
 from ..linear import pseudo_inverse
+from .arranged import Arranged
 from .excess_spread import EqualSlopes
+from .reduction import StepOne
 from .step_one import StepOneFit
 
 PRODUCT_CAP = 25.0  # times its usual size, past which a unit's product counts less in the estimate
@@ -29,81 +33,70 @@ TEST_BOUND = (
 
 
 class HalfSlopes(NamedTuple):
-    """Of the units whose x moves in both halves, in step 1's units."""
+    """In step 1's units. A unit whose x does not move in both halves has infinite sds."""
 
-    units: Indices
-    slopes: Floats  # (2, units)
-    sds: Floats  # (2, units): around the mean slope, if nothing passed
+    slopes: Floats  # (units, 2)
+    sds: Floats  # (units, 2): around the mean slope, if nothing passed
     overlap: Floats  # the covariance of the two's noise
     drift: Floats  # the covariance that a drifting slope with a variance of 1 would give them
 
 
-def _half_slopes(first: StepOneFit) -> HalfSlopes:
-    step_one, units = (
-        first.step_one,
-        np.flatnonzero(first.units.moves & (first.units.n_waves > 2 + first.units.shares_x)),
-    )
-    levels, observed, middle = (
-        first.units.levels.at(units),
-        first.units.observed()[units],
-        first.units.n_waves[units] // 2,
-    )
-    place, unused = observed.cumsum(1, dtype=np.int8) - 1, np.zeros(len(units))
+def _half_slopes(units: Arranged, step_one: StepOne, typical: Floats) -> HalfSlopes:
+    observed, middle, unused = units.observed(), units.n_waves // 2, np.zeros(len(typical))
+    place, waves = observed.cumsum(1, dtype=np.int8) - 1, units.waves
+
+    def half(first: Indices, inside: Mask) -> Reduced:
+        levels = units.levels._replace(first=first, pattern=patterns_of(observed & inside))
+        return reduce_units(levels, step_one.covariance, step_one.common, unused, unused, passing=step_one.passing)
+
     # If all units share x, their overlap is a constant too. So the halves share no wave, and then have none.
-    last_early = middle - first.units.shares_x
-    early, late = (
-        reduce_units(
-            levels._replace(first=start, pattern=patterns_of(observed & waves)),
-            step_one.covariance,
-            step_one.common,
-            unused,
-            unused,
-            passing=step_one.passing,
-        )
-        for start, waves in (
-            (levels.first, place <= last_early[:, None]),
-            (levels.first + middle, place >= middle[:, None]),
-        )
+    early = half(units.levels.first, place <= (middle - units.shares_x)[:, None])
+    late = half(units.levels.first + middle, place >= middle[:, None])
+    information = np.column_stack([early.information, late.information])
+    noise = np.divide(
+        typical[:, None],
+        information,
+        out=np.full(information.shape, np.inf),
+        where=information.min(1, keepdims=True) > 0,
     )
-    both, waves = (early.information > 0) & (late.information > 0), first.units.waves
-    typical = first.residuals.typical[units[both]]
-    overlap = typical * np.einsum("nt,nt->n", early.along[both, :waves] @ step_one.covariance, late.along[both, :waves])
-    # Each move's share in its half's slope.
-    one, other = (-half.along[both, : waves - 1].cumsum(1) * first.units.changes[units[both]] for half in (early, late))
+    overlap = typical * np.einsum("nt,nt->n", early.along[:, :waves] @ step_one.covariance, late.along[:, :waves])
+    one, other = (-each.along[:, : waves - 1].cumsum(1) * units.changes for each in (early, late))  # each move's share
     drift = np.einsum("nt,nt->n", one @ toeplitz(DRIFT ** np.arange(waves - 1)), other)
-    sds = np.sqrt(step_one.slope_variance + typical / np.array([early.information[both], late.information[both]]))
-    return HalfSlopes(units[both], np.array([early.slope[both], late.slope[both]]), sds, overlap, drift)
+    return HalfSlopes(
+        np.column_stack([early.slope, late.slope]), np.sqrt(step_one.slope_variance + noise), overlap, drift
+    )
 
 
-def _constant(products: Floats, design: Floats, weight: Floats) -> tuple[float, Floats, Floats]:
-    """The first coefficient in weighted least squares, each unit's loading in it, and the residuals."""
-    loadings = pseudo_inverse((design * weight) @ design.T) @ (design * weight)
-    coefficients = loadings @ products
-    return float(coefficients[0]), loadings[0], products - coefficients @ design
+def _constant(products: Floats, design: Floats, weight: Floats) -> Term:
+    """The first coefficient in weighted least squares."""
+    gram = weighted_gram(weight, design, products[:, None])
+    inverse = pseudo_inverse(gram[:-1, :-1])
+    coefficients = inverse @ gram[:-1, -1]
+    return Term(float(coefficients[0]), weight * (design @ inverse[0]) * (products - design @ coefficients))
 
 
-def _test(first: StepOneFit, units: Indices, products: Floats, design: Floats) -> EqualSlopes:
-    value, loading, residual = _constant(products, design, first.weight[units])
-    terms = sums_by(units, loading * residual, len(first.weight)) + value * first.weight / first.weight.sum()
-    return EqualSlopes.of(terms, first.weight, first.units.cluster)
+def _test(first: StepOneFit, products: Floats, design: Floats) -> EqualSlopes:
+    value, influence, _ = _constant(products, design, first.weight)
+    return EqualSlopes.of(influence + value / first.weight.sum() * first.weight, first.weight, first.units.cluster)
 
 
 def agreement(first: StepOneFit) -> tuple[Term, EqualSlopes]:
     """Var(lasting slope - m), and the test."""
-    halves = _half_slopes(first)
-    weight, size = first.weight[halves.units], halves.sds.prod(0)
-    design = np.array([np.ones(len(size)), halves.overlap, halves.drift]) / size
-    design[1:] *= not first.units.shares_x
+    units, common = first.units, first.residuals.common_slope(first.weight)
 
-    expected = first.reduction.features.for_mean[halves.units] @ first.step_one.mean
-    products = ((halves.slopes - expected) / halves.sds).prod(0).clip(-PRODUCT_CAP, PRODUCT_CAP)
-    value, loading, residual = _constant(products, design[:2], weight)
-    within = Term(value, sums_by(halves.units, loading * residual, len(first.weight)))
+    def terms(part: slice) -> tuple[Floats, Floats, Floats]:
+        slopes, sds, overlap, drift = _half_slopes(units.at(part), first.step_one, first.residuals.typical[part])
+        design = np.column_stack([np.ones(len(sds)), overlap, drift]) / (sds[:, :1] * sds[:, 1:])
+        design[:, 1:] *= not units.shares_x
+        gaps = (slopes - (first.reduction.features.for_mean[part] @ first.step_one.mean)[:, None]) / sds
+        z = (slopes - common) / sds
+        return design, (gaps[:, 0] * gaps[:, 1]).clip(-PRODUCT_CAP, PRODUCT_CAP), z / np.sqrt(1 + (z / TEST_BOUND) ** 2)
 
-    z = (halves.slopes - first.residuals.common_slope(first.weight)) / halves.sds
-    bounded = z / np.sqrt(1 + (z / TEST_BOUND) ** 2)
-    products = (bounded - np.average(bounded, 1, weight / size)[:, None]).prod(0)
-    test = _test(first, halves.units, products, design[:2])
+    design, products, bounded = by_chunks(terms, len(first.weight), 24 + 6 * units.n_common)
+    within, pull = _constant(products, design[:, :2], first.weight), first.weight * design[:, 0]
+    early, late = (half - pull @ half / pull.sum() for half in bounded.T)
+    products = early * late * (design[:, 0] > 0)
+    test = _test(first, products, design[:, :2])
     if first.signs.p is not None and first.signs.share > DRIFT_SIGNS:
-        test = test._replace(p=max(test.p, _test(first, halves.units, products, design).p))
+        test = test._replace(p=max(test.p, _test(first, products, design).p))
     return within, test

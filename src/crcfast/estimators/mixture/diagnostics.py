@@ -63,7 +63,7 @@ def noise_by_size(first: StepOneFit) -> NoiseFit | None:
     units, rows = first.units, np.flatnonzero(first.units.freedom)
     squares, weight = first.residuals.reduced.squares[rows] / units.freedom[rows], first.weight[rows]
     cluster = None if units.cluster is None else units.cluster[rows]
-    found = fit_noise(first.scales.x_unit * units.size[rows], squares, weight, weight.sum(), cluster)
+    found = fit_noise(first.scales.x_unit * units.size[rows], squares, weight, min(weight.sum(), len(rows)), cluster)
     return found and found.with_levels(first.residuals.typical[rows], weight)
 
 

@@ -131,4 +131,6 @@ class Encoding:
         if not (complete := enough & ~np.isnan(traits.values).any(1)).any():
             raise DataError("No unit of this panel has two observations in the fit's waves, and all its traits.")
         units = view.units._replace(weights=None, cluster=None, traits=traits.dense())
-        return replace(view, controls=controls, units=units), complete & ~unknown_control & ~unknown_trait
+        return replace(
+            view, controls=controls, units=units, about=replace(view.about, common_x=())
+        ), complete & ~unknown_control & ~unknown_trait

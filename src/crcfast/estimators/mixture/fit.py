@@ -1,20 +1,22 @@
-"""Fits `Mixture`: step 2 on top of step 1, and both again on bootstrap draws. Step 2 maximizes
+"""Fits `Mixture`: step 2 on top of step 1, and both again on bootstrap draws.
 
-Σ weight log p(Y | X, features; θ) + Σ weight log p(pure noise; θ) - penalty(θ)
+levels → step 1 → each unit's equations → step 2 → density
 """
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from ...data.sample import Sample
 from ...data.views import Levels
+from ...distributions.normal_mixture import NormalMixtures
 from ...helpers.arrays import Floats
 from ...helpers.errors import IdentificationError
+from ...helpers.stretches import by_chunks
 from ...kernels.likelihood import Equations
-from ...kernels.summaries import weighted_gram
-from ..estimate import Draws, Estimate
+from ..estimate import Draws, Estimate, Nudges, Regression
 from ..protocol import Fit
 from ..remarks import SHAPE_FREQUENCY
 from . import diagnostics
@@ -25,52 +27,38 @@ from .encoding import Encoding
 from .equations import EquationMap, PureNoise
 from .excess_spread import EqualSlopes, equal_slopes, within_variance
 from .moment_rows import MeanRegression, moment_rows
-from .optimizer import FROM_PILOT, FROM_SCRATCH, Optimum, climb, inverse_of, maximize
+from .optimizer import climb
 from .parameters import Parameters
-from .penalties import Prior
+from .reduction import Reduction
 from .slope_features import SlopeFeatureMap, UnitFacts
 from .step_one import StepOneFit, fit_step_one
+from .step_two import Posterior, StepTwo
 from .tuning import Mixture
-from .unit_model import FeatureMap, FittedLaw, UnitModel
+from .uncertainty import StepOneDoubt, density_nudges
+from .unit_model import FeatureMap, FittedLaw, UnitModel, equated
 
 COMPONENTS = {0: 32, 10_000: 40, 100_000: 48}  # from so many effective units on
 MAX_ITERATIONS = 200
-START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from step 1's
 DRAW_TURNS = 2  # of step 1; the first does nearly all
-# A block that tuning switched off is not known to be zero, so draws cap its penalty. Without the caps, bands cover
-# too seldom where the shape is only weakly resolved.
-DRAW_STRENGTH = 400.0
-DRAW_CURVE = 3.0  # for the first two blocks, which bend and skew the shape
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """Step 2's normal approximation, which draws start from."""
-
-    theta: Floats
-    center: Floats
-    penalty: Floats
-    prior_root: Floats  # times standard normals, a draw from the prior
-    covariance: Floats
-
-    @classmethod
-    def of(cls, found: Optimum, prior: Prior) -> "Posterior":
-        caps = np.full(len(found.strengths), DRAW_STRENGTH)
-        caps[:2] = DRAW_CURVE
-        penalty = prior.precision(np.minimum(found.strengths, caps))
-        root = np.linalg.inv(np.linalg.cholesky(penalty)).T
-        return cls(found.theta, prior.center, penalty, root, inverse_of(found.outer + penalty))
 
 
 @dataclass(frozen=True, eq=False)
 class MixtureFit(Fit):
     model: UnitModel
-    first: StepOneFit
-    features: Floats
-    parameters: Parameters
+    reduction: Reduction
+    doubt: StepOneDoubt
+    second: StepTwo
     posterior: Posterior
     tabulator: Tabulator
     test: EqualSlopes
+
+    def nudges(self) -> Nudges | None:
+        if self.reduction.units.has_atom:  # its likelihood is not meant to be right, so its scores say little
+            return None
+        density = cast(NormalMixtures, self.estimate.density)
+        return density_nudges(
+            self.model, self.reduction, self.second, self.posterior, self.doubt, self.tabulator, density
+        )
 
     def refit(self, multiplicity: Floats, rng: np.random.Generator) -> Draws:
         """Both steps again, from where the fit ended, with the features and the penalties held.
@@ -78,53 +66,46 @@ class MixtureFit(Fit):
         A penalized fit varies less than it errs, since what the penalty holds back is not resampled. So each draw also
         shrinks toward its own draw from the prior, which makes the draws' covariance the posterior's.
         """
-        model, first, posterior, units = self.model, self.first, self.posterior, self.first.units
-        multiplicity = multiplicity[units.order]
-        weight = first.weight * multiplicity
-        if not weight @ units.moves or (first.reduction.has_residuals and not weight @ units.freedom):
+        model, posterior, units, features = (
+            self.model,
+            self.posterior,
+            self.reduction.units,
+            self.second.equations.features,
+        )
+        multiplicity, parameters = multiplicity[units.order], self.second.parameters
+        weight = self.second.weight * multiplicity
+        if not weight @ units.moves or (self.reduction.has_residuals and not weight @ units.freedom):
             raise IdentificationError("The sample has no movers, or none that shows its noise.")
-        step_one, residuals = first.reduction.settle(model.step_one, weight, DRAW_TURNS, first.residuals.confidence)
+        step_one, residuals = self.reduction.settle(model.step_one, weight, DRAW_TURNS, self.doubt.confidence)
         pure = PureNoise.of(units, step_one.noise, residuals)
         equations = model.law.equations.apply(
-            step_one.noise, residuals, pure, self.features, self.estimate.tuning.stayer_scale
+            step_one.noise, residuals, pure, features, self.estimate.tuning.stayer_scale
         )
         center = posterior.center + posterior.prior_root @ rng.standard_normal(len(posterior.center))
-        evaluate = partial(self.parameters.evaluate, equations, weight)
-        law = self.parameters.law(climb(evaluate, center, posterior.penalty, posterior.covariance, posterior.theta))
+        evaluate = partial(parameters.evaluate, equations, weight)
+        law = parameters.law(climb(evaluate, center, posterior.penalty, posterior.covariance, posterior.theta))
         placement = model.law.equations.location_and_width(model.scales)
-        density = self.tabulator.density(law, self.features, weight * units.moves, *placement)
+        density = self.tabulator.density(law, features, weight * units.moves, *placement)
         # A mixture always has some width. Where the draw shows none at all, its variance counts as zero.
         shows_spread = multiplicity @ self.test.terms > 0
         return Draws(density, np.array([[float(shows_spread)]]))
 
 
-def _maximize(
-    first: StepOneFit, equations: Equations, parameters: Parameters, expected: Floats, tuning: Mixture
-) -> tuple[Optimum, Prior]:
-    """A large panel finds its way and its first penalties on the pilot, and then takes a few steps on all units."""
-    passing = first.signs.expectation if first.reduction.split else 0.0
-    (prior, strengths), pilot, weight = (
-        parameters.prior(cast(float, tuning.smoothing), passing),
-        first.pilot,
-        first.weight,
-    )
-    prior = parameters.as_normal(prior) if first.units.has_atom else prior
-    few, few_weight, expected = (
-        (equations, weight, expected) if pilot is None else (equations.at(pilot), weight[pilot], expected[pilot])
-    )
-    movers, most = few_weight * (few.x != 0), cast(int, tuning.max_iterations)
-    gram = weighted_gram(movers, few.features) + START_RIDGE * movers.sum() * np.eye(few.features.shape[1])
-    start = parameters.start(prior, np.linalg.solve(gram, (movers * expected) @ few.features))
-    found = maximize(
-        partial(parameters.evaluate, few, few_weight), prior, start, strengths, few_weight.sum(), most, FROM_SCRATCH
-    )
-    if pilot is None:
-        return found, prior
-    # Blocks that the pilot could not support get another chance.
-    growth, evaluate = weight.sum() / few_weight.sum(), partial(parameters.evaluate, equations, weight)
-    strengths = np.minimum(found.strengths, strengths * growth)
-    final = maximize(evaluate, prior, found.theta, strengths, weight.sum(), most, FROM_PILOT)
-    return final._replace(iterations=found.iterations + final.iterations), prior
+class _WithoutStepTwo(NamedTuple):
+    """What step 1 says of all units."""
+
+    rows: Regression
+    freedom: float
+    test: EqualSlopes
+    doubt: StepOneDoubt
+
+    @classmethod
+    def of(cls, first: StepOneFit, few: StepOneFit, about: Sample) -> "_WithoutStepTwo":
+        regression = MeanRegression(first)
+        within, test = agreement(first) if first.reduction.split else (within_variance(first), equal_slopes(first))
+        from_covariance = (within_variance(few) if first.reduction.split else within).extra_variance
+        doubt = StepOneDoubt(regression.inverse[:, : regression.n_common], first.residuals.confidence, from_covariance)
+        return cls(*moment_rows(regression, within, about), test, doubt)
 
 
 def _filled_in(tuning: Mixture, n: float) -> Mixture:
@@ -137,58 +118,77 @@ def _filled_in(tuning: Mixture, n: float) -> Mixture:
     )
 
 
+def _maps(few: StepOneFit) -> tuple[FeatureMap, EquationMap]:
+    pure = PureNoise.of(few.units, few.step_one.noise, few.residuals)
+    facts = UnitFacts.of(few.reduction, few.step_one, few.residuals, pure.level)
+    slopes = SlopeFeatureMap.learn(facts, few.weight, has_periods=few.feature_map.changes is not None)
+    return FeatureMap(few.feature_map, slopes), EquationMap.learn(few, pure)
+
+
+def _all_equations(
+    reduction: Reduction, few: StepOneFit, maps: tuple[FeatureMap, EquationMap], stayer_scale: float, n_features: int
+) -> Equations:
+    """Of a large panel. Its features are most of its memory, and are kept in single precision."""
+
+    def chunk(units: slice) -> Equations:
+        part = reduction.at(units)
+        residuals = part.residuals(few.step_one, np.ones(len(part.units.order)))
+        equations, _ = equated(part, residuals, few.step_one, *maps, stayer_scale)
+        return equations._replace(features=equations.features.astype(np.float32))
+
+    return Equations(*by_chunks(chunk, len(reduction.units.order), n_features + reduction.units.n_common))
+
+
 def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
     first = fit_step_one(view, method)
-    units, weight, tuning = first.units, first.weight, _filled_in(first.tuning, first.weight.sum())
-    regression, noise = MeanRegression(first), diagnostics.noise_by_size(first)
-    within, test = agreement(first) if first.reduction.split else (within_variance(first), equal_slopes(first))
-    rows, freedom = moment_rows(regression, within, view.about)
+    few, reduction, weight, pilot = first.on_pilot(), first.reduction, first.weight, first.pilot
+    rows, freedom, test, doubt = _WithoutStepTwo.of(first, few, view.about)
+    del first  # and with it every unit's residuals
+    units, tuning, (features, equation_map) = reduction.units, _filled_in(few.tuning, weight.sum()), _maps(few)
 
-    pure = PureNoise.of(units, first.step_one.noise, first.residuals)
-    facts = UnitFacts.of(first.reduction, first.step_one, first.residuals, pure.level)
-    feature_map = SlopeFeatureMap.learn(facts, weight, has_periods=first.feature_map.changes is not None)
-    features, equation_map = feature_map.apply(facts, first.feature_map), EquationMap.learn(first, pure)
-    equations = equation_map.apply(
-        first.step_one.noise, first.residuals, pure, features.values, cast(float, tuning.stayer_scale)
+    stayer_scale = cast(float, tuning.stayer_scale)
+    few_equations, groups = equated(few.reduction, few.residuals, few.step_one, features, equation_map, stayer_scale)
+    equations = (
+        few_equations
+        if pilot is None
+        else _all_equations(reduction, few, (features, equation_map), stayer_scale, few_equations.features.shape[1])
     )
-    parameters = Parameters(features.groups, cast(int, tuning.n_components), equation_map, first.reduction.split)
-    expected = (regression.expected - equation_map.center) / equation_map.scale
-    found, prior = _maximize(first, equations, parameters, expected, tuning)
-    law, posterior = parameters.law(found.theta), Posterior.of(found, prior)
-    fitted = FittedLaw(
-        equation_map, parameters.named(found.theta), posterior.covariance[parameters.mean, parameters.mean]
-    )
-    model = UnitModel(
-        Encoding.learn(view), first.scales, first.step_one, FeatureMap(first.feature_map, feature_map), fitted
-    )
+    tabulated = reduction.split or pilot is not None  # exact sums are quick enough for the rest
+    parameters = Parameters(groups, cast(int, tuning.n_components), equation_map, reduction.split, tabulated)
+    expected = (few.reduction.features.for_mean @ few.step_one.mean - equation_map.center) / equation_map.scale
+    second = StepTwo(parameters, equations, weight, pilot)
+    posterior = second.fit(expected, tuning, few.signs.expectation * reduction.split, as_normal=units.has_atom)
+    law, mean_covariance = parameters.law(posterior.theta), posterior.covariance[parameters.mean, parameters.mean]
+    fitted = FittedLaw(equation_map, parameters.named(posterior.theta), mean_covariance)
+    model = UnitModel(Encoding.learn(view), few.scales, few.step_one, features, fitted)
 
-    tabulator, (location, width) = Tabulator(law), equation_map.location_and_width(first.scales)
-    density = tabulator.density(law, features.values, regression.share, location, width)
-    sd = float(np.sqrt(density.mean_and_variance()[1][0]))
-    resolved = diagnostics.resolved_frequency(equations, law, weight, sd / width)
+    tabulator, (location, width) = Tabulator(law), equation_map.location_and_width(few.scales)
+    density = tabulator.density(law, equations.features, weight * units.moves, location, width)
+    sd, noise = float(np.sqrt(density.mean_and_variance()[1][0])), diagnostics.noise_by_size(few)
+    resolved = diagnostics.resolved_frequency(few_equations, law, few.weight, sd / width)
     report: MixtureDiagnostics = {
         "n_rows": int(units.n_waves.sum()),
         "exact_stayers": int((~units.moves).sum()),
-        "effective_stayers": diagnostics.effective_stayers(first),
+        "effective_stayers": diagnostics.effective_stayers(few),
         "resolution": np.pi * sd / resolved,
         "shape_resolved": resolved >= SHAPE_FREQUENCY - 1e-6,
         "equal_slopes_p": test.p,
         "variance_floored": test.z < 1,
         "noise_test_p": noise.p if noise else None,
         "noise_ratio": noise.ratio if noise else None,
-        "stable_slopes_p": first.signs.p,
-        "noise_freedom": first.step_one.noise.freedom,
-        "iterations": found.iterations,
-        "converged": found.converged,
+        "stable_slopes_p": few.signs.p,
+        "noise_freedom": few.step_one.noise.freedom,
+        "iterations": posterior.iterations,
+        "converged": posterior.converged,
     }
     estimate = Estimate(
         density=density,
         tuning=tuning,
         diagnostics=report,
-        changes=diagnostics.changes_in_x(first),
+        changes=diagnostics.changes_in_x(few),
         regression=rows,
         freedom=freedom,
         noise=noise.public_curve() if noise else None,
-        unit_model=model.anonymous(first.scales.anonymous(units, weight)),
+        unit_model=model.anonymous(few.scales.anonymous(few.units, few.weight)),
     )
-    return MixtureFit(model, first, features.values, parameters, posterior, tabulator, test, estimate=estimate)
+    return MixtureFit(model, reduction, doubt, second, posterior, tabulator, test, estimate=estimate)

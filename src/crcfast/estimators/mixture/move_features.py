@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...helpers.arrays import Floats, Indices
+from ...helpers.stretches import by_chunks
 from ...kernels.reduction import reduce_units
 from ..linear import adjacent_covariance
 from .arranged import Arranged
@@ -20,18 +21,15 @@ MOST_CORRELATION = 0.5  # of adjacent changes alone; beyond it their covariance 
 
 
 class MoveFeatures(NamedTuple):
-    """Of some units."""
+    """Of some units, which lie along the first axis."""
 
     size: Floats  # the normal score of the size of the move
-    trait_scores: Floats  # (traits, units). A skewed trait such as population acts on noise and spread by its rank
-    traits: Floats  # (traits, units), standardized
-    for_mean: Floats  # (units, features), with the traits last
-    for_noise: Floats  # (units, features)
+    trait_scores: Floats  # a skewed trait such as population acts on noise and spread by its rank
+    for_mean: Floats  # with the standardized traits last
+    for_noise: Floats
 
-    def at(self, rows: Indices) -> "MoveFeatures":
-        return MoveFeatures(
-            self.size[rows], self.trait_scores[:, rows], self.traits[:, rows], self.for_mean[rows], self.for_noise[rows]
-        )
+    def at(self, units: Indices | slice) -> "MoveFeatures":
+        return MoveFeatures(*(values[units] for values in self))
 
 
 def _log(values: Floats) -> Floats:
@@ -101,10 +99,10 @@ class MoveFeatureMap:
     noise: Standardizer
 
     @classmethod
-    def learn(cls, units: Arranged, weight: Floats, noise_by_size: bool) -> "MoveFeatureMap":
+    def learn(cls, units: Arranged, weight: Floats, traits: Standardizer, noise_by_size: bool) -> "MoveFeatureMap":
+        """The `traits` come learned, since a pilot sample may lack a rare category."""
         movers, log_size = weight * units.moves, _log(units.size)
         size = NormalScores.learn(log_size[units.moves], weight[units.moves])
-        traits = Standardizer.learn(units.traits.T, movers)
         standard = _standard_traits(units, traits)
         ranks = tuple(NormalScores.learn(trait, weight) for trait in standard)
         round_size = RoundSize.learn(units, weight) if noise_by_size else None
@@ -123,16 +121,20 @@ class MoveFeatureMap:
     def by_period(self, units: Arranged) -> Floats:
         return units.changes.T[:0] if self.changes is None else self.changes.scaled(units.changes.T)
 
-    def apply(self, units: Arranged) -> MoveFeatures:
-        size, traits, one = (
-            self.size.apply(_log(units.size)),
-            _standard_traits(units, self.traits),
-            np.ones(len(units.order)),
-        )
+    def standard_traits(self, units: Arranged) -> Floats:
+        return _standard_traits(units, self.traits)
+
+    def _features(self, units: Arranged) -> MoveFeatures:
+        size, traits, one = self.size.apply(_log(units.size)), self.standard_traits(units), np.ones(len(units.order))
         trait_scores = self.trait_scores.scaled(_ranked(traits, self.trait_ranks))
         for_mean = np.column_stack([one, *self.size_powers.scaled(_powers(size)), *self.by_period(units), *traits])
         for_noise = np.column_stack([one, *self.noise.centered(_noise_rows(units, self.round_size)), *trait_scores])
-        return MoveFeatures(size, trait_scores, traits, for_mean, for_noise)
+        return MoveFeatures(size, trait_scores.T, for_mean, for_noise)
+
+    def apply(self, units: Arranged) -> MoveFeatures:
+        return MoveFeatures(
+            *by_chunks(lambda part: self._features(units.at(part)), len(units.order), 16 + 3 * units.n_common)
+        )
 
     def counts(self) -> tuple[int, int]:
         """Of the mean's features, and of the noise's."""

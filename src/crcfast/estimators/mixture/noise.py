@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...helpers.arrays import Floats, Indices
+from ...helpers.stretches import by_chunks
 from ...kernels.summaries import weighted_gram
 
 STIFFNESS = 10.0  # units' worth of information that holds each coefficient but the level at zero
@@ -50,11 +51,17 @@ def from_pure_noise(
     capped = np.minimum(relative, CAP * np.maximum(f, 1))
     if d is None:
         return replace(law, coefficients=scoring_step(law, features, weight * (capped - f) / 2, weight * f / 2))
-    ratio = np.maximum(relative, f * (LEAST_SQUARES * (weight @ capped) / (weight @ f))) / d
-    on_level = (d + f) / 2 * ratio / (1 + ratio) - f / 2
-    coefficients = scoring_step(law, features, weight * on_level, weight * f / 2 * d / (d + f + 2))
-    by_freedom = digamma((d + np.arange(f.max() + 1)) / 2)
-    on_d = d / 2 * (by_freedom[f] - by_freedom[0] - np.log1p(ratio)) + on_level
+    least, by_freedom = LEAST_SQUARES * (weight @ capped) / (weight @ f), digamma((d + np.arange(f.max() + 1)) / 2)
+
+    def scores(part: slice) -> tuple[Floats, Floats, Floats]:
+        own, share = f[part], weight[part]
+        ratio = np.maximum(relative[part], own * least) / d
+        on_level = (d + own) / 2 * ratio / (1 + ratio) - own / 2
+        on_d = d / 2 * (by_freedom[own] - by_freedom[0] - np.log1p(ratio)) + on_level
+        return share * on_level, share * own / 2 * d / (d + own + 2), on_d
+
+    on_level, information, on_d = by_chunks(scores, len(f), 16)
+    coefficients = scoring_step(law, features, on_level, information)
     center, precision = FREEDOM_PRIOR
     step = (weight @ on_d - precision * (np.log(d) - center)) / (weight @ on_d**2 + precision)
     return NoiseLaw(coefficients, float(np.clip(d * np.exp(np.clip(step, -1, 1)), *FREEDOM_RANGE)))

@@ -100,7 +100,7 @@ def maximize(
 
         there = evaluate(theta + step, True)
         achieved = there.value - at.value - step @ penalty @ (theta - prior.center + step / 2)
-        share = achieved / ((gain + damping * step @ step) / 2 + 1e-300)
+        share = float(achieved / ((gain + damping * step @ step) / 2 + 1e-300))
         added *= FADING
         missed = at.gradient - there.gradient - (outer + added) @ step
         if missed @ step > LACKING * gain:

@@ -9,13 +9,14 @@ where lean(c) is near c / 6, so that a small skew is about e's skewness.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...helpers.arrays import Floats
 from ...kernels.likelihood import Equations, Law, Likelihood, likelihood
+from ...kernels.shape_table import MOST_COMPONENTS, ShapeTable
 from .equations import EquationMap
 from .penalties import Prior
 from .slope_features import PERIOD_GROUPS, SPREAD_GROUPS
@@ -81,6 +82,11 @@ def _components(count: int) -> Components:
     )
 
 
+@lru_cache(maxsize=4)
+def _table(count: int) -> ShapeTable:
+    return ShapeTable.of(_components(count).centers, _components(count).widths ** 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Coefficients:
     """The parameters by name."""
@@ -111,9 +117,14 @@ class Coefficients:
 class Parameters:
     """The vector holds the fields of `Coefficients`, in their order."""
 
-    def __init__(self, groups: dict[str, slice], n_components: int, equations: EquationMap, lasting: bool) -> None:
+    def __init__(
+        self, groups: dict[str, slice], n_components: int, equations: EquationMap, lasting: bool, tabulated: bool
+    ) -> None:
         self.groups, self.components, self.equations = groups, _components(n_components), equations
-        self.lasting = lasting
+        self.lasting, self.table = (
+            lasting,
+            _table(n_components) if tabulated and n_components <= MOST_COMPONENTS else None,
+        )
         n_mean = max((columns.stop for columns in groups.values()), default=1)
         n_spread = max((columns.stop for name, columns in groups.items() if name in SPREAD_GROUPS), default=1)
         ends = np.cumsum([0, n_mean, n_spread, n_components, 9, 3 * lasting]).tolist()
@@ -127,7 +138,7 @@ class Parameters:
         )
 
     def law(self, theta: Floats) -> Law:
-        return self.named(theta).law(self.equations)
+        return self.named(theta).law(self.equations)._replace(table=self.table)
 
     def evaluate(self, equations: Equations, weight: Floats, theta: Floats, with_outer: bool) -> Likelihood:
         """τ and the skew act through the logits, so their scores are combinations of the curve's."""
@@ -138,6 +149,10 @@ class Parameters:
             outer = np.vstack([outer, chain @ outer[self.curve]])
             outer = np.hstack([outer, outer[:, self.curve] @ chain.T])
         return Likelihood(value, gradient, outer)
+
+    def chained(self, scores: Floats, theta: Floats) -> Floats:
+        """Rows of derivatives in the kernel's parameters, with those in τ and the skew added."""
+        return np.hstack([scores, scores[:, self.curve] @ self.components.student(*theta[-2:])[1].T])
 
     def prior(self, smoothing: float, passing: float) -> tuple[Prior, Floats]:
         """With the blocks' first strengths. `passing`, from 0 to 1, is how far passing slopes are expected."""

@@ -28,11 +28,10 @@ class Signs(NamedTuple):
 
     @classmethod
     def of(cls, units: Arranged, step_one: StepOne, weight: Floats) -> "Signs":
-        (y, x, controls, starts, pattern), common = units.levels, step_one.common
-        offsets = units.n_waves.cumsum() - units.n_waves
-        rows = np.arange(units.n_waves.sum()) + np.repeat(starts - offsets, units.n_waves)
-        rest = y[rows] - common[units.observed().nonzero()[1]] - controls.at(rows).times(common[units.waves :])
-        found = check_stability(UnitRows(rest, x[rows, None], offsets, pattern), weight, units.cluster, units.shares_x)
+        """Of compact units."""
+        (y, x, controls, offsets, pattern), common = units.levels, step_one.common
+        rest = y - common[units.observed().nonzero()[1]] - controls.times(common[units.waves :])
+        found = check_stability(UnitRows(rest, x[:, None], offsets, pattern), weight, units.cluster, units.shares_x)
         return cls(found.p, found.passing / step_one.slope_variance)
 
     @property

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...helpers.arrays import Floats, Indices
+from ...helpers.stretches import by_chunks
 from ...kernels.reduction import Reduced, reduce_units
 from ...kernels.summaries import weighted_gram
 from ..error_covariance import START_CORRELATION, improved_covariance
@@ -81,8 +82,8 @@ class Reduction:
     has_residuals: bool  # whether enough movers show pure noise to estimate its covariance and its levels
     split: bool  # whether each unit's halves are wanted
 
-    def at(self, rows: Indices) -> "Reduction":
-        return Reduction(self.units.at(rows), self.features.at(rows), self.has_residuals, self.split)
+    def at(self, units: Indices | slice) -> "Reduction":
+        return replace(self, units=self.units.at(units), features=self.features.at(units))
 
     @property
     def has_free_covariance(self) -> bool:
@@ -100,24 +101,29 @@ class Reduction:
         reduced = reduce_units(
             self.units.levels, current.covariance, current.common, design_weight, weight, self.split, current.passing
         )
-        typical = current.noise.typical(self.features.for_noise)
-        level = current.noise.own(typical, reduced.squares, self.units.freedom)
-        gap = reduced.slope - self.features.for_mean @ current.mean
-        precision = reduced.information / (level + current.slope_variance * reduced.information)
-        surprise = np.maximum(gap * gap * precision, reduced.squares / (level * np.maximum(self.units.freedom, 1)))
-        trust = 1 / np.maximum(1, surprise / (np.inf if self.units.has_atom else OUTLYING))
-        return UnitResiduals(reduced, design_weight, typical, level, gap, trust / level, weight * trust * precision)
+
+        def weigh(part: slice) -> tuple[Floats, ...]:
+            information, squares, freedom = reduced.information[part], reduced.squares[part], self.units.freedom[part]
+            typical = current.noise.typical(self.features.for_noise[part])
+            level = current.noise.own(typical, squares, freedom)
+            gap = reduced.slope[part] - self.features.for_mean[part] @ current.mean
+            precision = information / (level + current.slope_variance * information)
+            surprise = np.maximum(gap * gap * precision, squares / (level * np.maximum(freedom, 1)))
+            trust = 1 / np.maximum(1, surprise / (np.inf if self.units.has_atom else OUTLYING))
+            return typical, level, gap, trust / level, weight[part] * trust * precision
+
+        return UnitResiduals(reduced, design_weight, *by_chunks(weigh, len(weight), 16))
 
     def settle(
         self, current: StepOne, weight: Floats, turns: int, confidence: Floats | None = None
     ) -> tuple[StepOne, UnitResiduals]:
-        residuals = self.residuals(
-            current, weight, self.residuals(current, weight).confidence if confidence is None else confidence
-        )
+        whole = replace(self, split=False)  # only the last residuals need their halves
+        confidence = whole.residuals(current, weight).confidence if confidence is None else confidence
         for _ in range(turns):
-            current = self._improved(current, residuals, weight)
-            residuals = self.residuals(current, weight, residuals.confidence)
-        return current, residuals
+            residuals = whole.residuals(current, weight, confidence)
+            current, confidence = self._improved(current, residuals, weight), residuals.confidence
+            del residuals
+        return current, self.residuals(current, weight, confidence)
 
     def _improved(self, current: StepOne, residuals: UnitResiduals, weight: Floats) -> StepOne:
         reduced, size = residuals.reduced, len(current.common)

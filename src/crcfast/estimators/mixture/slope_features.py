@@ -113,13 +113,13 @@ class SlopeFeatureMap:
             "size": self.size.scaled(moves.size[None]),
             "size bumps": self.size_bumps.centered(_bumps(moves.size)),
             "linear": move_map.by_period(units),
-            "trait scores": moves.trait_scores,
+            "trait scores": moves.trait_scores.T,
         }
         if self.noisiness and self.noisiness_bumps and facts.log_noisiness is not None:
             score = self.noisiness.scores.apply(facts.log_noisiness)
             groups["noisiness"] = self.noisiness.standard.scaled(score[None])
             groups["noisiness bumps"] = self.noisiness_bumps.centered(_bumps(score))
-        groups["traits"] = moves.traits.clip(-CLIP, CLIP)
+        groups["traits"] = move_map.standard_traits(units).clip(-CLIP, CLIP)
         if self.signs:
             groups["signs"] = self.signs.scaled(facts.signs)
         groups["waves"] = self.waves.scaled(np.log(units.n_waves)[None])

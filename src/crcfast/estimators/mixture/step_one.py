@@ -10,6 +10,7 @@ from ...data.views import Levels
 from ...helpers.arrays import Floats, Indices
 from ...helpers.coded import CodedColumns
 from ...helpers.errors import IdentificationError
+from ...helpers.segments import Segments
 from ...kernels.reduction import reduce_units
 from ...kernels.summaries import effective_count, median
 from ..checks.regressors import collinearity, no_movers
@@ -17,15 +18,18 @@ from ..linear import independent_columns
 from ..protocol import CommonSlope
 from ..remarks import AVERAGES_REMEDY
 from ..subsample import spread_over
-from .arranged import Arranged, arrange
+from .arranged import Arranged, arrange, sorted_units
 from .move_features import MoveFeatureMap
 from .passing import Signs
 from .reduction import Reduction, StepOne, UnitResiduals
 from .scales import Scales
+from .transforms import Standardizer
 from .tuning import Mixture
 
 PILOT_UNITS = 12_000  # a panel with twice as many or more starts from about this many
-TURNS, FINAL_TURNS = 12, 2  # from the start, and from the pilot's values
+PILOT_MOVERS = 500  # that a pilot has to have
+TURNS = 12
+HALFWAY = 4  # after the pilot comes one turn on every fourth unit, and one on all; each leaves a third of the error
 PASSING_TURNS = 4  # of those from the start
 RESIDUAL_SHARE = 0.2  # of the movers, who must show pure noise for it to be modeled...
 RESIDUAL_FREEDOM = 60  # ...with at least this many degrees of freedom in all
@@ -52,9 +56,21 @@ class StepOneFit:
     def units(self) -> Arranged:
         return self.reduction.units
 
+    def on_pilot(self) -> "StepOneFit":
+        """With the pilot's units in place of all, and weights that keep their sum. It serves what needs no more."""
+        if self.pilot is None:
+            return self
+        reduction, weight = self.reduction.at(self.pilot), _standing_for_all(self.weight, self.pilot)
+        residuals = reduction.residuals(self.step_one, weight, self.residuals.confidence[self.pilot])
+        return replace(self, reduction=reduction, residuals=residuals, weight=weight, pilot=None)
+
     @property
     def mover_share(self) -> Floats:
         return self.weight * self.units.moves / (self.weight @ self.units.moves)
+
+
+def _standing_for_all(weight: Floats, part: Indices | slice) -> Floats:
+    return weight[part] * (weight.sum() / weight[part].sum())
 
 
 def _shows_pure_noise(units: Arranged, weight: Floats, noise_model: str | None, name: str) -> bool:
@@ -81,15 +97,14 @@ def _shows_pure_noise(units: Arranged, weight: Floats, noise_model: str | None, 
 def _slopes(units: Arranged, weight: Floats, wanted: str | None) -> str:
     """Only a unit that moves in both halves of its waves shows what lasts."""
     movers = weight * units.moves
-    early = units.observed().cumsum(1)[:, 1:] <= (units.n_waves // 2 + 1)[:, None]
+    early = units.observed().cumsum(1, dtype=np.int8)[:, 1:] <= (units.n_waves // 2 + 1)[:, None]
     both = ((units.changes != 0) & early).any(1) & ((units.changes != 0) & ~early).any(1)
     both &= units.n_waves >= 3 + units.shares_x
     can_tell = movers @ both >= TWICE_SHARE * movers.sum() and both.sum() >= LEAST_TWICE
     if wanted == "lasting" and not can_tell:
         raise IdentificationError(
             'slopes="lasting" compares each unit\'s early and late moves, so it needs three waves or more (four if '
-            "all units share x), and many "
-            "units whose x moves in both halves of them. Leave it out."
+            "all units share x), and many units whose x moves in both halves of them. Leave it out."
         )
     is_long = movers @ (units.n_waves >= LASTING_WAVES) > movers.sum() / 2
     return wanted or ("lasting" if can_tell and is_long and not units.has_atom else "constant")
@@ -108,12 +123,14 @@ def _check_collinearity(units: Arranged, weight: Floats, about: Sample) -> None:
         raise collinearity([*about.controls, *about.x], len(about.controls))
 
 
-def _pilot_rows(units: Arranged) -> Indices:
+def _pilot(units: Arranged) -> Indices | None:
     """Evenly spaced in a key that ignores the order of the rows, and the signs and the units of y and x."""
-    steps = np.diff(units.levels.y, prepend=0)
-    steps[units.levels.first] = 0
-    key = units.size + np.pi * np.sqrt(np.add.reduceat(steps**2, units.levels.first))
-    return spread_over(key, len(key) // PILOT_UNITS)
+    if len(units.order) < 2 * PILOT_UNITS:
+        return None
+    reach = np.sqrt(Segments(units.n_waves).dots(units.levels.y, units.levels.y))
+    key = units.size / (units.size.mean() or 1) + np.pi * reach / (reach.mean() or 1)
+    pilot = spread_over(key, len(key) // PILOT_UNITS)
+    return pilot if units.moves[pilot].sum() >= PILOT_MOVERS else None
 
 
 def _settled(reduction: Reduction, weight: Floats, tuning: Mixture) -> tuple[StepOne, UnitResiduals, Signs]:
@@ -129,29 +146,34 @@ def _settled(reduction: Reduction, weight: Floats, tuning: Mixture) -> tuple[Ste
 
 
 def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
-    units = arrange(view)
+    units = arrange(view, sorted_units(view))
     shares = np.ones(view.n_units) if view.units.weights is None else view.units.weights[units.order]
     n = method.effective_units or round(effective_count(shares), 6)
-    weight = shares * (n / shares.sum())
-    has_residuals = _shows_pure_noise(units, weight, method.noise_model, view.about.x[0])
-    noise_model, slopes = (
-        method.noise_model or ("unit" if has_residuals and not units.has_atom else "constant"),
-        _slopes(units, weight, method.slopes),
+    weight, pilot = shares * (n / shares.sum()), _pilot(units)
+    few, few_weight = (
+        (units, weight) if pilot is None else (units.at(pilot).compact(), _standing_for_all(weight, pilot))
     )
-    tuning = replace(method, slopes=slopes, noise_model=noise_model, effective_units=n)
-    scales = Scales.learn(units, weight)
+    has_residuals = _shows_pure_noise(few, few_weight, method.noise_model, view.about.x[0])
+    noise_model = method.noise_model or ("unit" if has_residuals and not units.has_atom else "constant")
+    tuning = replace(method, slopes=_slopes(few, few_weight, method.slopes), noise_model=noise_model, effective_units=n)
+
+    scales, traits = Scales.learn(few, few_weight), Standardizer.learn(units.traits.T, weight * units.moves)
     units = scales.apply(units)
+    few = units if pilot is None else scales.apply(few)
     if view.about.controls:
         _check_collinearity(units, weight, view.about)
-    feature_map = MoveFeatureMap.learn(units, weight, noise_by_size=tuning.noise_model != "constant")
-    reduction = Reduction(units, feature_map.apply(units), has_residuals, split=tuning.slopes == "lasting")
-
-    pilot = _pilot_rows(units) if len(weight) >= 2 * PILOT_UNITS else None
-    if pilot is None or not (weight * units.moves)[pilot].any():
-        step_one, residuals, signs = _settled(reduction, weight, tuning)
-        return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, None, signs)
-    start, _, signs = _settled(reduction.at(pilot), weight[pilot] * (n / weight[pilot].sum()), tuning)
-    step_one, residuals = reduction.settle(start, weight, FINAL_TURNS)
+    feature_map = MoveFeatureMap.learn(few, few_weight, traits, noise_by_size=noise_model != "constant")
+    reduction = Reduction(few, feature_map.apply(few), has_residuals, split=tuning.slopes == "lasting")
+    step_one, residuals, signs = _settled(reduction, few_weight, tuning)
+    if pilot is not None:
+        reduction, part = (
+            Reduction(units, feature_map.apply(units), has_residuals, reduction.split),
+            slice(0, None, HALFWAY),
+        )
+        halfway = replace(reduction.at(part), split=False)
+        step_one, residuals = reduction.settle(
+            halfway.settle(step_one, _standing_for_all(weight, part), 1)[0], weight, 1
+        )
     return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot, signs)
 
 

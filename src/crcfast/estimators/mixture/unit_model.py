@@ -14,25 +14,39 @@ import numpy as np
 from ...data.views import Levels
 from ...helpers.arrays import Floats
 from ...helpers.records import FieldError, rebuilt
-from ...kernels.likelihood import posteriors
+from ...helpers.stretches import by_chunks
+from ...kernels.likelihood import Equations, posteriors
+from ...kernels.reduction import patterns_of
 from ..estimate import UnitSlopes
-from .arranged import arrange
+from .arranged import Arranged, arrange
 from .encoding import Encoding
 from .equations import EquationMap, PureNoise
 from .move_features import MoveFeatureMap
 from .parameters import Coefficients
-from .reduction import Reduction, StepOne
+from .reduction import Reduction, StepOne, UnitResiduals
 from .scales import Scales
 from .slope_features import SlopeFeatureMap, UnitFacts
 from .tuning import COMPONENT_RANGE
-
-CHUNK = 65536  # units at a time, in the product with the coefficients' covariance
 
 
 @dataclass(frozen=True, eq=False)
 class FeatureMap:
     moves: MoveFeatureMap
     slopes: SlopeFeatureMap
+
+
+def equated(
+    reduction: Reduction,
+    residuals: UnitResiduals,
+    step_one: StepOne,
+    features: FeatureMap,
+    equations: EquationMap,
+    stayer_scale: float = 1.0,
+) -> tuple[Equations, dict[str, slice]]:
+    """Step 2's equations for any units, and the groups of their features."""
+    pure = PureNoise.of(reduction.units, step_one.noise, residuals)
+    values, groups = features.slopes.apply(UnitFacts.of(reduction, step_one, residuals, pure.level), features.moves)
+    return equations.apply(step_one.noise, residuals, pure, values, stayer_scale), groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,33 +117,25 @@ class UnitModel:
 
     def unit_slopes(self, given: Levels, level: float) -> UnitSlopes:
         view, scorable = self.encoding.apply(given)
-        values, rows = np.full((view.n_units, 6), np.nan), np.flatnonzero(scorable)
-        if len(rows):
-            values[rows] = self._posteriors(view.subset(rows), level)
+        values, units = np.full((view.n_units, 6), np.nan), np.flatnonzero(scorable)
+        units = units[np.argsort(patterns_of(view.observed)[units], kind="stable")]
+        if len(units):
+            size = len(self.law.coefficients.mean) + len(self.step_one.common)
+            values[units] = by_chunks(
+                lambda part: [self._posteriors(arrange(view, units[part]), level)], len(units), size
+            )[0]
         return UnitSlopes(values, view.rows.counts)
 
-    def _posteriors(self, view: Levels, level: float) -> Floats:
-        units = self.scales.apply(arrange(view))
-        reduction = Reduction(
-            units,
-            self.features.moves.apply(units),
-            has_residuals=False,
-            split=self.law.coefficients.passing is not None,
-        )
-        residuals = reduction.residuals(self.step_one, np.ones(view.n_units))
-        pure = PureNoise.of(units, self.step_one.noise, residuals)
-        features = self.features.slopes.apply(
-            UnitFacts.of(reduction, self.step_one, residuals, pure.level), self.features.moves
-        ).values
-        equations = self.law.equations.apply(self.step_one.noise, residuals, pure, features)
-        parts = np.array_split(features, view.n_units // CHUNK + 1)
-        doubt = np.concatenate([np.einsum("nf,nf->n", part @ self.law.mean_covariance, part) for part in parts])
+    def _posteriors(self, given: Arranged, level: float) -> Floats:
+        units, is_lasting = self.scales.apply(given), self.law.coefficients.passing is not None
+        reduction = Reduction(units, self.features.moves.apply(units), has_residuals=False, split=is_lasting)
+        residuals = reduction.residuals(self.step_one, np.ones(len(units.order)))
+        equations, _ = equated(reduction, residuals, self.step_one, self.features, self.law.equations)
+        doubt = np.einsum("nf,nf->n", equations.features @ self.law.mean_covariance, equations.features)
         law = self.law.coefficients.law(self.law.equations)
         location, width = self.law.equations.location_and_width(self.scales)
         found = posteriors(equations, law, doubt.clip(0), (1 - level) / 2, -location / width)
         found[:, :4] *= width
         found[:, [0, 2, 3]] += location
-        values = np.full((view.n_units, 6), np.nan)
-        own = self.scales.user_slope(residuals.reduced.slope)
-        values[units.order[units.moves]] = np.column_stack([found, own])[units.moves]
-        return values
+        values = np.column_stack([found, self.scales.user_slope(residuals.reduced.slope)])
+        return np.where(units.moves[:, None], values, np.nan)

@@ -1,0 +1,95 @@
+"""Step 2, which maximizes
+
+    Σ weight log p(Y | X, features; θ) + Σ weight log p(pure noise; θ) - penalty(θ)
+
+A large panel finds its way and its first penalties on the pilot, and then takes a few steps on all units.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from ...helpers.arrays import Floats, Indices
+from ...kernels.likelihood import Equations, Likelihood
+from ...kernels.summaries import weighted_gram
+from .optimizer import FROM_PILOT, FROM_SCRATCH, Evaluate, Optimum, inverse_of, maximize
+from .parameters import Parameters
+from .penalties import Prior
+from .tuning import Mixture
+
+CURVATURE_UNITS = 50_000  # give the outer product, which costs thrice the rest of a pass, to a few percent
+START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from step 1's
+# A block that tuning switched off is not known to be zero, so intervals cap its penalty. Without the caps, bands cover
+# too seldom where the shape is only weakly resolved.
+DRAW_STRENGTH = 400.0
+DRAW_CURVE = 3.0  # for the first two blocks, which bend and skew the shape
+PASSING_CURVE = 0.01  # the same, for intervals from scores where slopes pass: they hide even a second mode
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Step 2's optimum, and the normal approximation that draws and intervals start from."""
+
+    theta: Floats
+    center: Floats
+    penalty: Floats
+    prior_root: Floats  # times standard normals, a draw from the prior
+    covariance: Floats
+    iterations: int
+    converged: bool
+    score_penalty: Floats
+    score_covariance: Floats
+
+    @classmethod
+    def of(cls, found: Optimum, prior: Prior, passing: float) -> "Posterior":
+        caps = np.full(len(found.strengths), DRAW_STRENGTH)
+        caps[:2] = DRAW_CURVE
+        penalty = prior.precision(np.minimum(found.strengths, caps))
+        root, covariance = np.linalg.inv(np.linalg.cholesky(penalty)).T, inverse_of(found.outer + penalty)
+        caps[:2] *= (PASSING_CURVE / DRAW_CURVE) ** passing
+        loose = prior.precision(np.minimum(found.strengths, caps))
+        for_scores = loose, inverse_of(found.outer + loose)
+        return cls(found.theta, prior.center, penalty, root, covariance, found.iterations, found.converged, *for_scores)
+
+
+@dataclass(frozen=True, eq=False)
+class StepTwo:
+    parameters: Parameters
+    equations: Equations
+    weight: Floats
+    pilot: Indices | None
+
+    def _on_all_units(self) -> Evaluate:
+        """With the outer product of an even sample, where the panel is several times that."""
+        exactly = partial(self.parameters.evaluate, self.equations, self.weight)
+        if (stride := len(self.weight) // CURVATURE_UNITS) < 2:
+            return exactly
+        sample = np.arange(0, len(self.weight), stride)
+        few, weight = self.equations.at(sample), self.weight[sample] * (self.weight.sum() / self.weight[sample].sum())
+
+        def evaluate(theta: Floats, with_outer: bool) -> Likelihood:
+            return exactly(theta, False)._replace(outer=self.parameters.evaluate(few, weight, theta, with_outer).outer)
+
+        return evaluate
+
+    def fit(self, expected: Floats, tuning: Mixture, passing: float, as_normal: bool) -> Posterior:
+        """`expected` is step 1's mean slope for each unit of the pilot, or of all if there is none."""
+        parameters, weight, most = self.parameters, self.weight, cast(int, tuning.max_iterations)
+        prior, strengths = parameters.prior(cast(float, tuning.smoothing), passing)
+        prior = parameters.as_normal(prior) if as_normal else prior
+        few, few_weight = (
+            (self.equations, weight) if self.pilot is None else (self.equations.at(self.pilot), weight[self.pilot])
+        )
+        movers, features = few_weight * (few.x != 0), np.asarray(few.features, float)
+        gram = weighted_gram(movers, features) + START_RIDGE * movers.sum() * np.eye(features.shape[1])
+        start = parameters.start(prior, np.linalg.solve(gram, (movers * expected) @ features))
+        evaluate = partial(parameters.evaluate, few, few_weight)
+        found = maximize(evaluate, prior, start, strengths, few_weight.sum(), most, FROM_SCRATCH)
+        if self.pilot is not None:
+            # Blocks that the pilot could not support get another chance.
+            strengths = np.minimum(found.strengths, strengths * weight.sum() / few_weight.sum())
+            final = maximize(self._on_all_units(), prior, found.theta, strengths, weight.sum(), most, FROM_PILOT)
+            found = final._replace(iterations=found.iterations + final.iterations)
+        return Posterior.of(found, prior, passing)

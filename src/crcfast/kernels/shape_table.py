@@ -1,0 +1,57 @@
+"""The slope's shape convolved with a normal, as a bicubic spline. It depends on two numbers:
+
+    Σ share_k N(rest; load center_k, variance + load² variance_k) = G(t, ρ) / D
+
+where D = sqrt(variance + load² least_sd²) + offset |load|, t = ±rest / D and ρ = |load| / D. So ρ is bounded, and G is
+smooth all the way from pure noise to none. Columns are even in t / sqrt(1 + t² / reach²), which is bounded too.
+
+G is linear in the shares. Each evaluation of the likelihood takes one product to make it, and one more for the exact
+gradient of what it interpolates. A unit's log likelihood is within TOLERANCE of the exact sum's, far tails included.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._ext import core
+from ..helpers.arrays import Floats
+
+TOLERANCE = 2e-3  # at worst; a typical unit's is a hundred times smaller
+OFFSET, REACH = 0.6, 6.0  # they even out the curvature over the table
+STEP = 0.3  # between columns, in sds of the narrowest component
+ROW_STEP = 0.035
+COARSEST = 0.2  # the sd that the steps are set for, if every component is wider
+MOST_COMPONENTS = 64  # past it, the table would not fit in the cache
+
+
+class TableGrid(NamedTuple):
+    rows: int
+    columns: int
+    least_sd: float
+    offset: float
+    reach: float
+    row_step: float
+    column_step: float
+
+
+class ShapeTable(NamedTuple):
+    grid: TableGrid
+    components: Floats  # (nodes, components): each one's own G
+    coefficients: Floats  # of the splines through those
+
+    @classmethod
+    def of(cls, centers: Floats, variances: Floats) -> "ShapeTable":
+        from scipy.ndimage import spline_filter1d
+
+        least = min(float(np.sqrt(variances.min())), COARSEST)
+        top, margin = 1 / (least + OFFSET), core.TABLE_MARGIN
+        row_step, column_step = min(ROW_STEP, STEP * least * top**2 / 3), STEP * least * top
+        rho = row_step * np.arange(-margin, np.ceil(top / row_step) + margin)[:, None, None]
+        u = column_step * np.arange(-(half := np.ceil(REACH / column_step)), half + 1)[:, None]
+        t = u / np.sqrt(np.maximum(1 - (u / REACH) ** 2, 1e-12))
+        total = (variances - least**2) * rho**2 + (1 - OFFSET * rho) ** 2
+        exponent = -0.5 * (t - centers * rho) ** 2 / total
+        heights = np.exp(exponent.clip(-100)) / np.sqrt(2 * np.pi * total)
+        coefficients = spline_filter1d(spline_filter1d(heights, axis=0), axis=1)
+        grid = TableGrid(len(rho), len(u), least, OFFSET, REACH, row_step, column_step)
+        return cls(grid, heights.reshape(-1, len(centers)), coefficients.reshape(-1, len(centers)))
