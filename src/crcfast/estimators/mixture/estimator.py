@@ -87,7 +87,7 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
             yield from remarks.stability_notes(found["stable_slopes_p"], sample)
         yield from remarks.shape_notes(found, assumed="a smooth shape with one peak")
         yield from remarks.disagreements(estimate, sample.x[0])
-        if (found["noise_test_p"] or 0) < remarks.TEST_LEVEL:
+        if (found["noise_test_p"] or 0) < remarks.TEST_LEVEL and not sample.has_atom:  # an atom has its own warning
             corrected = estimate.tuning.noise_model != "constant"
             yield from remarks.noise_notes(
                 found, corrected=corrected, remedy="Leave noise_model out to correct for it."
