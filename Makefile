@@ -19,7 +19,7 @@ lowest: $(READY)
 	rm -rf .venv-lowest && $(BIN)/uv venv --quiet --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip compile --quiet --resolution lowest-direct --extra all --no-deps pyproject.toml -o .venv-lowest/floors.txt
 	$(BIN)/uv pip install --quiet --python .venv-lowest -c .venv-lowest/floors.txt -r requirements-test.txt ".[all]"
-	PATH="$(abspath .venv-lowest)/bin:$$PATH" pytest --numprocesses=2 $(TESTS)
+	OMP_WAIT_POLICY=passive PATH="$(abspath .venv-lowest)/bin:$$PATH" pytest --numprocesses=2 $(TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ import pathlib
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -79,11 +80,12 @@ def test_mypy_catches_a_users_mistakes_and_nothing_else(tmp_path):
         "others = crcfast.placebo(panel), crcfast.sensitivity(panel), crcfast.study()\n"
         "print(crcfast.table({'a': result}), result.summary().upper())\n"
     )
+    sources = Path(__file__).parents[1] / "src"  # mypy refuses a path inside site-packages
     (tmp_path / "mypy.ini").write_text(
-        f"[mypy]\nmypy_path = {SOURCE.parent}\nignore_missing_imports = True\nfollow_imports = silent\n"
+        f"[mypy]\nmypy_path = {sources}\nignore_missing_imports = True\nfollow_imports = silent\n"
     )
     command = [sys.executable, "-m", "mypy", "script.py"]
-    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    report = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True).stdout
     assert set(re.findall(r"script.py:(\d+): error", report)) == {"3", "4", "5"}, report
 
 

@@ -108,7 +108,7 @@ def test_a_variance_of_zero():
     floored = next(result for result in fits if result.diagnostics["variance_floored"])
     assert "variance ‡" in floored.summary()
     assert "variance, sd: A floor" in " ".join(floored.tidy().attrs["notes"])
-    assert "floor" in floored.plot().get_title("left")
+    assert "may all be equal" in floored.plot().get_title("left")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert "‡" not in fit_arrays(*arrays()).summary()

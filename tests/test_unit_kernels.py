@@ -151,7 +151,7 @@ def tabulated_problem(n, lasting, n_components):
     return equations, law, law._replace(table=ShapeTable.of(centers, variances))
 
 
-@pytest.mark.parametrize(("lasting", "n_components"), [(False, 16), (True, 32), (True, 64)])
+@pytest.mark.parametrize(("lasting", "n_components"), [(False, 32), (True, 32), (False, 48), (True, 64)])
 def test_the_table_is_within_its_tolerance_for_every_unit(lasting, n_components):
     """Moves and outcomes are Cauchy, so units run from pure noise to none, and far into the tails."""
     equations, exact, tabulated = tabulated_problem(600, lasting, n_components)

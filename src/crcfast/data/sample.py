@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from .categories import Bases, dummy_name
 
+ONE_CLUSTER = 1.25  # effective clusters, below which a row has no standard error at all
 SLOPES = "the slopes' rows"
 NAMES_SHOWN = 12
 

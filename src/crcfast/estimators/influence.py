@@ -10,7 +10,6 @@ from ..kernels.summaries import effective_count
 
 LEAST_FREEDOM = 5.0  # below it, Student's quantiles would run past what a few hundred draws can show
 MANY_CLUSTERS = 30  # behind a row, from which its interval needs no widening of its own
-ONE_CLUSTER = 1.25  # below so many, a row has no standard error at all
 
 
 class Term(NamedTuple):

@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import cast
 
-from ..data.sample import Sample
+from ..data.sample import ONE_CLUSTER, Sample
 from ..distributions.protocol import Densities
 from .estimate import AnyEstimate, Note, SharedDiagnostics
-from .influence import ONE_CLUSTER
 
 TEST_LEVEL = 0.05
 WARNING_LEVEL = 0.01  # stricter, so that one sound fit in a hundred warns and not one in twenty

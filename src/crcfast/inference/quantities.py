@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators.influence import ONE_CLUSTER
+from ..data.sample import ONE_CLUSTER
 from ..helpers.arrays import Floats
 from .intervals import critical_value
 from .spread import Spread

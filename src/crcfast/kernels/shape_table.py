@@ -17,11 +17,11 @@ from .._ext import core
 from ..helpers.arrays import Floats
 
 TOLERANCE = 2e-3  # at worst; a typical unit's is a hundred times smaller
-OFFSET, REACH = 0.6, 6.0  # they even out the curvature over the table
+OFFSET, REACH = 0.6, 7.0  # they even out the curvature over the table
 STEP = 0.3  # between columns, in sds of the narrowest component
 ROW_STEP = 0.035
-COARSEST = 0.2  # the sd that the steps are set for, if every component is wider
-MOST_COMPONENTS = 64  # past it, the table would not fit in the cache
+# With fewer, the outermost are too wide for TOLERANCE, and exact sums are cheap. With more, it would not fit the cache.
+TABULATED_COMPONENTS = range(32, 65)
 
 
 class TableGrid(NamedTuple):
@@ -43,7 +43,7 @@ class ShapeTable(NamedTuple):
     def of(cls, centers: Floats, variances: Floats) -> "ShapeTable":
         from scipy.ndimage import spline_filter1d
 
-        least = min(float(np.sqrt(variances.min())), COARSEST)
+        least = float(np.sqrt(variances.min()))
         top, margin = 1 / (least + OFFSET), core.TABLE_MARGIN
         row_step, column_step = min(ROW_STEP, STEP * least * top**2 / 3), STEP * least * top
         rho = row_step * np.arange(-margin, np.ceil(top / row_step) + margin)[:, None, None]

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from ...data.sample import Sample
+from ...data.sample import ONE_CLUSTER, Sample
 from ...data.views import Levels
 from ...helpers.arrays import Mask
 from ...helpers.errors import DataError
 from ..checks.support import support_of
 from ..estimate import Regression
-from ..influence import ONE_CLUSTER, cluster_sums
+from ..influence import cluster_sums
 from ..linear import pseudo_inverse
 from .rows import LEAST_UNITS, Estimated, RowEstimator, UnidentifiedError
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...helpers.arrays import Floats
 from ...kernels.likelihood import Equations, Law, Likelihood, likelihood
-from ...kernels.shape_table import MOST_COMPONENTS, ShapeTable
+from ...kernels.shape_table import TABULATED_COMPONENTS, ShapeTable
 from .equations import EquationMap
 from .penalties import Prior
 from .slope_features import PERIOD_GROUPS, SPREAD_GROUPS
@@ -123,7 +123,7 @@ class Parameters:
         self.groups, self.components, self.equations = groups, _components(n_components), equations
         self.lasting, self.table = (
             lasting,
-            _table(n_components) if tabulated and n_components <= MOST_COMPONENTS else None,
+            _table(n_components) if tabulated and n_components in TABULATED_COMPONENTS else None,
         )
         n_mean = max((columns.stop for columns in groups.values()), default=1)
         n_spread = max((columns.stop for name, columns in groups.items() if name in SPREAD_GROUPS), default=1)
