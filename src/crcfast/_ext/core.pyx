@@ -3,7 +3,7 @@
 
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, M_PI, exp, fabs, floor, hypot, log, sqrt
+from libc.math cimport INFINITY, M_PI, fabs, floor, hypot, log, sqrt
 from libc.stdint cimport int32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
