@@ -17,6 +17,7 @@ from ..estimators.registry import ESTIMATORS
 from ..estimators.remarks import atom_notes, small_sample_notes
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
+from ..helpers.threads import using_threads
 from ..inference.quantities import Quantity, Row, symmetric_rows, widened
 from ..inference.spread import FromDraws, FromNudges, Spread, band
 from ..report.tables import ASSUMED_SHAPE, FLOORED, SHAPE_LEGEND, Column, Mark
@@ -82,6 +83,7 @@ class Record:
         return replace(self, estimate=self.estimate.marginals[slope], sample=sample, draws=draws)
 
     @cached_property
+    @using_threads(None)  # so that a loaded result has the bits that the fit had
     def quantities(self) -> dict[str, Quantity]:
         density, draws = cast(tuple[Any, Any], (self.estimate.density, self.draws))
         if not self.estimate.marginals:
