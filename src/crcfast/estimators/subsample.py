@@ -26,3 +26,8 @@ def spread_over(key: Floats, step: int, view: View | None = None) -> Indices:
         order = view.canonical_order()
         order = order[argsort(key[order])]
     return np.sort(order[::step])
+
+
+def standing_for_all(weight: Floats, part: Indices | slice) -> Floats:
+    """The part's weights, scaled to the sum of all."""
+    return weight[part] * (weight.sum() / weight[part].sum())

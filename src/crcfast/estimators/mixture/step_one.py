@@ -17,7 +17,7 @@ from ..checks.regressors import collinearity, no_movers
 from ..linear import independent_columns
 from ..protocol import CommonSlope
 from ..remarks import AVERAGES_REMEDY
-from ..subsample import spread_over
+from ..subsample import spread_over, standing_for_all
 from .arranged import Arranged, arrange, sorted_units
 from .move_features import MoveFeatureMap
 from .passing import Signs
@@ -33,7 +33,7 @@ HALFWAY = 4  # after the pilot comes one turn on every fourth unit, and one on a
 PASSING_TURNS = 4  # of those from the start
 RESIDUAL_SHARE = 0.2  # of the movers, who must show pure noise for it to be modeled...
 RESIDUAL_FREEDOM = 60  # ...with at least this many degrees of freedom in all
-LASTING_WAVES = 4  # that most movers need for that default; with three it costs more than it gains (docs/accuracy.md)
+LASTING_WAVES = 4  # that most movers need for that default; three allow no test of stable slopes
 TWICE_SHARE, LEAST_TWICE = 0.1, 10  # of the movers, and units, that must move in both halves
 NEAR_ZERO, MIN_STAYERS = 0.3, 8  # without that, so many units must move by less than this share of a typical move
 
@@ -60,17 +60,13 @@ class StepOneFit:
         """With the pilot's units in place of all, and weights that keep their sum. It serves what needs no more."""
         if self.pilot is None:
             return self
-        reduction, weight = self.reduction.at(self.pilot), _standing_for_all(self.weight, self.pilot)
+        reduction, weight = self.reduction.at(self.pilot), standing_for_all(self.weight, self.pilot)
         residuals = reduction.residuals(self.step_one, weight, self.residuals.confidence[self.pilot])
         return replace(self, reduction=reduction, residuals=residuals, weight=weight, pilot=None)
 
     @property
     def mover_share(self) -> Floats:
         return self.weight * self.units.moves / (self.weight @ self.units.moves)
-
-
-def _standing_for_all(weight: Floats, part: Indices | slice) -> Floats:
-    return weight[part] * (weight.sum() / weight[part].sum())
 
 
 def _shows_pure_noise(units: Arranged, weight: Floats, noise_model: str | None, name: str) -> bool:
@@ -150,9 +146,7 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
     shares = np.ones(view.n_units) if view.units.weights is None else view.units.weights[units.order]
     n = method.effective_units or round(effective_count(shares), 6)
     weight, pilot = shares * (n / shares.sum()), _pilot(units)
-    few, few_weight = (
-        (units, weight) if pilot is None else (units.at(pilot).compact(), _standing_for_all(weight, pilot))
-    )
+    few, few_weight = (units, weight) if pilot is None else (units.at(pilot).compact(), standing_for_all(weight, pilot))
     has_residuals = _shows_pure_noise(few, few_weight, method.noise_model, view.about.x[0])
     noise_model = method.noise_model or ("unit" if has_residuals and not units.has_atom else "constant")
     tuning = replace(method, slopes=_slopes(few, few_weight, method.slopes), noise_model=noise_model, effective_units=n)
@@ -172,7 +166,7 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
         )
         halfway = replace(reduction.at(part), split=False)
         step_one, residuals = reduction.settle(
-            halfway.settle(step_one, _standing_for_all(weight, part), 1)[0], weight, 1
+            halfway.settle(step_one, standing_for_all(weight, part), 1)[0], weight, 1
         )
     return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot, signs)
 

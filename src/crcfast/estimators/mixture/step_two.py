@@ -14,6 +14,7 @@ import numpy as np
 from ...helpers.arrays import Floats, Indices
 from ...kernels.likelihood import Equations, Likelihood
 from ...kernels.summaries import weighted_gram
+from ..subsample import standing_for_all
 from .optimizer import FROM_PILOT, FROM_SCRATCH, Evaluate, Optimum, inverse_of, maximize
 from .parameters import Parameters
 from .penalties import Prior
@@ -67,7 +68,7 @@ class StepTwo:
         if (stride := len(self.weight) // CURVATURE_UNITS) < 2:
             return exactly
         sample = np.arange(0, len(self.weight), stride)
-        few, weight = self.equations.at(sample), self.weight[sample] * (self.weight.sum() / self.weight[sample].sum())
+        few, weight = self.equations.at(sample), standing_for_all(self.weight, sample)
 
         def evaluate(theta: Floats, with_outer: bool) -> Likelihood:
             return exactly(theta, False)._replace(outer=self.parameters.evaluate(few, weight, theta, with_outer).outer)
