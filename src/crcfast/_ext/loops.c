@@ -297,5 +297,5 @@ static void interpolate(const double *polynomials, double fraction, const double
 #define TEXT(isa) #isa
 #define DEFINE_LOOPS(isa)                                                                             \
     const crc_loops NAMED(isa) = {TEXT(isa), product, phases, gaussians, lagrange, ratios, ray, spread, \
-                                  interpolate, mixture_parts, mixture_scores, mixture_posterior}
+                                  interpolate, mixture_parts, mixture_scores, mixture_posteriors}
 DEFINE_LOOPS(ISA);

@@ -61,10 +61,10 @@ typedef struct {
      * there the exact ones come from `adjoint`, which gains the derivative in the table's values. */
     void (*mixture_scores)(const crc_law *law, crc_batch *batch, double *on_shares, ptrdiff_t stride, double *adjoint);
 
-    /* Unit i's posterior mean, sd, quantiles at tail and 1 - tail, and probability below the threshold. z is the
-     * normal's quantile at tail. */
-    void (*mixture_posterior)(const crc_law *law, const crc_batch *batch, ptrdiff_t i, double doubt, double tail,
-                              double z, double threshold, double *out);
+    /* A row for each unit of a batch with its parts: the posterior's mean, sd, quantiles at tail and 1 - tail, and
+     * probability below the threshold. z is the normal's quantile at tail. */
+    void (*mixture_posteriors)(const crc_law *law, const crc_batch *batch, const double *doubt, double tail, double z,
+                               double threshold, double *out);
 } crc_loops;
 
 #endif

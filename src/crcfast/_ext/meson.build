@@ -1,8 +1,11 @@
 cc = meson.get_compiler('c')
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 
-# These flags let the compiler vectorize loops that select, reduce or take roots. None is fast-math.
-vectorize = cc.get_supported_arguments('-fopenmp-simd', '-fno-trapping-math', '-fno-math-errno', '-ffp-contract=fast')
+# These flags let the compiler vectorize loops that select, reduce or take roots. None is fast-math. GCC 12 leaves
+# some loops scalar once it has jammed them.
+vectorize = cc.get_supported_arguments(
+  '-fopenmp-simd', '-fno-trapping-math', '-fno-math-errno', '-ffp-contract=fast', '-fno-loop-unroll-and-jam',
+)
 
 instruction_sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'

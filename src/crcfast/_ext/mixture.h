@@ -13,7 +13,7 @@
 
 typedef struct {
     const double *values;     /* spline coefficients, (rows, columns); NULL for exact sums */
-    const double *components; /* each component's own density at every node, (rows, columns, components) */
+    const float *components;  /* each component's own density at every node, (rows, columns, components) */
     ptrdiff_t rows, columns;
     double least_sd, offset, reach, row_step, column_step;
 } crc_table;

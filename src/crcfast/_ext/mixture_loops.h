@@ -7,6 +7,7 @@
 
 #define INVERSE_ROOT_TURN 0.39894228040143267794 /* 1 / sqrt(2 pi) */
 #define INVERSE_PI 0.31830988618379067154
+#define MINOR_PART 1e-3 /* of a unit's density: the rough scores skip a part with less */
 #define EACH_UNIT SIMD for (ptrdiff_t i = 0; i < n; i++)
 
 /* Each part's density, and its derivatives in the part's mean, in its variance and in the log of the spread. */
@@ -208,10 +209,13 @@ static void scatter(const crc_law *law, const places *at, ptrdiff_t j, ptrdiff_t
 }
 
 /* Linear between two nodes of the nearest row. It shapes steps and intervals, and never the optimum. */
-static void rough_components(const crc_law *law, const places *at, ptrdiff_t i, double *restrict out) {
+static void rough_components(const crc_law *law, const places *at, const convolved *sums, ptrdiff_t i, double *restrict out) {
     const ptrdiff_t n = law->n_components, columns = law->table.columns;
+    double total = 0.0;
+    for (ptrdiff_t j = 0; j < law->n_parts; j++) total += sums->total[j][i];
     for (ptrdiff_t j = 0; j < law->n_parts; j++) {
-        const double *restrict left = law->table.components + n * (at->node[j][i] + (at->down[j][i] < 0.5 ? 1 : 2) * columns + 1);
+        if (sums->total[j][i] < MINOR_PART * total) continue;
+        const float *restrict left = law->table.components + n * (at->node[j][i] + (at->down[j][i] < 0.5 ? 1 : 2) * columns + 1);
         const double right = at->factor[j][i] * at->across[j][i], rest = at->factor[j][i] - right;
         SIMD for (ptrdiff_t k = 0; k < n; k++) out[k] += rest * left[k] + right * left[n + k];
     }
@@ -282,7 +286,7 @@ static void mixture_scores(const crc_law *law, crc_batch *restrict b, double *on
     for (ptrdiff_t j = 0; law->table.values && j < law->n_parts; j++) convolve_by_table(law, b, j, &sums, &at);
     for (ptrdiff_t i = 0; on_shares && i < n; i++) {
         memset(on_shares + i * stride, 0, (size_t)law->n_components * sizeof(double));
-        if (law->table.values) rough_components(law, &at, i, on_shares + i * stride);
+        if (law->table.values) rough_components(law, &at, &sums, i, on_shares + i * stride);
         else convolve_exactly(law, b, i, &sums, on_shares + i * stride);
     }
     memset(b->on_noise, 0, sizeof b->on_noise);

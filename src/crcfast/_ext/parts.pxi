@@ -42,7 +42,8 @@ cdef Equations as_equations(equations, law):
 cdef Law as_law(law, table_values):
     cdef const double[::1] centers = law.centers, variances = law.variances, shares = law.shares, passing = law.passing
     cdef const double[::1] values
-    cdef const double[:, ::1] noise = law.noise, components
+    cdef const double[:, ::1] noise = law.noise
+    cdef const float[:, ::1] components
     cdef Table table = Table(NULL, NULL, 0, 0, 0, 0, 0, 0, 0)
     assert centers.shape[0] <= MAX_COMPONENTS
     if table_values is not None:

@@ -9,8 +9,7 @@ cdef void summarize_batch(const Equations *data, const Law *law, Py_ssize_t firs
     for i in range(first, stop):
         add_unit(data, i, 1, &batch, features)
     loops.mixture_parts(law, &batch)
-    for i in range(first, stop):
-        loops.mixture_posterior(law, &batch, i - first, doubt[i], tail, z, threshold, out + 5 * i)
+    loops.mixture_posteriors(law, &batch, doubt + first, tail, z, threshold, out + 5 * first)
 
 
 def mixture_posteriors(equations, parameters, const double[::1] doubt, double tail, double z, double threshold,

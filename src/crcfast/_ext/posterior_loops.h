@@ -1,104 +1,195 @@
-/* A mover's slope given its own equations: a mixture of normals, one for each part and component. Lanes are those. */
+/* A mover's slope given its own equations: a mixture of normals, one for each part and component. Lanes are components.
+ *
+ * The sums are in single precision, which is three times as fast. Slopes are measured from a rough estimate, in rough
+ * sds, and shares from the largest, so nothing cancels or overflows. kernels/likelihood.py states the tolerance. */
 #ifndef CRC_POSTERIOR_LOOPS_H
 #define CRC_POSTERIOR_LOOPS_H
 
 #include "mixture_loops.h"
 
-#define MOST_NORMALS (CRC_MAX_PARTS * CRC_MAX_COMPONENTS + 1)
-#define NEGLIGIBLE_SHARE 1e-10 /* all of which together change no probability by 1e-7 */
-#define SMALL_STEP 3e-3        /* of the narrowest sd that matters: Halley's next step would be its cube */
+#define NEGLIGIBLE 2e-8         /* of the tail's probability: a normal with less may be left out of a CDF */
+#define FAR 4.0                 /* sds beyond the normal's quantile, from where on a normal counts as a point */
+#define SMALL_STEP 0.05         /* of the sds that matter there: the CDF's series errs by its fifth power */
 #define MOST_QUANTILE_STEPS 100 /* bisection alone would reach rounding in 60 */
+#define SINGLE_LANES (2 * LANES)
+#define NO_SHARE -1e4f /* as a log */
+#define EACH_COMPONENT SIMD for (ptrdiff_t k = 0; k < n; k++)
+
+typedef float by_component[CRC_MAX_COMPONENTS];
 
 typedef struct {
-    ptrdiff_t count;
-    double share[MOST_NORMALS], mean[MOST_NORMALS], sharpness[MOST_NORMALS]; /* the last is 1 / sd */
+    ptrdiff_t n_parts, n_components; /* the latter are padded to whole vectors */
+    float far, negligible;
+    by_component log_prior;
+    double origin, unit; /* a slope is origin + unit × what follows */
+    by_component share[CRC_MAX_PARTS], mean[CRC_MAX_PARTS], sd[CRC_MAX_PARTS], sharpness[CRC_MAX_PARTS]; /* 1 / sd */
+    by_component total, low, high; /* over a component's parts: their share, and how far they reach */
+    double stray_share, stray_sd;  /* its mean is the origin */
+    double mass, center, spread, skew, kurtosis; /* the shares sum to the first */
 } normals;
 
-/* The last one is the stray part: a unit that no component explains keeps much of its own estimate. */
-static void set_posterior(const crc_law *law, const crc_batch *b, ptrdiff_t i, double doubt, normals *restrict out,
-                          double *moments) {
-    const ptrdiff_t n = law->n_components, last = law->n_parts * n;
-    const double x = b->x[i], y = b->y[i], spread = b->spread[i], center = b->center[i];
-    for (ptrdiff_t j = 0; j < law->n_parts; j++) {
-        const double rest = b->rest[j][i], noise = b->variance[j][i], factor = b->share[j][i] * INVERSE_ROOT_TURN;
-        SIMD for (ptrdiff_t k = 0; k < n; k++) {
-            double shift = spread * law->centers[k], prior = spread * spread * law->variances[k] + doubt;
-            double inverse = 1.0 / (noise + x * x * prior), gap = rest - x * shift;
-            out->share[j * n + k] = factor * law->shares[k] * exponential(-0.5 * gap * gap * inverse) * sqrt(inverse);
-            out->mean[j * n + k] = center + shift + x * prior * gap * inverse;
-            out->sharpness[j * n + k] = prior * noise * inverse; /* a variance for now */
+INLINE float lower(float a, float b) { return a < b ? a : b; }
+INLINE float higher(float a, float b) { return a > b ? a : b; }
+INLINE double clipped(double value, double low, double high) { return value < low ? low : value > high ? high : value; }
+
+/* A unit that no component explains keeps much of its own estimate. Its excess is split between the slope and the noise
+ * as their variances are. */
+static void set_stray(const crc_law *law, const crc_batch *b, ptrdiff_t i, normals *p) {
+    const double x = b->x[i], y = b->y[i], wild = 1.0 + b->gap[i] * b->gap[i], total = wild + x * x * law->stray_variance;
+    p->origin = y * x * law->stray_variance / total;
+    p->unit = sqrt(law->stray_variance / (1.0 + x * x * law->stray_variance));
+    p->stray_sd = sqrt(law->stray_variance * wild / total * (9.0 + y * y / total)) / p->unit;
+}
+
+static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, double doubt, normals *restrict p) {
+    const ptrdiff_t n = p->n_components;
+    const double spread = b->spread[i], per_unit = 1.0 / p->unit, shift = b->center[i] - p->origin;
+    const double per_stray = INVERSE_ROOT_TURN / (b->stray[i] + 1e-300);
+    const float x = (float)(b->x[i] * p->unit);
+    by_component center, prior, prior_sd, prior_sharpness, largest, root[CRC_MAX_PARTS];
+    EACH_COMPONENT center[k] = 0.0f, prior[k] = 1.0f, largest[k] = NO_SHARE;
+    SIMD for (ptrdiff_t k = 0; k < law->n_components; k++) {
+        center[k] = (float)((shift + spread * law->centers[k]) * per_unit);
+        prior[k] = (float)((spread * spread * law->variances[k] + doubt) * per_unit * per_unit);
+    }
+    EACH_COMPONENT prior_sd[k] = sqrtf(prior[k]), prior_sharpness[k] = 1.0f / prior_sd[k];
+    float log_shares[CRC_MAX_PARTS];
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) log_shares[j] = (float)log(b->share[j][i] * per_stray + 1e-300);
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) {
+        const float rest = (float)(b->rest[j][i] + b->x[i] * shift), noise = (float)b->variance[j][i];
+        const float noise_sd = sqrtf(noise), noise_sharpness = 1.0f / noise_sd, log_share = log_shares[j];
+        EACH_COMPONENT {
+            float total_sd = sqrtf(noise + x * x * prior[k]), inverse = 1.0f / total_sd, z = (rest - x * center[k]) * inverse;
+            root[j][k] = inverse, p->share[j][k] = log_share + p->log_prior[k] - 0.5f * z * z;
+            p->mean[j][k] = (noise * center[k] + x * rest * prior[k]) * inverse * inverse;
+            p->sharpness[j][k] = total_sd * prior_sharpness[k] * noise_sharpness;
+            p->sd[j][k] = inverse * prior_sd[k] * noise_sd;
+            largest[k] = higher(p->share[j][k], largest[k]);
         }
     }
-    /* Its excess is split between the slope and the noise as their variances are. */
-    const double wild = 1.0 + b->gap[i] * b->gap[i], total = wild + x * x * law->stray_variance;
-    out->share[last] = b->stray[i];
-    out->mean[last] = y * x * law->stray_variance / total;
-    out->sharpness[last] = law->stray_variance * wild / total * (9.0 + y * y / total);
-
-    double mass = 0.0, mean = 0.0, variance = 0.0;
-    SIMD_SUMS(mass, mean) for (ptrdiff_t k = 0; k <= last; k++) mass += out->share[k], mean += out->share[k] * out->mean[k];
-    mean /= mass;
-    SIMD_SUMS(variance) for (ptrdiff_t k = 0; k <= last; k++)
-        variance += out->share[k] * ((out->mean[k] - mean) * (out->mean[k] - mean) + out->sharpness[k]);
-    moments[0] = mean, moments[1] = sqrt(variance / mass);
-
-    ptrdiff_t count = 0;
-    for (ptrdiff_t k = 0; k <= last; k++) {
-        const double share = out->share[k];
-        out->share[count] = share, out->mean[count] = out->mean[k], out->sharpness[count] = out->sharpness[k];
-        count += share > NEGLIGIBLE_SHARE * mass;
-    }
-    out->count = count;
-    SIMD for (ptrdiff_t k = 0; k < count; k++) out->share[k] *= 1.0 / mass, out->sharpness[k] = 1.0 / sqrt(out->sharpness[k]);
+    float top = 0.0f; /* the stray's */
+    for (ptrdiff_t k = 0; k < n; k++) top = higher(largest[k], top);
+    p->stray_share = exponential(-top);
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT p->share[j][k] = root[j][k] * single_exponential(p->share[j][k] - top);
 }
 
-/* The CDF, the density, its slope, and the density with each part weighted by its sharpness. */
-static void normals_at(const normals *p, double b, double *out) {
-    /* The upper tail over exp(-z^2 / 2), as a polynomial in 1 / (1 + z / 4.25): a least-squares fit, good to 1e-12. */
-    static const double tail[12] = {9.3191546134629988e-05, 0.092103105594894347, 0.10906165847582848,
-                                    0.010253328396868239,   0.34815708984064292,  -0.58659680362906697,
-                                    1.1634573607411967,     -1.3356336322082396,  1.1620496410946026,
-                                    -0.61727236259892471,   0.17498231173916495,  -0.020654888992775795};
-    double below = 0.0, density = 0.0, slope = 0.0, sharp = 0.0;
-    SIMD_SUMS(below, density, slope, sharp) for (ptrdiff_t k = 0; k < p->count; k++) {
-        double z = (b - p->mean[k]) * p->sharpness[k], height = p->share[k] * exponential(-0.5 * z * z);
-        double beyond = height * polynomial(tail, 4.25 / (4.25 + fabs(z)));
-        below += z > 0.0 ? p->share[k] - beyond : beyond;
-        height *= INVERSE_ROOT_TURN * p->sharpness[k];
-        density += height, slope -= height * z * p->sharpness[k], sharp += height * p->sharpness[k];
+static void set_moments(normals *restrict p) {
+    const ptrdiff_t n = p->n_components;
+    by_component first, within, second, third, fourth;
+    EACH_COMPONENT {
+        p->total[k] = first[k] = within[k] = second[k] = third[k] = fourth[k] = 0.0f;
+        p->low[k] = INFINITY, p->high[k] = -INFINITY;
     }
-    out[0] = below, out[1] = density, out[2] = slope, out[3] = sharp;
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT p->total[k] += p->share[j][k], first[k] += p->share[j][k] * p->mean[j][k];
+    double mass = p->stray_share, sum = 0.0;
+    SIMD_SUMS(mass, sum) for (ptrdiff_t k = 0; k < n; k++) mass += p->total[k], sum += first[k];
+    const float center = (float)(sum / mass), least = p->negligible * (float)mass, far = p->far;
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT {
+        float share = p->share[j][k], sd = p->sd[j][k], gap = p->mean[j][k] - center, square = share * gap * gap;
+        float reach = share > least ? far * sd : -INFINITY;
+        within[k] += share * sd * sd, second[k] += square, third[k] += square * gap, fourth[k] += square * gap * gap;
+        p->low[k] = lower(p->mean[j][k] - reach, p->low[k]), p->high[k] = higher(p->mean[j][k] + reach, p->high[k]);
+    }
+    float inside = 0.0f, between = 0.0f, cubes = 0.0f, fourths = 0.0f;
+    SIMD_SUMS(inside, between, cubes, fourths) for (ptrdiff_t k = 0; k < n; k++)
+        inside += within[k], between += second[k], cubes += third[k], fourths += fourth[k];
+    const double variance = (inside + between + p->stray_share * (pow(center, 2) + pow(p->stray_sd, 2))) / mass;
+    p->mass = mass, p->center = sum / mass, p->spread = sqrt(variance);
+    /* Those of the means alone, which is enough to start from. */
+    p->skew = cubes / (mass * variance * p->spread);
+    p->kurtosis = (fourths / mass - 3.0 * pow(between / mass, 2)) / (variance * variance);
 }
 
-/* Halley's steps from the normal's quantile z, held inside a bracket that starts from Cantelli's inequality. */
-static double quantile_of(const normals *p, double share, double z, double mean, double sd) {
-    double low = mean - sd * sqrt((1.0 - share) / share), high = mean + sd * sqrt(share / (1.0 - share));
-    double b = mean + z * sd, at[4];
+/* A tail's share; the density and its first three derivatives; and the density with each normal weighted by its sharpness. */
+typedef struct {
+    float below, density, slope, bend, twist, sharp;
+} series;
+
+INLINE series normal_series(float share, float z, float sharpness) {
+    /* The upper tail over exp(-z^2 / 2), as a polynomial in t: a minimax fit, good to a relative 4e-8 within four sds. */
+    const float t = 3.5f / (3.5f + fabsf(z)), t2 = t * t, height = share * single_exponential(-0.5f * z * z);
+    const float low = (0.113694179f + 0.118406976f * t) + (0.0759254917f + 0.189474283f * t) * t2;
+    const float high = (-0.162428706f + 0.319591888f * t) + (-0.192019388f + 0.0373552591f * t) * t2;
+    const float beyond = height * t * (low + high * (t2 * t2));
+    const float density = height * (float)INVERSE_ROOT_TURN * sharpness, sharp = density * sharpness, sharper = sharp * sharpness;
+    return (series){z > 0.0f ? share - beyond : beyond, density, -sharp * z, sharper * (z * z - 1.0f),
+                    sharper * sharpness * z * (3.0f - z * z), sharp};
+}
+
+/* Of side × slope, at b. So with a side of -1, the upper tail is summed as precisely as the lower one. */
+static series series_at(const normals *p, float side, float b) {
+    const float at = side * b, *near = side > 0.0f ? p->low : p->high;
+    ptrdiff_t first = 0, stop = p->n_components;
+    while (first < stop && !(p->low[first] < at && at < p->high[first])) first++;
+    while (first < stop && !(p->low[stop - 1] < at && at < p->high[stop - 1])) stop--;
+    const ptrdiff_t length = (stop - first + SINGLE_LANES - 1) / SINGLE_LANES * SINGLE_LANES;
+    first = first + length < p->n_components ? first : p->n_components - length, stop = first + length;
+
+    const series stray = normal_series((float)p->stray_share, b / (float)p->stray_sd, 1.0f / (float)p->stray_sd);
+    float below = stray.below, density = stray.density, slope = stray.slope, bend = stray.bend, twist = stray.twist;
+    float sharp = stray.sharp, share[CRC_MAX_PARTS * CRC_MAX_COMPONENTS], z[CRC_MAX_PARTS * CRC_MAX_COMPONENTS];
+    float sharpness[CRC_MAX_PARTS * CRC_MAX_COMPONENTS];
+    SIMD_SUMS(below) for (int k = 0; k < (int)p->n_components; k++) { /* the components outside count as points */
+        const float total = p->total[k];
+        below += ((k < (int)first) | (k >= (int)stop)) & (side * near[k] < b) ? total : 0.0f;
+    }
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) SIMD for (ptrdiff_t k = 0; k < length; k++) {
+        share[j * length + k] = p->share[j][first + k], sharpness[j * length + k] = p->sharpness[j][first + k];
+        z[j * length + k] = (b - side * p->mean[j][first + k]) * p->sharpness[j][first + k];
+    }
+    SIMD_SUMS(below, density, slope, bend, twist, sharp) for (ptrdiff_t k = 0; k < p->n_parts * length; k++) {
+        series one = normal_series(share[k], z[k], sharpness[k]);
+        below += one.below, density += one.density, slope += one.slope, bend += one.bend, twist += one.twist, sharp += one.sharp;
+    }
+    return (series){below, density, slope, bend, twist, sharp};
+}
+
+/* Starts from Cornish and Fisher's quantile, z being the normal's. A long step is Halley's, held inside a bracket that
+ * starts from Cantelli's inequality. A short one solves the series, and is the last. */
+static double quantile_of(const normals *p, double side, double tail, double z) {
+    const double center = side * p->center, skew = clipped(side * p->skew, -1.0, 1.0), kurtosis = clipped(p->kurtosis, -1.0, 2.0);
+    double low = center - p->spread * sqrt((1.0 - tail) / tail), high = center + p->spread * sqrt(tail / (1.0 - tail));
+    z += skew * (z * z - 1.0) / 6 + kurtosis * z * (z * z - 3.0) / 24 - skew * skew * z * (2.0 * z * z - 5.0) / 36;
+    double b = clipped(center + z * p->spread, low, high);
     for (int step = 0; step < MOST_QUANTILE_STEPS; step++) {
-        normals_at(p, b, at);
-        const double excess = at[0] - share;
+        b = (float)b;
+        const series at = series_at(p, (float)side, (float)b);
+        const double excess = at.below - tail * p->mass;
         if (excess > 0.0) high = b;
         else low = b;
         double move = INFINITY;
-        if (at[1] * (high - low) > 1e-6 * fabs(excess)) {
-            const double bend = 0.5 * excess * at[2] / (at[1] * at[1]);
-            move = -excess / at[1] / (fabs(bend) < 0.5 ? 1.0 - bend : 1.0);
-            if (fabs(move) * at[3] <= SMALL_STEP * at[1]) return b + move;
+        if (at.density * (high - low) > 1e-6 * fabs(excess)) {
+            const double bend = 0.5 * (excess / at.density) * (at.slope / at.density);
+            move = -excess / at.density / (fabs(bend) < 0.5 ? 1.0 - bend : 1.0);
+            if (fabs(move) * at.sharp <= SMALL_STEP * at.density) {
+                for (int again = 0; again < 2; again++)
+                    move -= (excess + move * (at.density + move * (at.slope / 2 + move * (at.bend / 6 + move * at.twist / 24)))) /
+                            (at.density + move * (at.slope + move * at.bend / 2));
+                return side * (b + move);
+            }
         }
         b = low < b + move && b + move < high ? b + move : 0.5 * (low + high);
     }
-    return b;
+    return side * b;
 }
 
-static void mixture_posterior(const crc_law *law, const crc_batch *b, ptrdiff_t i, double doubt, double tail, double z,
-                              double threshold, double *out) {
+static void mixture_posteriors(const crc_law *law, const crc_batch *b, const double *doubt, double tail, double z,
+                               double threshold, double *out) {
     normals p;
-    double at[4];
-    set_posterior(law, b, i, doubt, &p, out);
-    out[2] = quantile_of(&p, tail, z, out[0], out[1]);
-    out[3] = quantile_of(&p, 1.0 - tail, -z, out[0], out[1]);
-    normals_at(&p, threshold, at);
-    out[4] = at[0] < 1.0 ? at[0] : 1.0;
+    p.n_parts = law->n_parts, p.n_components = (law->n_components + SINGLE_LANES - 1) / SINGLE_LANES * SINGLE_LANES;
+    p.far = (float)(FAR + fmax(-z, 1.5)), p.negligible = (float)(NEGLIGIBLE * tail);
+    for (ptrdiff_t k = 0; k < p.n_components; k++)
+        p.log_prior[k] = k < law->n_components && law->shares[k] > 0.0 ? (float)log(law->shares[k]) : NO_SHARE;
+    for (ptrdiff_t i = 0; i < b->n; i++, out += 5) {
+        set_stray(law, b, i, &p);
+        set_normals(law, b, i, doubt[i], &p);
+        set_moments(&p);
+        out[0] = p.origin + p.unit * p.center, out[1] = p.unit * p.spread;
+        out[2] = p.origin + p.unit * quantile_of(&p, 1.0, tail, z), out[3] = p.origin + p.unit * quantile_of(&p, -1.0, tail, z);
+        const double at = clipped((threshold - p.origin) / p.unit, -1e12, 1e12), side = at < p.center ? 1.0 : -1.0;
+        const double beyond = clipped(series_at(&p, (float)side, (float)(side * at)).below / p.mass, 0.0, 1.0);
+        out[4] = side > 0.0 ? beyond : 1.0 - beyond;
+    }
 }
 
 #endif

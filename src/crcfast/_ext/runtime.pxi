@@ -15,7 +15,7 @@ cdef extern from "runtime.h" nogil:
 
     ctypedef struct Table "crc_table":
         const double *values
-        const double *components
+        const float *components
         Py_ssize_t rows, columns
         double least_sd, offset, reach, row_step, column_step
 
@@ -59,8 +59,8 @@ cdef extern from "runtime.h" nogil:
         void interpolate(const double *, double, const double *, double *) noexcept nogil
         void mixture_parts(const Law *, Batch *) noexcept nogil
         void mixture_scores(const Law *, Batch *, double *, Py_ssize_t, double *) noexcept nogil
-        void mixture_posterior(const Law *, const Batch *, Py_ssize_t, double, double, double, double,
-                               double *) noexcept nogil
+        void mixture_posteriors(const Law *, const Batch *, const double *, double, double, double,
+                                double *) noexcept nogil
 
     ctypedef struct Watch "crc_watch":
         int interrupted

@@ -81,4 +81,17 @@ INLINE double exponential(double x) {
     return x > -200.0 ? value : 0.0; /* keeps slow subnormals out of the products */
 }
 
+/* Of x <= 0, by a polynomial that is fitted to rounding. */
+INLINE float single_exponential(float x) {
+    const float rounder = 12582912.0f, shifted = x * 1.44269504f + rounder, whole = shifted - rounder;
+    const float r = (x - whole * 0.693359375f) + whole * 2.12194440e-4f, r2 = r * r; /* log 2 in two parts */
+    float power;
+    uint32_t bits;
+    memcpy(&bits, &shifted, 4);
+    bits = (bits + 127) << 23;
+    memcpy(&power, &bits, 4);
+    const float rest = (0.499999886f + 0.166665184f * r) + (0.041669534f + 0.00836892174f * r + 0.00137513883f * r2) * r2;
+    return x > -30.0f ? power * (1.0f + (r + rest * r2)) : 0.0f;
+}
+
 #endif

@@ -12,6 +12,7 @@ gradient of what it interpolates. A unit's log likelihood is within TOLERANCE of
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._ext import core
 from ..helpers.arrays import Floats
@@ -36,7 +37,7 @@ class TableGrid(NamedTuple):
 
 class ShapeTable(NamedTuple):
     grid: TableGrid
-    components: Floats  # (nodes, components): each one's own G
+    components: NDArray[np.float32]  # (nodes, components): each one's own G
     coefficients: Floats  # of the splines through those
 
     @classmethod
@@ -51,7 +52,7 @@ class ShapeTable(NamedTuple):
         t = u / np.sqrt(np.maximum(1 - (u / REACH) ** 2, 1e-12))
         total = (variances - least**2) * rho**2 + (1 - OFFSET * rho) ** 2
         exponent = -0.5 * (t - centers * rho) ** 2 / total
-        heights = np.exp(exponent.clip(-100)) / np.sqrt(2 * np.pi * total)
+        heights = np.exp(exponent.clip(-80)) / np.sqrt(2 * np.pi * total)
         coefficients = spline_filter1d(spline_filter1d(heights, axis=0), axis=1)
         grid = TableGrid(len(rho), len(u), least, OFFSET, REACH, row_step, column_step)
-        return cls(grid, heights.reshape(-1, len(centers)), coefficients.reshape(-1, len(centers)))
+        return cls(grid, heights.reshape(-1, len(centers)).astype(np.float32), coefficients.reshape(-1, len(centers)))
