@@ -9,7 +9,7 @@ from crcfast.helpers.coded import CodedColumns
 from crcfast.helpers.threads import using_threads
 from crcfast.kernels import reference_units as twins
 from crcfast.kernels.coded import coded_gram
-from crcfast.kernels.likelihood import Equations, Law, likelihood, posteriors, unit_scores
+from crcfast.kernels.likelihood import POSTERIOR_TOLERANCE, Equations, Law, likelihood, posteriors, unit_scores
 from crcfast.kernels.reduction import UnitLevels, patterns_of, reduce_units
 from crcfast.kernels.shape_table import TOLERANCE, ShapeTable
 from crcfast.kernels.stability import UnitRows, residuals_on_moves
@@ -197,10 +197,26 @@ def test_the_parts_are_the_joint_normal_law_of_both_equations():
     assert likelihood(equations, law, np.ones(1), with_outer=False).value == pytest.approx(joint.logpdf([y, gap]))
 
 
+def assert_posteriors_close(found, expected):
+    errors = np.abs(found - expected)
+    assert (errors[:, :4] < POSTERIOR_TOLERANCE * expected[:, 1:2]).all()
+    assert errors[:, 4].max() < POSTERIOR_TOLERANCE / 10
+
+
 @pytest.mark.parametrize("lasting", [False, True])
 @pytest.mark.parametrize("sizes", [(1, 1, 1, 8), (140, 5, 3, 32)])
 def test_posteriors(sizes, lasting):
     equations, law = problem(*sizes, lasting)
     movers = np.flatnonzero(equations.x)
     arguments = equations.at(movers), law, np.full(len(movers), 0.01), 0.05, -0.3
-    assert_all_close(on_any_threads(lambda: posteriors(*arguments)), twins.posteriors(*arguments), 1e-6)
+    assert_posteriors_close(on_any_threads(lambda: posteriors(*arguments)), twins.posteriors(*arguments))
+
+
+@pytest.mark.parametrize("tail", [0.4, 0.05, 1e-5])
+@pytest.mark.parametrize("size", [1e-6, 1, 1e6])
+def test_posteriors_keep_their_tolerance_for_any_move_and_far_into_the_tails(size, tail):
+    equations, law, _ = tabulated_problem(24, True, 36)
+    movers = equations.at(np.flatnonzero(equations.x))
+    movers = movers._replace(x=size * movers.x, y=max(size, 1) * movers.y)
+    arguments = movers, law, np.zeros(len(movers.x)), tail, 0.2
+    assert_posteriors_close(posteriors(*arguments), twins.posteriors(*arguments))

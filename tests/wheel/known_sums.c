@@ -7,6 +7,7 @@
 
 enum { N = 61, COLUMNS = 72, WIDTH = 2 * COLUMNS }; /* an odd count leaves part of a vector over */
 #define TOLERANCE 1e-10
+#define SINGLE_TOLERANCE 1e-6
 #define PI 3.14159265358979323846
 #define EACH(i, n) for (int i = 0; i < (n); i++)
 
@@ -16,10 +17,12 @@ static const crc_grid grid = {0.03, 0.08, COLUMNS};
 static double z[N], weight[N], numbers[2 * N * WIDTH];
 static int failures;
 
-static void expect(const char *loop, double complex found, double complex wanted) {
-    if (!(cabs(found - wanted) <= TOLERANCE * (1 + cabs(wanted))) && failures++ < 10)
+static void expect_within(double tolerance, const char *loop, double complex found, double complex wanted) {
+    if (!(cabs(found - wanted) <= tolerance * (1 + cabs(wanted))) && failures++ < 10)
         printf("%s: %.15g%+.15gi, not %.15g%+.15gi\n", loop, creal(found), cimag(found), creal(wanted), cimag(wanted));
 }
+
+static void expect(const char *loop, double complex found, double complex wanted) { expect_within(TOLERANCE, loop, found, wanted); }
 
 static double complex pair(const double *values, int place) { return values[2 * place] + I * values[2 * place + 1]; }
 
@@ -108,19 +111,35 @@ static void check_mixture(void) {
     const crc_law law = {.n_components = 1, .n_parts = CRC_NOISE_PARTS, .centers = &center, .variances = &variance,
                          .shares = &share, .noise = noise, .spread_bound = 1, .stray_variance = 1};
     static crc_batch batch = {.n = 7};
-    double on_shares[7], found[5];
+    double on_shares[7], found[7][5], doubt[7] = {0};
     EACH(i, 7) batch.weight[i] = batch.moves[i] = 1, batch.x[i] = weight[i], batch.y[i] = z[i];
     loops->mixture_parts(&law, &batch);
     loops->mixture_scores(&law, &batch, on_shares, 1, NULL);
+    loops->mixture_posteriors(&law, &batch, doubt, erfc(1 / sqrt(2)) / 2, -1, 0, *found);
     EACH(i, 7) {
         double x = weight[i], total = 1 + x * x * variance, gap = z[i] - x * center, sd = sqrt(variance / total);
         expect("mixture_scores", batch.density[i], exp(-gap * gap / total / 2) / sqrt(2 * PI * total));
         expect("mixture_scores", batch.on_center[i], x * gap / total);
-        loops->mixture_posterior(&law, &batch, i, 0, erfc(1 / sqrt(2)) / 2, -1, 0, found);
-        expect("mixture_posterior", found[0], center + x * variance * gap / total);
-        expect("mixture_posterior", found[3], found[0] + sd);
-        expect("mixture_posterior", found[4], erfc(found[0] / sd / sqrt(2)) / 2);
+        expect_within(SINGLE_TOLERANCE, "mixture_posteriors", found[i][0], center + x * variance * gap / total);
+        expect_within(SINGLE_TOLERANCE, "mixture_posteriors", found[i][3], found[i][0] + sd);
+        expect_within(SINGLE_TOLERANCE, "mixture_posteriors", found[i][4], erfc(found[i][0] / sd / sqrt(2)) / 2);
     }
+}
+
+static void check_table(void) {
+    enum { COMPONENTS = 5, MIDDLE = 10, PADDED = 16 };
+    float splines[COMPONENTS * PADDED] = {0};
+    double values[2 * MIDDLE + 1], on_shares[COMPONENTS] = {0}, sums[2 * MIDDLE + 1] = {0}, back[COMPONENTS] = {0};
+    EACH(k, COMPONENTS) EACH(c, MIDDLE + 1) splines[k * PADDED + c] = (float)numbers[k * PADDED + c];
+    const crc_law law = {.n_components = COMPONENTS, .shares = weight, .table = {.splines = splines, .columns = 2 * MIDDLE + 1}};
+    loops->table_row(&law, 0, values);
+    loops->table_row_adjoint(&law, 0, z, on_shares);
+    EACH(k, COMPONENTS) EACH(c, 2 * MIDDLE + 1) {
+        double entry = c < MIDDLE ? splines[(COMPONENTS - 1 - k) * PADDED + MIDDLE - c] : splines[k * PADDED + c - MIDDLE];
+        sums[c] += weight[k] * entry, back[k] += z[c] * entry;
+    }
+    EACH(c, 2 * MIDDLE + 1) expect("table_row", values[c], sums[c]);
+    EACH(k, COMPONENTS) expect("table_row_adjoint", on_shares[k], back[k]);
 }
 
 int main(void) {
@@ -132,6 +151,7 @@ int main(void) {
     check_ratios();
     check_windows();
     check_mixture();
+    check_table();
     printf("%d sums are wrong.\n", failures);
     return failures != 0;
 }

@@ -10,7 +10,6 @@ from ..kernels.reduction import UnitLevels
 from ..kernels.runs import Runs
 from ..kernels.smoothing import Points
 
-TABLE_MARGIN: int
 HAS_OPENMP: bool
 INSTRUCTION_SETS: tuple[str, ...]
 
@@ -119,12 +118,11 @@ def residuals_on_moves(
 def mixture_likelihood(
     equations: Equations,
     parameters: Law,
-    table_values: Floats | None,
     weight: Floats,
     with_outer: bool,
     with_scores: bool,
     n_threads: int,
-) -> tuple[float, Floats, Floats | None, Floats, Floats]: ...
+) -> tuple[float, Floats, Floats | None, Floats]: ...
 def mixture_posteriors(
     equations: Equations, parameters: Law, doubt: Floats, tail: float, z: float, threshold: float, n_threads: int
 ) -> Floats: ...

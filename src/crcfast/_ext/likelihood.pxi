@@ -91,21 +91,42 @@ cdef double score_part(const Equations *data, const Law *law, const double *weig
     return sums.value
 
 
-def mixture_likelihood(equations, parameters, table_values, const double[::1] weight, bint with_outer,
-                       bint with_scores, int n_threads):
-    """See `kernels.likelihood`. With a table, the gradient in the shares is left to the adjoint."""
+cdef table_values(const Law *law, int n_threads):
+    values = np.empty((law.table.rows, law.table.columns))
+    cdef double[:, ::1] out = values
+    cdef Py_ssize_t row
+    for row in prange(law.table.rows, nogil=True, num_threads=n_threads, schedule="static"):
+        loops.table_row(law, row, &out[row, 0])
+    return values
+
+
+cdef on_table_shares(const Law *law, const double[::1] adjoint, int n_threads):
+    by_row = np.zeros((law.table.rows, law.n_components))
+    cdef double[:, ::1] out = by_row
+    cdef Py_ssize_t row
+    for row in prange(law.table.rows, nogil=True, num_threads=n_threads, schedule="static"):
+        loops.table_row_adjoint(law, row, &adjoint[row * law.table.columns], &out[row, 0])
+    return by_row.sum(0)
+
+
+def mixture_likelihood(equations, parameters, const double[::1] weight, bint with_outer, bint with_scores,
+                       int n_threads):
+    """See `kernels.likelihood`."""
     cdef Equations data = as_equations(equations, parameters)
-    cdef Law law = as_law(parameters, table_values)
+    cdef Law law = as_law(parameters, parameters.table is not None)
     cdef Py_ssize_t n = weight.shape[0], nodes = law.table.rows * law.table.columns, part
     cdef Py_ssize_t size = data.n_features + data.n_spread + law.n_components + 9 + len(parameters.passing)
     cdef Py_ssize_t width = padded(size), n_parts = parts_of(n, max(64, min(n // 2, 4096)))
     # A part's row holds its gradient, its value, the adjoint, and then the outer products.
     totals = np.zeros((n_parts, width + 8 + nodes + with_outer * size * width))
     scores = np.empty((n * with_scores, size))
-    cdef double[:, ::1] out = totals, by_unit = scores
+    cdef double[:, ::1] out = totals, by_unit = scores, values
     n_threads = team(n_threads, n_parts)
     cdef double[:, ::1] scratch = np.zeros((n_threads, 2 * UNITS * width))
     cdef Sums sums
+    if nodes:
+        values = table_values(&law, n_threads)
+        law.table.values = &values[0, 0]
     cdef Watch watch = start_watch()
     for part in prange(n_parts, nogil=True, num_threads=n_threads, schedule="dynamic"):
         sums = sums_in(size, nodes, &out[part, 0], with_outer, with_scores, &by_unit[part * n // n_parts, 0])
@@ -113,5 +134,8 @@ def mixture_likelihood(equations, parameters, table_values, const double[::1] we
                                       &scratch[threadid(), 0], sums, &watch)
     raise_if_interrupted(&watch)
     total = totals.sum(0)
+    if nodes:
+        pull = parameters.shares * on_table_shares(&law, total[width + 8:], n_threads)
+        total[data.n_features + data.n_spread:][:law.n_components] = pull - pull.sum() * parameters.shares
     outer = unpacked_gram(total[width + 8 + nodes:], size) if with_outer else None
-    return float(total[width]), total[:size], outer, total[width + 8:width + 8 + nodes], scores
+    return float(total[width]), total[:size], outer, scores

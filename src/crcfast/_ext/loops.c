@@ -2,6 +2,7 @@
 
 #include "mixture_loops.h"
 #include "posterior_loops.h"
+#include "table_loops.h"
 #include "vectors.h"
 
 INLINE void product_rows(const int rows, ptrdiff_t k, ptrdiff_t width, const double *a, ptrdiff_t a_row,
@@ -297,5 +298,6 @@ static void interpolate(const double *polynomials, double fraction, const double
 #define TEXT(isa) #isa
 #define DEFINE_LOOPS(isa)                                                                             \
     const crc_loops NAMED(isa) = {TEXT(isa), product, phases, gaussians, lagrange, ratios, ray, spread, \
-                                  interpolate, mixture_parts, mixture_scores, mixture_posteriors}
+                                  interpolate, mixture_parts, mixture_scores, mixture_posteriors, \
+                                  table_row, table_row_adjoint}
 DEFINE_LOOPS(ISA);

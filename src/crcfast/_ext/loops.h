@@ -65,6 +65,10 @@ typedef struct {
      * probability below the threshold. z is the normal's quantile at tail. */
     void (*mixture_posteriors)(const crc_law *law, const crc_batch *batch, const double *doubt, double tail, double z,
                                double threshold, double *out);
+
+    /* A row of the table's values from the law's shares, and what a derivative in that row adds to those in them. */
+    void (*table_row)(const crc_law *law, ptrdiff_t row, double *values);
+    void (*table_row_adjoint)(const crc_law *law, ptrdiff_t row, const double *adjoint, double *on_shares);
 } crc_loops;
 
 #endif

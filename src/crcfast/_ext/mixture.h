@@ -9,11 +9,12 @@
 #define CRC_MAX_PARTS 9 /* each component of the noise, with no half wild, the first, or the second */
 #define CRC_NOISE_SCORES 12
 #define CRC_MAX_COMPONENTS 128
-#define CRC_TABLE_MARGIN 8 /* rows beyond either end, which keep the spline's own edge away */
+#define CRC_MAX_TABLE_COLUMNS 512
 
 typedef struct {
-    const double *values;     /* spline coefficients, (rows, columns); NULL for exact sums */
+    const double *values;     /* spline coefficients, (rows, columns), from a row below zero; NULL for exact sums */
     const float *components;  /* each component's own density at every node, (rows, columns, components) */
+    const float *splines;     /* through those at t >= 0, (rows, components, columns padded to octets) */
     ptrdiff_t rows, columns;
     double least_sd, offset, reach, row_step, column_step;
 } crc_table;

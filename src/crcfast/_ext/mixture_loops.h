@@ -157,7 +157,7 @@ static void convolve_by_table(const crc_law *law, const crc_batch *b, ptrdiff_t 
         t[i] = b->rest[j][i] * copysign(inverse, load);
         rho[i] = fabs(load) * inverse;
         squeeze[i] = 1.0 / sqrt(1.0 + curve * t[i] * t[i]);
-        double row = rho[i] * per_row + CRC_TABLE_MARGIN, column = t[i] * squeeze[i] * per_column + middle;
+        double row = rho[i] * per_row + 1.0, column = t[i] * squeeze[i] * per_column + middle;
         row = row > 1.0 ? row : 1.0, column = column > 1.0 ? column : 1.0; /* which also takes NaN to a valid node */
         at->down[j][i] = row < last_row ? row : last_row;
         at->across[j][i] = column < last_column ? column : last_column;

@@ -39,17 +39,18 @@ cdef Equations as_equations(equations, law):
     return data
 
 
-cdef Law as_law(law, table_values):
+cdef Law as_law(law, bint with_table):
+    """A table's values are the caller's to fill in."""
     cdef const double[::1] centers = law.centers, variances = law.variances, shares = law.shares, passing = law.passing
-    cdef const double[::1] values
     cdef const double[:, ::1] noise = law.noise
-    cdef const float[:, ::1] components
-    cdef Table table = Table(NULL, NULL, 0, 0, 0, 0, 0, 0, 0)
+    cdef const float[:, :, ::1] components, splines
+    cdef Table table = Table(NULL, NULL, NULL, 0, 0, 0, 0, 0, 0, 0)
     assert centers.shape[0] <= MAX_COMPONENTS
-    if table_values is not None:
-        values, components, grid = table_values, law.table.components, law.table.grid
-        table = Table(&values[0], &components[0, 0], grid.rows, grid.columns, grid.least_sd, grid.offset, grid.reach,
-                      grid.row_step, grid.column_step)
+    if with_table:
+        components, splines, grid = law.table.components, law.table.splines, law.table.grid
+        assert components.shape[1] < MAX_TABLE_COLUMNS
+        table = Table(NULL, &components[0, 0, 0], &splines[0, 0, 0], components.shape[0], components.shape[1],
+                      grid.least_sd, grid.offset, grid.reach, grid.row_step, grid.column_step)
     return Law(centers.shape[0], MAX_PARTS if passing.shape[0] else <int>NOISE_PARTS, &centers[0], &variances[0],
                &shares[0], &noise[0, 0], &passing[0], law.spread[0], law.spread_bound, law.stray_share,
                law.stray_variance, table)

@@ -16,7 +16,7 @@ def mixture_posteriors(equations, parameters, const double[::1] doubt, double ta
                        int n_threads):
     """See `kernels.likelihood`."""
     cdef Equations data = as_equations(equations, parameters)
-    cdef Law law = as_law(parameters, None)
+    cdef Law law = as_law(parameters, False)
     cdef Py_ssize_t n = doubt.shape[0], block
     summaries = np.empty((n, 5))
     cdef double[:, ::1] out = summaries

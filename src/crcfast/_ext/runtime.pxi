@@ -11,11 +11,12 @@ cdef extern from "runtime.h" nogil:
         MAX_PARTS "CRC_MAX_PARTS"
         NOISE_SCORES "CRC_NOISE_SCORES"
         MAX_COMPONENTS "CRC_MAX_COMPONENTS"
-        TABLE_MARGIN_ROWS "CRC_TABLE_MARGIN"
+        MAX_TABLE_COLUMNS "CRC_MAX_TABLE_COLUMNS"
 
     ctypedef struct Table "crc_table":
         const double *values
         const float *components
+        const float *splines
         Py_ssize_t rows, columns
         double least_sd, offset, reach, row_step, column_step
 
@@ -61,6 +62,8 @@ cdef extern from "runtime.h" nogil:
         void mixture_scores(const Law *, Batch *, double *, Py_ssize_t, double *) noexcept nogil
         void mixture_posteriors(const Law *, const Batch *, const double *, double, double, double,
                                 double *) noexcept nogil
+        void table_row(const Law *, Py_ssize_t, double *) noexcept nogil
+        void table_row_adjoint(const Law *, Py_ssize_t, const double *, double *) noexcept nogil
 
     ctypedef struct Watch "crc_watch":
         int interrupted
@@ -73,7 +76,6 @@ cdef extern from "runtime.h" nogil:
 
 cdef const Loops *loops
 
-TABLE_MARGIN = TABLE_MARGIN_ROWS
 HAS_OPENMP = bool(crc_has_openmp())
 INSTRUCTION_SETS = tuple([supported_loops(i).name.decode() for i in range(3) if supported_loops(i) != NULL])
 

@@ -9,8 +9,8 @@ RANK_TOLERANCE = 1e-9  # on the eigenvalues of a Gram matrix with a unit diagona
 
 def pseudo_inverse(gram: Floats) -> Floats:
     """Ignores combinations that the data do not determine, whatever the columns' units."""
-    scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
+    scale = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
+    values, vectors = np.linalg.eigh(gram * (scale[:, None] * scale))
     kept = vectors[:, values > RANK_TOLERANCE] * scale[:, None]
     return (kept / values[values > RANK_TOLERANCE]) @ kept.T
 
@@ -50,7 +50,9 @@ def default_shrinkage(n_waves: int, n: float) -> float:
 def in_levels(of_changes: Floats) -> Floats:
     """A covariance of the levels. Any constant can be added, since each unit has its own intercept; one makes it
     positive definite."""
-    return np.pad(of_changes.cumsum(0).cumsum(1), (1, 0)) + np.trace(of_changes)
+    levels = np.full(np.add(of_changes.shape, 1), of_changes.trace())
+    levels[1:, 1:] += of_changes.cumsum(0).cumsum(1)
+    return levels
 
 
 def adjacent_covariance(waves: int, correlation: float) -> Floats:
@@ -63,7 +65,7 @@ def nearest_in_span(covariance: Floats, basis: Floats) -> Floats:
     """The least-squares combination of a stack of matrices. If all are whitened, it is a scoring step of the
     normal likelihood."""
     rows = basis.reshape(len(basis), -1)
-    return np.tensordot(pseudo_inverse(rows @ rows.T) @ (rows @ covariance.ravel()), basis, 1)
+    return (pseudo_inverse(rows @ rows.T) @ (rows @ covariance.ravel()) @ rows).reshape(covariance.shape)
 
 
 def lag_matrices(size: int) -> Floats:

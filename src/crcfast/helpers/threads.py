@@ -79,7 +79,7 @@ def using_threads(n_threads: int | None) -> Iterator[None]:
     """Set the kernels' threads for this Python thread; None keeps the current choice."""
     if n_threads is not None:
         n_threads = options.whole("n_threads", n_threads, 1, options.MAX_THREADS)
-    token = _requested.set(n_threads or _requested.get())
+    token = _requested.set(n_threads or thread_count())
     try:
         with _serial_blas, explaining_memory():
             yield

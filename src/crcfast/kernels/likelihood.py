@@ -17,6 +17,8 @@ from ..helpers.arrays import Floats, Indices
 from ..helpers.threads import thread_count
 from .shape_table import ShapeTable
 
+POSTERIOR_TOLERANCE = 1e-5  # from sums in single precision; a typical error is a hundred times smaller
+
 
 class Equations(NamedTuple):
     """One for each unit. x is zero for an exact stayer, which gives only its pure noise."""
@@ -65,31 +67,19 @@ class Likelihood(NamedTuple):
     outer: Floats | None  # Σ weight score score'
 
 
-def _evaluated(
-    equations: Equations, law: Law, weight: Floats, with_outer: bool, with_scores: bool
-) -> tuple[Likelihood, Floats]:
-    values = None if law.table is None else law.table.coefficients @ law.shares
-    value, gradient, outer, adjoint, scores = core.mixture_likelihood(
-        equations, law, values, weight, with_outer, with_scores, thread_count()
-    )
-    if law.table is not None:
-        by_component = law.shares * (adjoint @ law.table.coefficients)
-        gradient[len(law.mean) + len(law.spread) :][: len(law.shares)] = by_component - by_component.sum() * law.shares
-    return Likelihood(value, gradient, outer), scores
-
-
 def likelihood(equations: Equations, law: Law, weight: Floats, *, with_outer: bool) -> Likelihood:
-    return _evaluated(equations, law, weight, with_outer, False)[0]
+    return Likelihood(*core.mixture_likelihood(equations, law, weight, with_outer, False, thread_count())[:3])
 
 
 def unit_scores(equations: Equations, law: Law) -> Floats:
     """(units, scores). With a table, those in the shares are rough, here as in the outer product."""
-    return _evaluated(equations, law, np.ones(len(equations.x)), False, True)[1]
+    return core.mixture_likelihood(equations, law, np.ones(len(equations.x)), False, True, thread_count())[3]
 
 
 def posteriors(equations: Equations, law: Law, doubt: Floats, tail: float, threshold: float) -> Floats:
     """(movers, 5): the slope's mean, sd, quantiles at tail and 1 - tail, and probability below the threshold.
 
-    `doubt` is the variance of each unit's m, and adds to every component's.
+    `doubt` is the variance of each unit's m, and adds to every component's. The results are good to POSTERIOR_TOLERANCE
+    of the unit's sd, and probabilities to a tenth of that.
     """
     return core.mixture_posteriors(equations, law, doubt, tail, NormalDist().inv_cdf(tail), threshold, thread_count())

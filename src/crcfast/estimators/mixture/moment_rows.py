@@ -52,8 +52,9 @@ class MeanRegression:
         """Var(m), less what the noise in its coefficients adds."""
         gap = self.expected - self.share @ self.expected
         twice = self._mean_of(2 * self.share * gap, gap / 2)
-        centered = self.features - self.share @ self.features
-        from_noise = np.vdot(weighted_gram(self.share, centered), self.inverse[self.n_common :, self.n_common :])
+        center = self.share @ self.features
+        covariance = weighted_gram(self.share, self.features) - np.outer(center, center)
+        from_noise = np.vdot(covariance, self.inverse[self.n_common :, self.n_common :])
         return Term(float(twice.value / 2 - from_noise), twice.influence - self.share * twice.value / 2)
 
     def projection(self) -> list[Term]:

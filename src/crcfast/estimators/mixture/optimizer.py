@@ -39,10 +39,9 @@ class Pace(NamedTuple):
     strength_tolerance: float  # in degrees of freedom
 
 
-# The first stops within a third of a standard error, in the worst direction. The second is for a large panel, from a
-# pilot's optimum: there evaluations are dear, and the likelihood is close to its quadratic model.
-FROM_SCRATCH = Pace(1e-2, 2, 1, 0.1, 0.1)
-FROM_PILOT = Pace(1e-4, 0, 6, 1.0, 0.5)
+FROM_SCRATCH = Pace(1e-2, 2, 1, 0.1, 0.1)  # stops within a third of a standard error, in the worst direction
+ON_PILOT = Pace(1e-2, 2, 1, 2.0, 0.5)  # only has to come near, since all units move the optimum by more
+FROM_PILOT = Pace(1e-4, 0, 6, 1.0, 0.5)  # evaluations are dear, and the likelihood is close to its quadratic model
 
 
 class Optimum(NamedTuple):
@@ -129,8 +128,8 @@ def climb(evaluate: Evaluate, center: Floats, penalty: Floats, covariance: Float
         change = gradient - new_gradient
         if (curvature := step @ change) > FLATTEST * (step @ gradient):
             pulled = covariance @ change
-            half = np.outer(step, ((1 + change @ pulled / curvature) / 2 * step - pulled) / curvature)
-            covariance = covariance + half + half.T
+            pair = np.array([step, ((1 + change @ pulled / curvature) / 2 * step - pulled) / curvature])
+            covariance = covariance + pair.T @ pair[::-1].copy()
         if new_value > value:
             theta, value, gradient, length = theta + step, new_value, new_gradient, 1.0
         else:

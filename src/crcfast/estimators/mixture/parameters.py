@@ -8,8 +8,9 @@ fixed components are a skewed Student t's, tilted by a smooth curve:
 where lean(c) is near c / 6, so that a small skew is about e's skewness.
 """
 
+import math
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,11 @@ NOTHING_PASSES = (-4, 0, -8)  # added to the means of PASSING_PRIOR, where no pa
 CURVE_RIDGE = 0.033  # per unit of the index, beside the curve's third differences, which leave quadratics free
 
 
+def _within(value: float, low: float, high: float) -> float:
+    """`numpy.clip`, whose overhead would be a twentieth of a small panel's draw."""
+    return min(max(value, low), high)
+
+
 def _softmax(logits: Floats) -> Floats:
     shares = np.exp(logits - logits.max())
     return shares / shares.sum()
@@ -66,11 +72,11 @@ class Components(NamedTuple):
 
     def student(self, log_tail: float, skew: float) -> tuple[Floats, Floats]:
         """The skewed t's log density at the centers, and its derivatives in log τ and in the skew."""
-        tail = np.exp(np.clip(log_tail, *LOG_TAIL_RANGE))
-        bend = tail / 2 * (self.centers * np.exp(-np.clip(skew, -LARGEST_SKEW, LARGEST_SKEW) * self.lean)) ** 2
-        power = 1 / tail + 0.5
+        tail = math.exp(_within(log_tail, *LOG_TAIL_RANGE))
+        bend = tail / 2 * (self.centers * np.exp(-_within(skew, -LARGEST_SKEW, LARGEST_SKEW) * self.lean)) ** 2
+        power, log_bend = 1 / tail + 0.5, np.log1p(bend)
         slope = power * bend / (1 + bend)
-        return -power * np.log1p(bend), np.array([np.log1p(bend) / tail - slope, 2 * slope * self.lean])
+        return -power * log_bend, np.array([log_bend / tail - slope, 2 * slope * self.lean])
 
 
 @cache
@@ -99,18 +105,30 @@ class Coefficients:
     log_tail: float
     skew: float
 
-    def law(self, equations: EquationMap) -> Law:
+    @cached_property
+    def student(self) -> tuple[Floats, Floats]:
+        return _components(len(self.curve)).student(self.log_tail, self.skew)
+
+    def law(self, equations: EquationMap, table: ShapeTable | None = None) -> Law:
         parts = _components(len(self.curve))
-        logits = np.log(parts.widths) + parts.student(self.log_tail, self.skew)[0] + self.curve
-        spread, noise = self.spread.copy(), np.vstack([self.noise, NOISE_NODES])
-        spread[0], noise[0] = np.clip(spread[0], *LOG_SD_RANGE), _softmax(noise[0])
+        logits = np.log(parts.widths) + self.student[0] + self.curve
+        spread, noise = self.spread.copy(), np.concatenate([self.noise, [NOISE_NODES]])
+        spread[0], noise[0] = _within(spread[0], *LOG_SD_RANGE), _softmax(noise[0])
         shape = parts.centers, parts.widths**2, _softmax(logits)
         passing = np.empty(0)
         if self.passing is not None:
-            sds, odds = np.split(np.exp(np.clip(self.passing, *LOG_SD_RANGE)), [2])
-            passing = np.append(sds**2, odds / (1 + 2 * odds))
+            usual, wild, odds = (math.exp(_within(each, *LOG_SD_RANGE)) for each in self.passing.tolist())
+            passing = np.array([usual**2, wild**2, odds / (1 + 2 * odds)])
         return Law(
-            self.mean, spread, *shape, noise, passing, SPREAD_BOUND, equations.stray_share, equations.total_variance
+            self.mean,
+            spread,
+            *shape,
+            noise,
+            passing,
+            SPREAD_BOUND,
+            equations.stray_share,
+            equations.total_variance,
+            table,
         )
 
 
@@ -138,12 +156,13 @@ class Parameters:
         )
 
     def law(self, theta: Floats) -> Law:
-        return self.named(theta).law(self.equations)._replace(table=self.table)
+        return self.named(theta).law(self.equations, self.table)
 
     def evaluate(self, equations: Equations, weight: Floats, theta: Floats, with_outer: bool) -> Likelihood:
         """τ and the skew act through the logits, so their scores are combinations of the curve's."""
-        value, gradient, outer = likelihood(equations, self.law(theta), weight, with_outer=with_outer)
-        chain = self.components.student(*theta[-2:])[1]
+        named = self.named(theta)
+        law, chain = named.law(self.equations, self.table), named.student[1]
+        value, gradient, outer = likelihood(equations, law, weight, with_outer=with_outer)
         gradient = np.concatenate([gradient, chain @ gradient[self.curve]])
         if outer is not None:
             outer = np.vstack([outer, chain @ outer[self.curve]])
@@ -152,7 +171,7 @@ class Parameters:
 
     def chained(self, scores: Floats, theta: Floats) -> Floats:
         """Rows of derivatives in the kernel's parameters, with those in τ and the skew added."""
-        return np.hstack([scores, scores[:, self.curve] @ self.components.student(*theta[-2:])[1].T])
+        return np.hstack([scores, scores[:, self.curve] @ self.named(theta).student[1].T])
 
     def prior(self, smoothing: float, passing: float) -> tuple[Prior, Floats]:
         """With the blocks' first strengths. `passing`, from 0 to 1, is how far passing slopes are expected."""

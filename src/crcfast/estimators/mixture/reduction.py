@@ -8,7 +8,7 @@ slopes; and the law of the units' noise.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -114,18 +114,26 @@ class Reduction:
 
         return UnitResiduals(reduced, design_weight, *by_chunks(weigh, len(weight), 16))
 
+    def improved(self, current: StepOne, weight: Floats, confidence: Floats | None = None) -> tuple[StepOne, Floats]:
+        """By one turn, with the confidence for the next."""
+        whole = replace(self, split=False)
+        if confidence is None:
+            [confidence] = by_chunks(
+                lambda part: [whole.at(part).residuals(current, weight[part]).confidence],
+                len(weight),
+                16 + 2 * self.units.n_common,
+            )
+        residuals = whole.residuals(current, weight, confidence)
+        return self._from_residuals(current, residuals, weight), residuals.confidence
+
     def settle(
         self, current: StepOne, weight: Floats, turns: int, confidence: Floats | None = None
     ) -> tuple[StepOne, UnitResiduals]:
-        whole = replace(self, split=False)  # only the last residuals need their halves
-        confidence = whole.residuals(current, weight).confidence if confidence is None else confidence
         for _ in range(turns):
-            residuals = whole.residuals(current, weight, confidence)
-            current, confidence = self._improved(current, residuals, weight), residuals.confidence
-            del residuals
-        return current, self.residuals(current, weight, confidence)
+            current, confidence = self.improved(current, weight, confidence)
+        return current, self.residuals(current, weight, cast(Floats, confidence))
 
-    def _improved(self, current: StepOne, residuals: UnitResiduals, weight: Floats) -> StepOne:
+    def _from_residuals(self, current: StepOne, residuals: UnitResiduals, weight: Floats) -> StepOne:
         reduced, size = residuals.reduced, len(current.common)
         gram, gradient = normal_equations(
             reduced,

@@ -164,10 +164,9 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
             Reduction(units, feature_map.apply(units), has_residuals, reduction.split),
             slice(0, None, HALFWAY),
         )
-        halfway = replace(reduction.at(part), split=False)
-        step_one, residuals = reduction.settle(
-            halfway.settle(step_one, standing_for_all(weight, part), 1)[0], weight, 1
-        )
+        whole = replace(reduction, split=False)  # step 2 takes the halves chunk by chunk
+        step_one = whole.at(part).improved(step_one, standing_for_all(weight, part))[0]
+        step_one, residuals = whole.settle(step_one, weight, 1)
     return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot, signs)
 
 

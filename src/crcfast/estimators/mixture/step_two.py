@@ -15,12 +15,12 @@ from ...helpers.arrays import Floats, Indices
 from ...kernels.likelihood import Equations, Likelihood
 from ...kernels.summaries import weighted_gram
 from ..subsample import standing_for_all
-from .optimizer import FROM_PILOT, FROM_SCRATCH, Evaluate, Optimum, inverse_of, maximize
+from .optimizer import FROM_PILOT, FROM_SCRATCH, ON_PILOT, Evaluate, Optimum, inverse_of, maximize
 from .parameters import Parameters
 from .penalties import Prior
 from .tuning import Mixture
 
-CURVATURE_UNITS = 50_000  # give the outer product, which costs thrice the rest of a pass, to a few percent
+CURVATURE_UNITS = 25_000  # give the outer product, which costs twice the rest of a pass, to a few percent
 START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from step 1's
 # A block that tuning switched off is not known to be zero, so intervals cap its penalty. Without the caps, bands cover
 # too seldom where the shape is only weakly resolved.
@@ -86,8 +86,8 @@ class StepTwo:
         movers, features = few_weight * (few.x != 0), np.asarray(few.features, float)
         gram = weighted_gram(movers, features) + START_RIDGE * movers.sum() * np.eye(features.shape[1])
         start = parameters.start(prior, np.linalg.solve(gram, (movers * expected) @ features))
-        evaluate = partial(parameters.evaluate, few, few_weight)
-        found = maximize(evaluate, prior, start, strengths, few_weight.sum(), most, FROM_SCRATCH)
+        evaluate, pace = partial(parameters.evaluate, few, few_weight), FROM_SCRATCH if self.pilot is None else ON_PILOT
+        found = maximize(evaluate, prior, start, strengths, few_weight.sum(), most, pace)
         if self.pilot is not None:
             # Blocks that the pilot could not support get another chance.
             strengths = np.minimum(found.strengths, strengths * weight.sum() / few_weight.sum())
