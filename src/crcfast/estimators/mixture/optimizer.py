@@ -41,7 +41,8 @@ class Pace(NamedTuple):
 
 FROM_SCRATCH = Pace(1e-2, 2, 1, 0.1, 0.1)  # stops within a third of a standard error, in the worst direction
 ON_PILOT = Pace(1e-2, 2, 1, 2.0, 0.5)  # only has to come near, since all units move the optimum by more
-FROM_PILOT = Pace(1e-4, 0, 6, 1.0, 0.5)  # evaluations are dear, and the likelihood is close to its quadratic model
+# Evaluations are dear here, and what is left after a few lies in directions that hardly move the density.
+FROM_PILOT = Pace(1e-4, 0, 6, 3.0, 0.5)
 
 
 class Optimum(NamedTuple):
