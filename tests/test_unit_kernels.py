@@ -1,5 +1,7 @@
 """The kernels that work unit by unit, against their NumPy twins, on every instruction set."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,7 +10,7 @@ from crcfast._ext import core
 from crcfast.helpers.coded import CodedColumns
 from crcfast.helpers.threads import using_threads
 from crcfast.kernels import reference_units as twins
-from crcfast.kernels.coded import coded_gram
+from crcfast.kernels.coded import coded_gram, coded_residuals, coded_totals
 from crcfast.kernels.likelihood import POSTERIOR_TOLERANCE, Equations, Law, likelihood, posteriors, unit_scores
 from crcfast.kernels.reduction import UnitLevels, patterns_of, reduce_units
 from crcfast.kernels.shape_table import TOLERANCE, ShapeTable
@@ -44,8 +46,8 @@ def test_weighted_gram(n, left, right):
     assert_all_close(on_any_threads(lambda: weighted_gram(*arguments)), twins.weighted_gram(*arguments))
 
 
-@pytest.mark.parametrize(("n", "numbers", "codes"), [(1, 1, 2), (3000, 0, 5), (200, 3, 40)])
-def test_coded_gram(n, numbers, codes):
+@pytest.mark.parametrize(("n", "numbers", "codes"), [(1, 1, 2), (9000, 0, 5), (200, 3, 40)])
+def test_coded_columns(n, numbers, codes):
     rng = np.random.default_rng(n)
     counts = rng.integers(1, 6, n)
     rows = counts.sum()
@@ -60,6 +62,13 @@ def test_coded_gram(n, numbers, codes):
         rng.random(n),
     )
     assert_all_close(on_any_threads(lambda: coded_gram(*arguments)), twins.coded_gram(*arguments))
+    (columns, first, directions, weight), y = arguments, rng.normal(size=rows)
+    for kernel, twin, given in (
+        (coded_residuals, twins.coded_residuals, (directions, y, rng.normal(size=columns.width))),
+        (coded_residuals, twins.coded_residuals, (directions[:0], None, rng.normal(size=columns.width))),
+        (coded_totals, twins.coded_totals, (y, weight)),
+    ):
+        assert_all_close([on_any_threads(partial(kernel, columns, first, *given))], [twin(columns, first, *given)])
 
 
 def panel_rows(rng, n, waves, holes, discrete, p=1):

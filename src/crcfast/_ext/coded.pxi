@@ -1,4 +1,4 @@
-# The Gram matrix of coded columns, whole and along each unit's own directions.
+# Least squares on coded columns, around each unit's own directions.
 
 cdef struct Coded:
     Py_ssize_t width
@@ -38,15 +38,19 @@ cdef void add_loadings(const Coded *data, Py_ssize_t first, Py_ssize_t stop, dou
             along[active[a] * data.width + active[b]] += weight * loadings[a] * loadings[b]
 
 
+cdef Coded as_coded(columns, const double[:, ::1] directions):
+    cdef const double[:, ::1] values = columns.values
+    cdef const int32_t[:, ::1] places = columns.places
+    return Coded(columns.width, values.shape[1], values.shape[0], directions.shape[0], &values[0, 0], &places[0, 0],
+                 &directions[0, 0])
+
+
 def coded_gram(columns, const Py_ssize_t[::1] first, const double[:, ::1] directions, const double[::1] weight,
                int n_threads):
     """See `kernels.coded`. Off the diagonal, each sum is split between a matrix's two triangles."""
-    cdef const double[:, ::1] values = columns.values
-    cdef const int32_t[:, ::1] places = columns.places
+    cdef Coded data = as_coded(columns, directions)
     cdef Py_ssize_t n = first.shape[0], width = columns.width, n_parts = parts_of(n, 1024 + width * width), part, i, k
     cdef Py_ssize_t stop
-    cdef Coded data = Coded(width, values.shape[1], values.shape[0], directions.shape[0], &values[0, 0], &places[0, 0],
-                            &directions[0, 0])
     totals = np.zeros((n_parts, 2, width, width))
     cdef double[:, :, :, ::1] sums = totals
     n_threads = team(n_threads, n_parts)
@@ -64,3 +68,46 @@ def coded_gram(columns, const Py_ssize_t[::1] first, const double[:, ::1] direct
                              &loadings[threadid(), 0], &slots[threadid(), 0], &sums[part, 1, 0, 0])
     raise_if_interrupted(&watch)
     return totals.sum(0)
+
+
+cdef void unit_residuals(const Coded *data, Py_ssize_t first, Py_ssize_t stop, const double *y,
+                         const double *coefficients, double *out) noexcept nogil:
+    cdef Py_ssize_t row, a, k
+    cdef const double *direction
+    cdef double value
+    for row in range(first, stop):
+        value = y[row] if y != NULL else 0
+        for a in range(row * data.per_row, (row + 1) * data.per_row):
+            value -= data.values[a] * coefficients[data.places[a]]
+        out[row] = value
+    for k in range(data.n_directions):
+        direction = data.directions + k * data.n_rows + first
+        subtract(dot(direction, out + first, stop - first), direction, out + first, stop - first)
+
+
+def coded_residuals(columns, const Py_ssize_t[::1] first, const double[:, ::1] directions, const double[::1] y,
+                    const double[::1] coefficients, int n_threads):
+    """See `kernels.coded`. A pass is too short to watch for Ctrl-C."""
+    cdef Coded data = as_coded(columns, directions)
+    cdef Py_ssize_t n = first.shape[0], i
+    cdef const double *given = NULL if y is None else &y[0]
+    residuals = np.empty(data.n_rows)
+    cdef double[::1] out = residuals
+    for i in prange(n, nogil=True, num_threads=team(n_threads, n // 4096), schedule="static"):
+        unit_residuals(&data, first[i], first[i + 1] if i + 1 < n else data.n_rows, given, &coefficients[0], &out[0])
+    return residuals
+
+
+def coded_totals(columns, const Py_ssize_t[::1] first, const double[::1] by_row, const double[::1] weight,
+                 int n_threads):
+    """See `kernels.coded`."""
+    cdef Coded data = as_coded(columns, np.empty((0, 1)))
+    cdef Py_ssize_t n = first.shape[0], n_parts = parts_of(n, 4096), part, i, row, a
+    totals = np.zeros((n_parts, data.width + 16))  # the padding keeps threads off each other's cache lines
+    cdef double[:, ::1] out = totals
+    for part in prange(n_parts, nogil=True, num_threads=team(n_threads, n_parts), schedule="dynamic"):
+        for i in range(part * n // n_parts, (part + 1) * n // n_parts):
+            for row in range(first[i], first[i + 1] if i + 1 < n else data.n_rows):
+                for a in range(row * data.per_row, (row + 1) * data.per_row):
+                    out[part, data.places[a]] += weight[i] * by_row[row] * data.values[a]
+    return totals.sum(0)[:data.width]

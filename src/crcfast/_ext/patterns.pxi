@@ -66,9 +66,3 @@ cdef void add_precision(const Pattern *pattern, double weight, double *total, Py
     for a in range(pattern.count):
         for b in range(pattern.count):
             total[pattern.seen[a] * stride + pattern.seen[b]] += weight * pattern.precision[a * pattern.width + b]
-
-
-cdef inline void subtract(double factor, const double *values, double *target, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(n):
-        target[k] -= factor * values[k]

@@ -127,6 +127,12 @@ cdef inline double dot(const double *a, const double *b, Py_ssize_t n) noexcept 
     return even + odd + (a[n - 1] * b[n - 1] if n % 2 else 0)
 
 
+cdef inline void subtract(double factor, const double *values, double *target, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(n):
+        target[k] -= factor * values[k]
+
+
 cdef inline Py_ssize_t count_up_to(const double *x, Py_ssize_t low, Py_ssize_t high, double limit,
                                    bint inclusive) noexcept nogil:
     """The first place in sorted x[low:high] that lies past the limit."""

@@ -23,6 +23,20 @@ def coded_gram(columns: CodedColumns, first: Indices, directions: Floats, weight
     return whole, whole - np.sum([w * rows.T @ own @ own.T @ rows for w, rows, own in units], 0)
 
 
+def coded_residuals(
+    columns: CodedColumns, first: Indices, directions: Floats, y: Floats | None, coefficients: Floats
+) -> Floats:
+    residuals = (0 if y is None else y) - columns.dense() @ coefficients
+    for direction in directions:
+        units = zip(np.split(residuals, first[1:]), np.split(direction, first[1:]), strict=True)
+        residuals = np.concatenate([own - along * (along @ own) for own, along in units])
+    return residuals
+
+
+def coded_totals(columns: CodedColumns, first: Indices, by_row: Floats, weight: Floats) -> Floats:
+    return (weight.repeat(np.diff(first, append=len(by_row))) * by_row) @ columns.dense()
+
+
 def _side(solved: Floats) -> float:
     t = np.arange(len(solved))
     return -1.0 if solved @ (t * (1 + t / (100 * np.pi))) < 0 else 1.0

@@ -9,6 +9,7 @@ from ...data.views import ROUNDING, Levels
 from ...helpers.arrays import Floats, Indices
 from ...helpers.coded import CodedColumns
 from ...helpers.segments import Segments
+from ...kernels.coded import coded_residuals, coded_totals
 from ..linear import pseudo_inverse
 from ..within import intercepts, projected_gram
 
@@ -26,6 +27,17 @@ class CommonTerms:
     weight: Floats
     anchors: Floats  # (k, δ): combinations that the data cannot tell from the mean slope, and that are set to zero
 
+    def left_of(self, y: Floats | None, delta: Floats | None = None, basis: Floats | None = None) -> Floats:
+        """M (y - W δ), where M projects out each unit's orthonormal basis. What is None is left out."""
+        delta, basis = (
+            np.zeros(self.columns.width) if delta is None else delta,
+            np.empty((0, 1)) if basis is None else basis,
+        )
+        return coded_residuals(self.columns, self.rows.first, basis, y, delta)
+
+    def totals(self, by_row: Floats, weight: Floats) -> Floats:
+        return coded_totals(self.columns, self.rows.first, by_row, weight)
+
 
 @dataclass(frozen=True, eq=False)
 class CommonFit:
@@ -40,7 +52,7 @@ class CommonFit:
     def influence(self, direction: Floats) -> Floats:
         """Each unit's, on direction'δ."""
         return self.terms.weight * self.terms.rows.dots(
-            self.residual, self.terms.columns.times(self.inverse @ direction)
+            self.residual, self.terms.left_of(None, -self.inverse @ direction)
         )
 
     def determines(self, direction: Floats, sizes: Floats) -> bool:
@@ -52,13 +64,6 @@ class CommonFit:
         )
 
 
-def orthogonal(v: Floats, basis: Floats, rows: Segments) -> Floats:
-    """M v, where M projects out each unit's orthonormal basis."""
-    for direction in basis:
-        v = v - rows.times(direction, rows.dots(direction, v))
-    return v
-
-
 def _solved(terms: CommonTerms, gram: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
     gram = gram + terms.anchors.T @ terms.anchors
     inverse = pseudo_inverse(gram)
@@ -66,10 +71,9 @@ def _solved(terms: CommonTerms, gram: Floats, target: Floats) -> tuple[Floats, F
 
 
 def fit_common(terms: CommonTerms, y: Floats, basis: Floats) -> CommonFit:
-    rows, columns = terms.rows, terms.columns
-    target = columns.totals(rows.times(orthogonal(y, basis, rows), terms.weight))
-    delta, gram, inverse = _solved(terms, projected_gram(columns, rows, basis, terms.weight), target)
-    return CommonFit(terms, delta, gram, inverse, orthogonal(y - columns.times(delta), basis, rows))
+    target = terms.totals(terms.left_of(y, basis=basis), terms.weight)
+    delta, gram, inverse = _solved(terms, projected_gram(terms.columns, terms.rows, basis, terms.weight), target)
+    return CommonFit(terms, delta, gram, inverse, terms.left_of(y, delta, basis))
 
 
 class OwnRegressions:
@@ -131,12 +135,12 @@ def fit_on_stayers(terms: CommonTerms, y: Floats, x: Floats, stayers: Indices, b
     shape = len(stayers), len(basis)
 
     def weighed(v: Floats) -> Floats:
-        out = rows.times(orthogonal(v, basis, rows), 1.0 * longer)
+        out = rows.times(terms.left_of(v, basis=basis), 1.0 * longer)
         out[own] = np.einsum("nra,nrb,nb->na", adjugates, adjugates, v[own].reshape(shape)).ravel()
         return out
 
     design = adjugates @ terms.columns.at(own).dense().reshape(*shape, terms.columns.width)
     gram = np.einsum("n,nra,nrb->ab", terms.weight[stayers], design, design, optimize=True)
     gram += projected_gram(terms.columns, rows, basis, terms.weight * longer)
-    delta, gram, inverse = _solved(terms, gram, terms.columns.totals(rows.times(weighed(y), terms.weight)))
-    return CommonFit(terms, delta, gram, inverse, weighed(y - terms.columns.times(delta)))
+    delta, gram, inverse = _solved(terms, gram, terms.totals(weighed(y), terms.weight))
+    return CommonFit(terms, delta, gram, inverse, weighed(terms.left_of(y, delta)))

@@ -9,6 +9,7 @@ from ...data.views import ROUNDING, Levels
 from ...helpers.arrays import Floats, Mask
 from ...helpers.coded import CodedColumns
 from ...helpers.errors import IdentificationError
+from ...kernels.coded import coded_totals
 from ...kernels.reduction import patterns_of
 from ...kernels.stability import UnitRows
 from ...kernels.summaries import argsort, effective_count, spread
@@ -25,7 +26,6 @@ from .regressions import (
     fit_common,
     fit_on_stayers,
     near_its_origin,
-    orthogonal,
     square_designs,
 )
 
@@ -62,8 +62,8 @@ class RowEstimator:
         """The period effects are held orthogonal to an x that all units share."""
         anchors = np.zeros((len(self.view.about.common_x), columns.width))
         for anchor, name in zip(anchors, self.view.about.common_x, strict=True):
-            moves = self.rows.times(self.own.within[self.names.index(name)], self.weight)
-            anchor[: self.n_periods] = columns.totals(moves)[: self.n_periods]
+            moves = self.own.within[self.names.index(name)]
+            anchor[: self.n_periods] = coded_totals(columns, self.rows.first, moves, self.weight)[: self.n_periods]
             anchor /= np.linalg.norm(anchor)
         return anchors
 
@@ -74,7 +74,7 @@ class RowEstimator:
 
     def _lengths(self, fit: CommonFit, direction: Floats, basis: Floats) -> Floats:
         """Of the weights that each unit's y has in direction'δ."""
-        weights = orthogonal(fit.terms.columns.times(fit.inverse @ direction), basis, self.rows)
+        weights = fit.terms.left_of(None, fit.inverse @ direction, basis)
         return np.sqrt(self.rows.dots(weights, weights))
 
     def fixed_effects(self) -> list[Estimated]:
@@ -126,12 +126,11 @@ class RowEstimator:
     def means(self, fit: CommonFit, units: Mask) -> list[Estimated]:
         """Of these units' own slopes, b = solver'(y - W δ)."""
         share, columns, found = self._share(units), self.terms.columns, list[Estimated]()
-        rest = self.y - columns.times(fit.delta)
+        rest = self.terms.left_of(self.y, fit.delta)
         for j, solver in enumerate(self.own.solvers):
-            b, loading, terms = self.rows.dots(solver, rest), self.rows.times(solver, share), []
-            pull, sizes = (
-                columns.totals(loading),
-                columns._replace(values=np.abs(columns.values)).totals(np.abs(loading)),
+            b, pull, terms = self.rows.dots(solver, rest), self.terms.totals(solver, share), []
+            sizes = coded_totals(
+                columns._replace(values=np.abs(columns.values)), self.rows.first, np.abs(solver), share
             )
             for shift in self._shift_directions(j, columns.width):
                 if not fit.determines(shift - pull, shift + sizes):
@@ -150,15 +149,13 @@ class RowEstimator:
 
     def variances(self, fit: CommonFit, units: Mask) -> list[Estimated]:
         """Var(b) less the mean of s² |solver|², with s² = RSS / (waves - p - 1)."""
-        share, rows, rest, found = self._share(units), self.rows, self.y - self.terms.columns.times(fit.delta), []
+        share, rows, rest, found = self._share(units), self.rows, self.terms.left_of(self.y, fit.delta), []
         freedom, squares = np.maximum(rows.counts - self.p - 1, 1), rows.dots(fit.residual, fit.residual)
         for solver in self.own.solvers:
             b, leverage = rows.dots(solver, rest), rows.dots(solver, solver) / freedom
             gap = b - share @ b
             own = gap**2 - leverage * squares
-            pull = 2 * self.terms.columns.totals(
-                rows.times(fit.residual, share * leverage) - rows.times(solver, share * gap)
-            )
+            pull = 2 * (self.terms.totals(fit.residual, share * leverage) - self.terms.totals(solver, share * gap))
             found.append(
                 Estimated([Term(float(share @ own), share * (own - share @ own) + fit.influence(pull))], 1.0 * units)
             )

@@ -96,6 +96,7 @@ def agreement(first: StepOneFit) -> tuple[Term, EqualSlopes]:
     within, pull = _constant(products, design[:, :2], first.weight), first.weight * design[:, 0]
     early, late = (half - pull @ half / pull.sum() for half in bounded.T)
     products = early * late * (design[:, 0] > 0)
+    del bounded, early, late, pull
     test = _test(first, products, design[:, :2])
     if first.signs.p is not None and first.signs.share > DRIFT_SIGNS:
         test = test._replace(p=max(test.p, _test(first, products, design).p))

@@ -101,8 +101,8 @@ class _WithoutStepTwo(NamedTuple):
 
     @classmethod
     def of(cls, first: StepOneFit, few: StepOneFit, about: Sample) -> "_WithoutStepTwo":
-        regression = MeanRegression(first)
         within, test = agreement(first) if first.reduction.split else (within_variance(first), equal_slopes(first))
+        regression = MeanRegression(first)
         from_covariance = (within_variance(few) if first.reduction.split else within).extra_variance
         doubt = StepOneDoubt(regression.inverse[:, : regression.n_common], first.residuals.confidence, from_covariance)
         return cls(*moment_rows(regression, within, about), test, doubt)
