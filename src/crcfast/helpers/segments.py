@@ -55,7 +55,8 @@ class Segments:
         return values - self.repeated(self.sums(values) / np.maximum(self.counts, 1))
 
     def from_first(self, values: Floats) -> Floats:
-        return values - self.repeated(values[np.minimum(self.first, len(values) - 1)])
+        firsts = self.repeated(values[np.minimum(self.first, len(values) - 1)])
+        return np.subtract(values, firsts, out=firsts)
 
     def changes(self, values: Floats) -> Floats:
         return values[self.later] - values[self.later - 1]

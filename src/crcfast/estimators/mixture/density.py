@@ -17,6 +17,11 @@ REACH = 3.6
 STANDARD = np.sinh(np.linspace(-REACH, REACH, 721))  # where e's CDF is tabulated
 
 
+def _bins(values: Floats) -> Indices:
+    bins = np.rint(values, out=values).astype(np.intp)
+    return np.subtract(bins, bins.min(), out=bins)
+
+
 class Tabulator:
     """For one set of components."""
 
@@ -38,8 +43,8 @@ class Tabulator:
 
         # Units with nearly one law are pooled, keeping their mean and their variance.
         step = max(LOCATION_BIN * np.exp(weight @ np.log(s)), np.abs(m).max() / MOST_BINS)
-        row, column = (np.rint(values).astype(np.intp) for values in (m / step, np.log(s) / SCALE_BIN))
-        cell = (row - row.min()) * (np.ptp(column) + 1) + column - column.min()
+        cell = _bins(np.log(s) / SCALE_BIN)
+        cell += _bins(m / step) * (cell.max() + 1)
         mass = np.bincount(cell, weight)
         location, square = (
             np.bincount(cell, weight * values)[mass > 0] / mass[mass > 0] for values in (m, m * m + s * s)
