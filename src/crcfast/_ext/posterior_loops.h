@@ -12,10 +12,12 @@
 #define SMALL_STEP 0.05         /* of the sds that matter there: the CDF's series errs by its fifth power */
 #define MOST_QUANTILE_STEPS 100 /* bisection alone would reach rounding in 60 */
 #define SINGLE_LANES (2 * LANES)
+#define WHOLE_VECTORS(n) (((n) + SINGLE_LANES - 1) / SINGLE_LANES * SINGLE_LANES)
+#define MOST_NORMALS (CRC_MAX_PARTS * CRC_MAX_COMPONENTS + SINGLE_LANES)
 #define NO_SHARE -1e4f /* as a log */
 #define EACH_COMPONENT SIMD for (ptrdiff_t k = 0; k < n; k++)
 
-typedef float by_component[CRC_MAX_COMPONENTS];
+typedef float by_component[CRC_MAX_COMPONENTS + SINGLE_LANES]; /* a vector may start at any component */
 
 typedef struct {
     ptrdiff_t n_parts, n_components; /* the latter are padded to whole vectors */
@@ -122,22 +124,24 @@ static series series_at(const normals *p, float side, float b) {
     ptrdiff_t first = 0, stop = p->n_components;
     while (first < stop && !(p->low[first] < at && at < p->high[first])) first++;
     while (first < stop && !(p->low[stop - 1] < at && at < p->high[stop - 1])) stop--;
-    const ptrdiff_t length = (stop - first + SINGLE_LANES - 1) / SINGLE_LANES * SINGLE_LANES;
-    first = first + length < p->n_components ? first : p->n_components - length, stop = first + length;
 
     const series stray = normal_series((float)p->stray_share, b / (float)p->stray_sd, 1.0f / (float)p->stray_sd);
     float below = stray.below, density = stray.density, slope = stray.slope, bend = stray.bend, twist = stray.twist;
-    float sharp = stray.sharp, share[CRC_MAX_PARTS * CRC_MAX_COMPONENTS], z[CRC_MAX_PARTS * CRC_MAX_COMPONENTS];
-    float sharpness[CRC_MAX_PARTS * CRC_MAX_COMPONENTS];
+    float sharp = stray.sharp, share[MOST_NORMALS], z[MOST_NORMALS], sharpness[MOST_NORMALS];
     SIMD_SUMS(below) for (int k = 0; k < (int)p->n_components; k++) { /* the components outside count as points */
         const float total = p->total[k];
         below += ((k < (int)first) | (k >= (int)stop)) & (side * near[k] < b) ? total : 0.0f;
     }
-    for (ptrdiff_t j = 0; j < p->n_parts; j++) SIMD for (ptrdiff_t k = 0; k < length; k++) {
-        share[j * length + k] = p->share[j][first + k], sharpness[j * length + k] = p->sharpness[j][first + k];
-        z[j * length + k] = (b - side * p->mean[j][first + k]) * p->sharpness[j][first + k];
-    }
-    SIMD_SUMS(below, density, slope, bend, twist, sharp) for (ptrdiff_t k = 0; k < p->n_parts * length; k++) {
+    const ptrdiff_t length = stop - first, count = p->n_parts * length;
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) /* side by side: each part overwrites what the last one's vector had over */
+        for (ptrdiff_t start = 0; start < length; start += SINGLE_LANES) SIMD for (int lane = 0; lane < SINGLE_LANES; lane++) {
+            const ptrdiff_t from = first + start + lane, to = j * length + start + lane;
+            share[to] = p->share[j][from], sharpness[to] = p->sharpness[j][from];
+            z[to] = (b - side * p->mean[j][from]) * p->sharpness[j][from];
+        }
+    SIMD for (int lane = 0; lane < SINGLE_LANES; lane++) share[count + lane] = sharpness[count + lane] = z[count + lane] = 0.0f;
+    const ptrdiff_t n = WHOLE_VECTORS(count);
+    SIMD_SUMS(below, density, slope, bend, twist, sharp) for (ptrdiff_t k = 0; k < n; k++) {
         series one = normal_series(share[k], z[k], sharpness[k]);
         below += one.below, density += one.density, slope += one.slope, bend += one.bend, twist += one.twist, sharp += one.sharp;
     }
@@ -175,8 +179,8 @@ static double quantile_of(const normals *p, double side, double tail, double z) 
 
 static void mixture_posteriors(const crc_law *law, const crc_batch *b, const double *doubt, double tail, double z,
                                double threshold, double *out) {
-    normals p;
-    p.n_parts = law->n_parts, p.n_components = (law->n_components + SINGLE_LANES - 1) / SINGLE_LANES * SINGLE_LANES;
+    normals p = {0};
+    p.n_parts = law->n_parts, p.n_components = WHOLE_VECTORS(law->n_components);
     p.far = (float)(FAR + fmax(-z, 1.5)), p.negligible = (float)(NEGLIGIBLE * tail);
     for (ptrdiff_t k = 0; k < p.n_components; k++)
         p.log_prior[k] = k < law->n_components && law->shares[k] > 0.0 ? (float)log(law->shares[k]) : NO_SHARE;
