@@ -33,16 +33,18 @@ Evaluate = Callable[[Floats, bool], Likelihood]  # at some parameters, with or w
 
 class Pace(NamedTuple):
     first_damping: float  # per unit
+    least_damping: float  # likewise
     free_steps: int  # before the strengths start to move
     updates: int  # of the strengths, for each evaluation
     gain_tolerance: float  # twice the log likelihood that is left
     strength_tolerance: float  # in degrees of freedom
 
 
-FROM_SCRATCH = Pace(1e-2, 2, 1, 0.1, 0.1)  # stops within a third of a standard error, in the worst direction
-ON_PILOT = Pace(1e-2, 2, 1, 2.0, 0.5)  # only has to come near, since all units move the optimum by more
-# Evaluations are dear here, and what is left after a few lies in directions that hardly move the density.
-FROM_PILOT = Pace(1e-4, 0, 6, 3.0, 0.5)
+FROM_SCRATCH = Pace(1e-2, 0, 2, 1, 0.1, 0.1)  # stops within a third of a standard error, in the worst direction
+ON_PILOT = Pace(1e-2, 0, 2, 1, 2.0, 0.5)  # only has to come near, since all units move the optimum by more
+# Evaluations are dear here, and what is left after a few lies in directions that hardly move the density. The outer
+# product comes from a sample, which cannot see what one unit in 40,000 decides; damping stands in for that.
+FROM_PILOT = Pace(1e-4, 2.5e-5, 0, 6, 3.0, 0.5)
 
 
 class Optimum(NamedTuple):
@@ -72,7 +74,7 @@ def maximize(
 ) -> Optimum:
     identity, current, at = np.eye(len(theta)), Strengths(prior, strengths), evaluate(theta, True)
     outer, added, damping = cast(Floats, at.outer), 0 * identity, n * pace.first_damping
-    moved, converged, iteration = np.inf, False, 0
+    moved, converged, iteration, least = np.inf, False, 0, max(n * pace.least_damping, LEAST_DAMPING)
 
     def propose(curvature: Floats) -> tuple[Floats, Floats, float]:
         penalty = prior.precision(current.values)
@@ -89,7 +91,7 @@ def maximize(
             if not current.strict and (gain < NEARLY or (pace.updates > 1 and moved < pace.strength_tolerance)):
                 current.become_strict()
                 moved = np.inf
-        is_undamped = damping <= LEAST_DAMPING or 2 * damping * float(step @ step) <= gain
+        is_undamped = damping <= least or 2 * damping * float(step @ step) <= gain
         if (
             converged := current.strict
             and is_undamped
@@ -106,7 +108,7 @@ def maximize(
         if missed @ step > LACKING * gain:
             added += np.outer(missed, missed / (missed @ step))
         factor = 1 / DAMPING_STEP if share > GOOD_STEP or gain < 1e-6 else 1 if share > POOR_STEP else DAMPING_STEP
-        damping = max(damping * factor, LEAST_DAMPING)
+        damping = max(damping * factor, least)
         if share > 0:
             theta, at = theta + step, there
     return Optimum(theta, current.values, outer, iteration, bool(converged))
