@@ -26,7 +26,7 @@ START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from 
 # too seldom where the shape is only weakly resolved.
 DRAW_STRENGTH = 400.0
 DRAW_CURVE = 3.0  # for the first two blocks, which bend and skew the shape
-PASSING_CURVE = 0.01  # the same, for intervals from scores where slopes pass: they hide even a second mode
+PASSING_CURVE = 0.002  # the same, for intervals from scores where slopes pass: they hide even a second mode
 
 
 @dataclass(frozen=True, eq=False)
