@@ -22,7 +22,7 @@ from ..helpers.errors import CrcError, IdentificationError, warn
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..inference.intervals import critical_value
-from ..inference.quantities import Row, symmetric_rows, widened
+from ..inference.quantities import Row, symmetric_rows
 from ..report.plots import axes_or_new, finish
 from ..report.tables import Column
 from ..results.base import Quantities
@@ -104,8 +104,7 @@ class Validation(Quantities):
         self._bins = np.array([(predicted, *with_error(term)) for predicted, term in held_out.binned(BINS, n_units)])
 
     def _intervals(self, level: float) -> dict[str, Row]:
-        rows = symmetric_rows(self._rows, level, self._freedom)
-        return {name: widened(row, self._sample.effective_clusters(name), level) for name, row in rows.items()}
+        return symmetric_rows(self._rows, level, self._freedom, self._sample)
 
     def table_columns(self, level: float) -> list[Column]:
         """For `table`, and not public."""

@@ -1,11 +1,12 @@
 """A number with its draws, and the row of a table that it makes."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ..data.sample import ONE_CLUSTER
+from ..data.sample import ONE_CLUSTER, Sample
 from ..helpers.arrays import Floats
 from .intervals import critical_value
 from .spread import Spread
@@ -31,15 +32,6 @@ class Quantity(NamedTuple):
         return Quantity(self.estimate - other.estimate, draws)
 
 
-def symmetric_rows(estimates: dict[str, tuple[float, float]], level: float, freedom: float | None) -> dict[str, Row]:
-    """From estimates with their standard errors."""
-    critical = critical_value(level, freedom)
-    return {
-        name: (value, error, value - critical * error, value + critical * error)
-        for name, (value, error) in estimates.items()
-    }
-
-
 def widened(row: Row, clusters: float, level: float, bounds: tuple[float, float] = (-math.inf, math.inf)) -> Row:
     """For a row that rests on this effective number G of clusters: at least Student's interval with G - 1 degrees of
     freedom, around a variance that is G / (G - 1) times as large."""
@@ -50,3 +42,16 @@ def widened(row: Row, clusters: float, level: float, bounds: tuple[float, float]
         return row
     margin = critical_value(level, clusters - 1) * math.sqrt(clusters / (clusters - 1)) * error
     return value, error, max(min(lower, value - margin), bounds[0]), min(max(upper, value + margin), bounds[1])
+
+
+def symmetric_rows(
+    estimates: Mapping[str, tuple[float, float]], level: float, freedom: float | None, sample: Sample
+) -> dict[str, Row]:
+    """From estimates with their standard errors."""
+    critical = critical_value(level, freedom)
+    return {
+        name: widened(
+            (value, error, value - critical * error, value + critical * error), sample.effective_clusters(name), level
+        )
+        for name, (value, error) in estimates.items()
+    }

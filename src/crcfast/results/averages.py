@@ -8,7 +8,7 @@ from ..estimators.averages.estimates import AverageEstimates
 from ..estimators.estimate import Note
 from ..estimators.remarks import TEST_LEVEL, p_value, sample_notes, stability_lines, stability_notes
 from ..helpers.atomic import PathLike
-from ..inference.quantities import symmetric_rows, widened
+from ..inference.quantities import symmetric_rows
 from ..report.tables import Column
 from . import storage
 from .base import Quantities
@@ -37,8 +37,7 @@ class Averages(Quantities):
         p_values = {
             name: p for name in ("fixed_effects_p", "stable_slopes_p") if (p := getattr(record, name)) is not None
         }
-        rows = symmetric_rows(record.rows, level, record.freedom)
-        rows = {name: widened(row, record.sample.effective_clusters(name), level) for name, row in rows.items()}
+        rows = symmetric_rows(record.rows, level, record.freedom, record.sample)
         return [Column(rows, counts=record.sample.counts(), p_values=p_values, warnings=warnings)]
 
     def _header(self, level: float) -> list[str]:

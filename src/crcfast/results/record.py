@@ -128,9 +128,8 @@ class Record:
             name: self.row(quantity, level, self.sample.effective_clusters(name))
             for name, quantity in self.quantities.items()
         }
-        for name, row in symmetric_rows(self.estimate.regression, level, self.estimate.freedom).items():
-            rows[name] = widened(row, self.sample.effective_clusters(name), level)
-        if self.nudges:
+        rows |= symmetric_rows(self.estimate.regression, level, self.estimate.freedom, self.sample)
+        if self.nudges:  # a symmetric interval for the sd would disagree with the variance's
             (sd, error, _, _), (_, _, lower, upper) = rows["sd"], rows["variance"]
             rows["sd"] = sd, error, lower**0.5, upper**0.5
         tests = {"": self, **{f"[{name}]": marginal for name, marginal in self._marginals.items()}}

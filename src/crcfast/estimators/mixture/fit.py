@@ -83,7 +83,7 @@ class MixtureFit(Fit):
         )
         center = posterior.center + posterior.prior_root @ rng.standard_normal(len(posterior.center))
         evaluate = partial(parameters.evaluate, equations, weight)
-        law = parameters.law(climb(evaluate, center, posterior.penalty, posterior.covariance, posterior.theta))
+        law = parameters.law(climb(evaluate, center, *posterior.for_draws, posterior.theta))
         placement = model.law.equations.location_and_width(model.scales)
         density = self.tabulator.density(law, features, weight * units.moves, *placement)
         # A mixture always has some width. Where the draw shows none at all, its variance counts as zero.
@@ -158,7 +158,10 @@ def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
     expected = (few.reduction.features.for_mean @ few.step_one.mean - equation_map.center) / equation_map.scale
     second = StepTwo(parameters, equations, weight, pilot)
     posterior = second.fit(expected, tuning, few.signs.expectation * reduction.split, as_normal=units.has_atom)
-    law, mean_covariance = parameters.law(posterior.theta), posterior.covariance[parameters.mean, parameters.mean]
+    law, mean_covariance = (
+        parameters.law(posterior.theta),
+        posterior.for_units.covariance[parameters.mean, parameters.mean],
+    )
     fitted = FittedLaw(equation_map, parameters.named(posterior.theta), mean_covariance)
     model = UnitModel(Encoding.learn(view), few.scales, few.step_one, features, fitted)
 

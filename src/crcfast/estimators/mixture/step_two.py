@@ -7,7 +7,7 @@ A large panel finds its way and its first penalties on the pilot, and then takes
 
 from dataclasses import dataclass
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -26,33 +26,42 @@ START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from 
 # too seldom where the shape is only weakly resolved.
 DRAW_STRENGTH = 400.0
 DRAW_CURVE = 3.0  # for the first two blocks, which bend and skew the shape
-PASSING_CURVE = 0.002  # the same, for intervals from scores where slopes pass: they hide even a second mode
+# The same where slopes pass, which hides even a second mode: for draws, and for intervals from scores. With less, a
+# draw would start too far off to converge.
+PASSING_CURVES = (0.01, 0.002)
+
+
+class Approximation(NamedTuple):
+    """A normal law around the optimum."""
+
+    penalty: Floats
+    covariance: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Step 2's optimum, and the normal approximation that draws and intervals start from."""
+    """Step 2's optimum, and the doubt about it."""
 
     theta: Floats
     center: Floats
-    penalty: Floats
-    prior_root: Floats  # times standard normals, a draw from the prior
-    covariance: Floats
+    prior_root: Floats  # times standard normals, a draw from the draws' prior
     iterations: int
     converged: bool
-    score_penalty: Floats
-    score_covariance: Floats
+    for_units: Approximation
+    for_draws: Approximation
+    for_scores: Approximation
 
     @classmethod
     def of(cls, found: Optimum, prior: Prior, passing: float) -> "Posterior":
-        caps = np.full(len(found.strengths), DRAW_STRENGTH)
-        caps[:2] = DRAW_CURVE
-        penalty = prior.precision(np.minimum(found.strengths, caps))
-        root, covariance = np.linalg.inv(np.linalg.cholesky(penalty)).T, inverse_of(found.outer + penalty)
-        caps[:2] *= (PASSING_CURVE / DRAW_CURVE) ** passing
-        loose = prior.precision(np.minimum(found.strengths, caps))
-        for_scores = loose, inverse_of(found.outer + loose)
-        return cls(found.theta, prior.center, penalty, root, covariance, found.iterations, found.converged, *for_scores)
+        def capped(curve: float) -> Approximation:
+            caps = np.full(len(found.strengths), DRAW_STRENGTH)
+            caps[:2] = DRAW_CURVE * (curve / DRAW_CURVE) ** passing
+            penalty = prior.precision(np.minimum(found.strengths, caps))
+            return Approximation(penalty, inverse_of(found.outer + penalty))
+
+        for_units, for_draws, for_scores = map(capped, (DRAW_CURVE, *PASSING_CURVES))
+        root = np.linalg.inv(np.linalg.cholesky(for_draws.penalty)).T
+        return cls(found.theta, prior.center, root, found.iterations, found.converged, for_units, for_draws, for_scores)
 
 
 @dataclass(frozen=True, eq=False)

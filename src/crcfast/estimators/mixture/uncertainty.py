@@ -103,11 +103,11 @@ def _covariance(
     if codes is not None:
         products = products @ products.T * (codes.max() + 1) / max(codes.max(), 1)
     centering = np.column_stack([np.eye(width), -total / weight[sample].sum()])
-    carried = np.zeros((width - n_common, width))
-    carried[:size, : size + n_common] = posterior.score_covariance @ np.hstack([np.eye(size), growth * response])
+    (penalty, inverse), carried = posterior.for_scores, np.zeros((width - n_common, width))
+    carried[:size, : size + n_common] = inverse @ np.hstack([np.eye(size), growth * response])
     carried[size:, size + n_common :] = np.eye(width - size - n_common)
     covariance = growth * (carried @ centering) @ products @ (carried @ centering).T
-    covariance[:size, :size] += posterior.score_covariance @ posterior.score_penalty @ posterior.score_covariance
+    covariance[:size, :size] += inverse @ penalty @ inverse
     return covariance
 
 
