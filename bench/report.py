@@ -85,7 +85,7 @@ def headline():
     default, mixture = ([duration(seconds[f"{path} {n}"]) for n in (SMALL, LARGE)] for path in FOUR_WAVES)
     return (
         f"- On two cores, 2,000 units with 4 waves take {default[0]} with the default and {mixture[0]} with the\n"
-        f"  mixture. A million take {default[1]} and {mixture[1]}."
+        f"  mixture and its intervals. A million take {default[1]} and {mixture[1]}."
     )
 
 
@@ -111,12 +111,17 @@ def scaling():
 
 def others():
     rows = [["work", "cost"], ["Irregular, N = 1e7", cost(f"irregular {10**7}")]]
+    rows.append(["Mixture, 4 waves, N = 1e7", cost("mixture, 4 waves 1e7")])
+    for work, waves, sizes, large in (("unit_slopes", 4, "1e6", LARGE), ("validate", 8, "1e5", MEDIUM)):
+        times = "; ".join(duration(seconds[f"{work} {n}"]) for n in (SMALL, large))
+        rows.append([f"`{work}`, {waves} waves, N = 2,000 and {sizes}", times])
     for path in ("random controls", "two slopes"):
         rows.append(
             [f"{path.capitalize()}, T = 2, N = 1e4 and 1e5", f"{cost(f'{path} 10000')}; {cost(f'{path} {MEDIUM}')}"]
         )
     labels = {
         "airfare adaptive": "Adaptive with 499 draws, airfare",
+        "airfare scores": "Mixture with intervals from its scores, airfare",
         "airfare mixture": "Mixture with 499 draws, airfare",
         "long table": "A panel from 1e7 shuffled long rows",
     }

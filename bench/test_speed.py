@@ -74,7 +74,7 @@ def test_fit(timed, path, n):
 def test_threads(timed, benchmark, path):
     """One thread and two take turns, so that a machine whose speed drifts affects both alike."""
     fits, turns = [fitter(*case(path, 10**6), n_threads=count) for count in (1, 2)], []
-    rounds = {"regular": 1, "mixture, 4 waves": 1, "irregular": 7}.get(path, 3)
+    rounds = {"regular": 1, "irregular": 7}.get(path, 3)
     timed(f"{path} threads", lambda: turns.append([timeit(fit, number=1) for fit in fits]), rounds)
     one, two = np.min(turns, axis=0)
     benchmark.extra_info["speedup"] = one / two
@@ -102,6 +102,28 @@ def test_calories(timed, application, name):
 @pytest.mark.parametrize("method", ["adaptive", "mixture"])
 def test_draws(timed, method):
     timed(f"airfare {method}", fitter(public_panel("airfare"), method, n_boot=499), 3)
+
+
+def test_intervals_from_scores(timed):
+    timed("airfare scores", fitter(public_panel("airfare"), "mixture"), 7)
+
+
+@pytest.mark.parametrize("n", [2000, 10**6])
+def test_unit_slopes(timed, n):
+    panel, method = case("mixture, 4 waves", n)
+    result = crcfast.fit(panel, method=method)
+    timed(f"unit_slopes {n}", lambda: result.unit_slopes(panel), rounds_for(method, n))
+
+
+@pytest.mark.parametrize("n", [2000, 10**5])
+def test_validate(timed, n):
+    panel, method = case("mixture, 8 waves", n)
+    timed(f"validate {n}", lambda: crcfast.validate(panel, n_threads=2), rounds_for(method, n))
+
+
+def test_ten_million_units(timed, benchmark):
+    panel, method = case("mixture, 4 waves", 10**7)
+    benchmark.extra_info["megabytes"] = timed("mixture, 4 waves 1e7", lambda: peak_megabytes(panel, method), 1)
 
 
 def test_averages(timed):

@@ -96,7 +96,7 @@ def fields_of(content, path=()):
 
 
 def test_a_missing_or_misshapen_field_is_refused_by_name(fitted, tmp_path):
-    content = storage.plain(fitted[1].record)
+    content = storage.plain(fitted[1].record) | {"nudges": None}  # they would be most of each file
     for path, parent, value in list(fields_of(content["estimate"]["unit_model"])):
         names = [key for key in path if isinstance(key, str)]
         is_array = isinstance(value, list) and value and isinstance(value[0], float | list)

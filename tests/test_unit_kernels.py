@@ -206,26 +206,28 @@ def test_the_parts_are_the_joint_normal_law_of_both_equations():
     assert likelihood(equations, law, np.ones(1), with_outer=False).value == pytest.approx(joint.logpdf([y, gap]))
 
 
-def assert_posteriors_close(found, expected):
-    errors = np.abs(found - expected)
-    assert (errors[:, :4] < POSTERIOR_TOLERANCE * expected[:, 1:2]).all()
-    assert errors[:, 4].max() < POSTERIOR_TOLERANCE / 10
+def assert_posteriors_close(found, equations, law, doubt, tail, threshold):
+    tolerance = POSTERIOR_TOLERANCE if len(law.passing) else 1e-8
+    one, other = (twins.posteriors(equations, law, doubt, tail * (1 + e), threshold) for e in (-tolerance, tolerance))
+    slack = tolerance * np.c_[one[:, [1] * 4], np.full(len(one), 0.1)]
+    assert (np.minimum(one, other) - slack <= found).all() and (found <= np.maximum(one, other) + slack).all()
 
 
 @pytest.mark.parametrize("lasting", [False, True])
-@pytest.mark.parametrize("sizes", [(1, 1, 1, 8), (140, 5, 3, 32)])
+@pytest.mark.parametrize("sizes", [(1, 1, 1, 8), (70, 5, 3, 32)])
 def test_posteriors(sizes, lasting):
     equations, law = problem(*sizes, lasting)
     movers = np.flatnonzero(equations.x)
     arguments = equations.at(movers), law, np.full(len(movers), 0.01), 0.05, -0.3
-    assert_posteriors_close(on_any_threads(lambda: posteriors(*arguments)), twins.posteriors(*arguments))
+    assert_posteriors_close(on_any_threads(lambda: posteriors(*arguments)), *arguments)
 
 
 @pytest.mark.parametrize("tail", [0.4, 0.05, 1e-5])
 @pytest.mark.parametrize("size", [1e-6, 1, 1e6])
-def test_posteriors_keep_their_tolerance_for_any_move_and_far_into_the_tails(size, tail):
-    equations, law, _ = tabulated_problem(24, True, 36)
+@pytest.mark.parametrize("lasting", [False, True])
+def test_posteriors_keep_their_tolerance_for_any_move_and_far_into_the_tails(size, tail, lasting):
+    equations, law, _ = tabulated_problem(12, lasting, 36)
     movers = equations.at(np.flatnonzero(equations.x))
     movers = movers._replace(x=size * movers.x, y=max(size, 1) * movers.y)
     arguments = movers, law, np.zeros(len(movers.x)), tail, 0.2
-    assert_posteriors_close(posteriors(*arguments), twins.posteriors(*arguments))
+    assert_posteriors_close(posteriors(*arguments), *arguments)

@@ -106,9 +106,10 @@ static void check_windows(void) {
 }
 
 /* With one component and one normal noise, a slope's likelihood and its posterior are normal. */
-static void check_mixture(void) {
+static void check_mixture(int n_parts, double tolerance) {
+    const double nothing_passes[3] = {0};
     const double center = 0.2, variance = 0.5, share = 1, noise[] = {1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0};
-    const crc_law law = {.n_components = 1, .n_parts = CRC_NOISE_PARTS, .centers = &center, .variances = &variance,
+    const crc_law law = {.n_components = 1, .n_parts = n_parts, .passing = nothing_passes, .centers = &center, .variances = &variance,
                          .shares = &share, .noise = noise, .spread_bound = 1, .stray_variance = 1};
     static crc_batch batch = {.n = 7};
     double on_shares[7], found[7][5], doubt[7] = {0};
@@ -120,9 +121,9 @@ static void check_mixture(void) {
         double x = weight[i], total = 1 + x * x * variance, gap = z[i] - x * center, sd = sqrt(variance / total);
         expect("mixture_scores", batch.density[i], exp(-gap * gap / total / 2) / sqrt(2 * PI * total));
         expect("mixture_scores", batch.on_center[i], x * gap / total);
-        expect_within(SINGLE_TOLERANCE, "mixture_posteriors", found[i][0], center + x * variance * gap / total);
-        expect_within(SINGLE_TOLERANCE, "mixture_posteriors", found[i][3], found[i][0] + sd);
-        expect_within(SINGLE_TOLERANCE, "mixture_posteriors", found[i][4], erfc(found[i][0] / sd / sqrt(2)) / 2);
+        expect_within(tolerance, "mixture_posteriors", found[i][0], center + x * variance * gap / total);
+        expect_within(tolerance, "mixture_posteriors", found[i][3], found[i][0] + sd);
+        expect_within(tolerance, "mixture_posteriors", found[i][4], erfc(found[i][0] / sd / sqrt(2)) / 2);
     }
 }
 
@@ -150,7 +151,8 @@ int main(void) {
     check_gaussians_and_lagrange();
     check_ratios();
     check_windows();
-    check_mixture();
+    check_mixture(CRC_NOISE_PARTS, TOLERANCE);
+    check_mixture(CRC_MAX_PARTS, SINGLE_TOLERANCE);
     check_table();
     printf("%d sums are wrong.\n", failures);
     return failures != 0;

@@ -1,7 +1,7 @@
 #include "loops.h"
 
 #include "mixture_loops.h"
-#include "posterior_loops.h"
+#include "mixture_loops.h"
 #include "table_loops.h"
 #include "vectors.h"
 
@@ -292,6 +292,21 @@ static void interpolate(const double *polynomials, double fraction, const double
         UNROLL for (int k = 0; k < half; k++) sum[0][k] += sum[0][k + half], sum[1][k] += sum[1][k + half];
     out[0] = sum[0][0];
     out[1] = sum[1][0];
+}
+
+#define real float
+#define OF_REAL(name) single_##name
+#include "posterior_loops.h"
+#undef real
+#undef OF_REAL
+#define real double
+#define OF_REAL(name) double_##name
+#include "posterior_loops.h"
+
+/* Lasting slopes have three times the normals, which single precision makes up for. */
+static void mixture_posteriors(const crc_law *law, const crc_batch *batch, const double *doubt, double tail, double z,
+                               double threshold, double *out) {
+    (law->n_parts > CRC_NOISE_PARTS ? single_posteriors : double_posteriors)(law, batch, doubt, tail, z, threshold, out);
 }
 
 #define NAMED(isa) crc_loops_##isa

@@ -1,27 +1,40 @@
 /* A mover's slope given its own equations: a mixture of normals, one for each part and component. Lanes are components.
  *
- * The sums are in single precision, which is three times as fast. Slopes are measured from a rough estimate, in rough
- * sds, and shares from the largest, so nothing cancels or overflows. kernels/likelihood.py states the tolerance. */
-#ifndef CRC_POSTERIOR_LOOPS_H
-#define CRC_POSTERIOR_LOOPS_H
-
+ * loops.c includes this twice, with `real` as float and as double. Slopes are measured from a rough estimate, in rough
+ * sds, and shares from the largest, so that in single precision too nothing cancels or overflows. */
 #include "mixture_loops.h"
 
-#define NEGLIGIBLE 2e-8         /* of the tail's probability: a normal with less may be left out of a CDF */
-#define FAR 4.0                 /* sds beyond the normal's quantile, from where on a normal counts as a point */
-#define SMALL_STEP 0.05         /* of the sds that matter there: the CDF's series errs by its fifth power */
-#define MOST_QUANTILE_STEPS 100 /* bisection alone would reach rounding in 60 */
-#define SINGLE_LANES (2 * LANES)
-#define WHOLE_VECTORS(n) (((n) + SINGLE_LANES - 1) / SINGLE_LANES * SINGLE_LANES)
-#define MOST_NORMALS (CRC_MAX_PARTS * CRC_MAX_COMPONENTS + SINGLE_LANES)
+#define BY_PRECISION(single, twice) (sizeof(real) == sizeof(float) ? (real)(single) : (real)(twice))
+#define NEGLIGIBLE BY_PRECISION(2e-8, 1e-12) /* of the tail's probability: a normal with less may be left out of a CDF */
+#define FAR BY_PRECISION(4.0, 6.0)           /* sds beyond the normal's quantile, from where on a normal counts as a point */
+#define SMALL_STEP BY_PRECISION(0.05, 0.005) /* of the sds that matter there: the CDF's series errs by its fifth power */
+#define MOST_QUANTILE_STEPS 100              /* bisection alone would reach rounding in 60 */
+#define REAL_LANES ((int)(LANES * sizeof(double) / sizeof(real)))
+#define WHOLE_VECTORS(n) (((n) + REAL_LANES - 1) / REAL_LANES * REAL_LANES)
+#define MOST_NORMALS (CRC_MAX_PARTS * CRC_MAX_COMPONENTS + REAL_LANES)
 #define NO_SHARE -1e4f /* as a log */
 #define EACH_COMPONENT SIMD for (ptrdiff_t k = 0; k < n; k++)
 
-typedef float by_component[CRC_MAX_COMPONENTS + SINGLE_LANES]; /* a vector may start at any component */
+#define by_component OF_REAL(by_component)
+#define normals OF_REAL(normals)
+#define series OF_REAL(series)
+#define lower OF_REAL(lower)
+#define higher OF_REAL(higher)
+#define root_of OF_REAL(root_of)
+#define exp_of OF_REAL(exp_of)
+#define set_stray OF_REAL(set_stray)
+#define set_normals OF_REAL(set_normals)
+#define set_moments OF_REAL(set_moments)
+#define normal_series OF_REAL(normal_series)
+#define series_at OF_REAL(series_at)
+#define quantile_of OF_REAL(quantile_of)
+#define posteriors OF_REAL(posteriors)
+
+typedef real by_component[CRC_MAX_COMPONENTS + REAL_LANES]; /* a vector may start at any component */
 
 typedef struct {
     ptrdiff_t n_parts, n_components; /* the latter are padded to whole vectors */
-    float far, negligible;
+    real far, negligible;
     by_component log_prior;
     double origin, unit; /* a slope is origin + unit × what follows */
     by_component share[CRC_MAX_PARTS], mean[CRC_MAX_PARTS], sd[CRC_MAX_PARTS], sharpness[CRC_MAX_PARTS]; /* 1 / sd */
@@ -30,9 +43,10 @@ typedef struct {
     double mass, center, spread, skew, kurtosis; /* the shares sum to the first */
 } normals;
 
-INLINE float lower(float a, float b) { return a < b ? a : b; }
-INLINE float higher(float a, float b) { return a > b ? a : b; }
-INLINE double clipped(double value, double low, double high) { return value < low ? low : value > high ? high : value; }
+INLINE real lower(real a, real b) { return a < b ? a : b; }
+INLINE real higher(real a, real b) { return a > b ? a : b; }
+INLINE real root_of(real x) { return BY_PRECISION(sqrtf((float)x), sqrt(x)); }
+INLINE real exp_of(real x) { return BY_PRECISION(single_exponential((float)x), exponential(x)); }
 
 /* A unit that no component explains keeps much of its own estimate. Its excess is split between the slope and the noise
  * as their variances are. */
@@ -46,22 +60,23 @@ static void set_stray(const crc_law *law, const crc_batch *b, ptrdiff_t i, norma
 static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, double doubt, normals *restrict p) {
     const ptrdiff_t n = p->n_components;
     const double spread = b->spread[i], per_unit = 1.0 / p->unit, shift = b->center[i] - p->origin;
-    const double per_stray = INVERSE_ROOT_TURN / (b->stray[i] + 1e-300);
-    const float x = (float)(b->x[i] * p->unit);
+    const real x = (real)(b->x[i] * p->unit);
     by_component center, prior, prior_sd, prior_sharpness, largest, root[CRC_MAX_PARTS];
     EACH_COMPONENT center[k] = 0.0f, prior[k] = 1.0f, largest[k] = NO_SHARE;
     SIMD for (ptrdiff_t k = 0; k < law->n_components; k++) {
-        center[k] = (float)((shift + spread * law->centers[k]) * per_unit);
-        prior[k] = (float)((spread * spread * law->variances[k] + doubt) * per_unit * per_unit);
+        center[k] = (real)((shift + spread * law->centers[k]) * per_unit);
+        prior[k] = (real)((spread * spread * law->variances[k] + doubt) * per_unit * per_unit);
     }
-    EACH_COMPONENT prior_sd[k] = sqrtf(prior[k]), prior_sharpness[k] = 1.0f / prior_sd[k];
-    float log_shares[CRC_MAX_PARTS];
-    for (ptrdiff_t j = 0; j < p->n_parts; j++) log_shares[j] = (float)log(b->share[j][i] * per_stray + 1e-300);
+    EACH_COMPONENT prior_sd[k] = root_of(prior[k]), prior_sharpness[k] = 1.0f / prior_sd[k];
+    real log_shares[CRC_MAX_PARTS];
+    double most = 1e-300;
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) most = b->share[j][i] > most ? b->share[j][i] : most;
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) log_shares[j] = (real)log(b->share[j][i] / most + 1e-300);
     for (ptrdiff_t j = 0; j < p->n_parts; j++) {
-        const float rest = (float)(b->rest[j][i] + b->x[i] * shift), noise = (float)b->variance[j][i];
-        const float noise_sd = sqrtf(noise), noise_sharpness = 1.0f / noise_sd, log_share = log_shares[j];
+        const real rest = (real)(b->rest[j][i] + b->x[i] * shift), noise = (real)b->variance[j][i];
+        const real noise_sd = root_of(noise), noise_sharpness = 1.0f / noise_sd, log_share = log_shares[j];
         EACH_COMPONENT {
-            float total_sd = sqrtf(noise + x * x * prior[k]), inverse = 1.0f / total_sd, z = (rest - x * center[k]) * inverse;
+            real total_sd = root_of(noise + x * x * prior[k]), inverse = 1.0f / total_sd, z = (rest - x * center[k]) * inverse;
             root[j][k] = inverse, p->share[j][k] = log_share + p->log_prior[k] - 0.5f * z * z;
             p->mean[j][k] = (noise * center[k] + x * rest * prior[k]) * inverse * inverse;
             p->sharpness[j][k] = total_sd * prior_sharpness[k] * noise_sharpness;
@@ -69,10 +84,11 @@ static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, dou
             largest[k] = higher(p->share[j][k], largest[k]);
         }
     }
-    float top = 0.0f; /* the stray's */
+    const double log_stray = log(b->stray[i] / (most * INVERSE_ROOT_TURN) + 1e-300);
+    real top = (real)log_stray;
     for (ptrdiff_t k = 0; k < n; k++) top = higher(largest[k], top);
-    p->stray_share = exponential(-top);
-    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT p->share[j][k] = root[j][k] * single_exponential(p->share[j][k] - top);
+    p->stray_share = exponential(log_stray - top);
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT p->share[j][k] = root[j][k] * exp_of(p->share[j][k] - top);
 }
 
 static void set_moments(normals *restrict p) {
@@ -85,14 +101,14 @@ static void set_moments(normals *restrict p) {
     for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT p->total[k] += p->share[j][k], first[k] += p->share[j][k] * p->mean[j][k];
     double mass = p->stray_share, sum = 0.0;
     SIMD_SUMS(mass, sum) for (ptrdiff_t k = 0; k < n; k++) mass += p->total[k], sum += first[k];
-    const float center = (float)(sum / mass), least = p->negligible * (float)mass, far = p->far;
+    const real center = (real)(sum / mass), least = p->negligible * (real)mass, far = p->far;
     for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT {
-        float share = p->share[j][k], sd = p->sd[j][k], gap = p->mean[j][k] - center, square = share * gap * gap;
-        float reach = share > least ? far * sd : -INFINITY;
+        real share = p->share[j][k], sd = p->sd[j][k], gap = p->mean[j][k] - center, square = share * gap * gap;
+        real reach = share > least ? far * sd : -INFINITY;
         within[k] += share * sd * sd, second[k] += square, third[k] += square * gap, fourth[k] += square * gap * gap;
         p->low[k] = lower(p->mean[j][k] - reach, p->low[k]), p->high[k] = higher(p->mean[j][k] + reach, p->high[k]);
     }
-    float inside = 0.0f, between = 0.0f, cubes = 0.0f, fourths = 0.0f;
+    real inside = 0.0f, between = 0.0f, cubes = 0.0f, fourths = 0.0f;
     SIMD_SUMS(inside, between, cubes, fourths) for (ptrdiff_t k = 0; k < n; k++)
         inside += within[k], between += second[k], cubes += third[k], fourths += fourth[k];
     const double variance = (inside + between + p->stray_share * (pow(center, 2) + pow(p->stray_sd, 2))) / mass;
@@ -104,42 +120,38 @@ static void set_moments(normals *restrict p) {
 
 /* A tail's share; the density and its first three derivatives; and the density with each normal weighted by its sharpness. */
 typedef struct {
-    float below, density, slope, bend, twist, sharp;
+    real below, density, slope, bend, twist, sharp;
 } series;
 
-INLINE series normal_series(float share, float z, float sharpness) {
-    /* The upper tail over exp(-z^2 / 2), as a polynomial in t: a minimax fit, good to a relative 4e-8 within four sds. */
-    const float t = 3.5f / (3.5f + fabsf(z)), t2 = t * t, height = share * single_exponential(-0.5f * z * z);
-    const float low = (0.113694179f + 0.118406976f * t) + (0.0759254917f + 0.189474283f * t) * t2;
-    const float high = (-0.162428706f + 0.319591888f * t) + (-0.192019388f + 0.0373552591f * t) * t2;
-    const float beyond = height * t * (low + high * (t2 * t2));
-    const float density = height * (float)INVERSE_ROOT_TURN * sharpness, sharp = density * sharpness, sharper = sharp * sharpness;
+INLINE series normal_series(real share, real z, real sharpness) {
+    const real height = share * exp_of(-0.5f * z * z), beyond = height * BY_PRECISION(single_tail_ratio((float)z), tail_ratio(z));
+    const real density = height * (real)INVERSE_ROOT_TURN * sharpness, sharp = density * sharpness, sharper = sharp * sharpness;
     return (series){z > 0.0f ? share - beyond : beyond, density, -sharp * z, sharper * (z * z - 1.0f),
                     sharper * sharpness * z * (3.0f - z * z), sharp};
 }
 
 /* Of side × slope, at b. So with a side of -1, the upper tail is summed as precisely as the lower one. */
-static series series_at(const normals *p, float side, float b) {
-    const float at = side * b, *near = side > 0.0f ? p->low : p->high;
+static series series_at(const normals *p, real side, real b) {
+    const real at = side * b, *near = side > 0.0f ? p->low : p->high;
     ptrdiff_t first = 0, stop = p->n_components;
     while (first < stop && !(p->low[first] < at && at < p->high[first])) first++;
     while (first < stop && !(p->low[stop - 1] < at && at < p->high[stop - 1])) stop--;
 
-    const series stray = normal_series((float)p->stray_share, b / (float)p->stray_sd, 1.0f / (float)p->stray_sd);
-    float below = stray.below, density = stray.density, slope = stray.slope, bend = stray.bend, twist = stray.twist;
-    float sharp = stray.sharp, share[MOST_NORMALS], z[MOST_NORMALS], sharpness[MOST_NORMALS];
+    const series stray = normal_series((real)p->stray_share, b / (real)p->stray_sd, 1.0f / (real)p->stray_sd);
+    real below = stray.below, density = stray.density, slope = stray.slope, bend = stray.bend, twist = stray.twist;
+    real sharp = stray.sharp, share[MOST_NORMALS], z[MOST_NORMALS], sharpness[MOST_NORMALS];
     SIMD_SUMS(below) for (int k = 0; k < (int)p->n_components; k++) { /* the components outside count as points */
-        const float total = p->total[k];
+        const real total = p->total[k];
         below += ((k < (int)first) | (k >= (int)stop)) & (side * near[k] < b) ? total : 0.0f;
     }
     const ptrdiff_t length = stop - first, count = p->n_parts * length;
     for (ptrdiff_t j = 0; j < p->n_parts; j++) /* side by side: each part overwrites what the last one's vector had over */
-        for (ptrdiff_t start = 0; start < length; start += SINGLE_LANES) SIMD for (int lane = 0; lane < SINGLE_LANES; lane++) {
+        for (ptrdiff_t start = 0; start < length; start += REAL_LANES) SIMD for (int lane = 0; lane < REAL_LANES; lane++) {
             const ptrdiff_t from = first + start + lane, to = j * length + start + lane;
             share[to] = p->share[j][from], sharpness[to] = p->sharpness[j][from];
             z[to] = (b - side * p->mean[j][from]) * p->sharpness[j][from];
         }
-    SIMD for (int lane = 0; lane < SINGLE_LANES; lane++) share[count + lane] = sharpness[count + lane] = z[count + lane] = 0.0f;
+    SIMD for (int lane = 0; lane < REAL_LANES; lane++) share[count + lane] = sharpness[count + lane] = z[count + lane] = 0.0f;
     const ptrdiff_t n = WHOLE_VECTORS(count);
     SIMD_SUMS(below, density, slope, bend, twist, sharp) for (ptrdiff_t k = 0; k < n; k++) {
         series one = normal_series(share[k], z[k], sharpness[k]);
@@ -156,8 +168,8 @@ static double quantile_of(const normals *p, double side, double tail, double z) 
     z += skew * (z * z - 1.0) / 6 + kurtosis * z * (z * z - 3.0) / 24 - skew * skew * z * (2.0 * z * z - 5.0) / 36;
     double b = clipped(center + z * p->spread, low, high);
     for (int step = 0; step < MOST_QUANTILE_STEPS; step++) {
-        b = (float)b;
-        const series at = series_at(p, (float)side, (float)b);
+        b = (real)b;
+        const series at = series_at(p, (real)side, (real)b);
         const double excess = at.below - tail * p->mass;
         if (excess > 0.0) high = b;
         else low = b;
@@ -177,13 +189,13 @@ static double quantile_of(const normals *p, double side, double tail, double z) 
     return side * b;
 }
 
-static void mixture_posteriors(const crc_law *law, const crc_batch *b, const double *doubt, double tail, double z,
+static void posteriors(const crc_law *law, const crc_batch *b, const double *doubt, double tail, double z,
                                double threshold, double *out) {
     normals p = {0};
     p.n_parts = law->n_parts, p.n_components = WHOLE_VECTORS(law->n_components);
-    p.far = (float)(FAR + fmax(-z, 1.5)), p.negligible = (float)(NEGLIGIBLE * tail);
+    p.far = (real)(FAR + fmax(-z, 1.5)), p.negligible = (real)(NEGLIGIBLE * tail);
     for (ptrdiff_t k = 0; k < p.n_components; k++)
-        p.log_prior[k] = k < law->n_components && law->shares[k] > 0.0 ? (float)log(law->shares[k]) : NO_SHARE;
+        p.log_prior[k] = k < law->n_components && law->shares[k] > 0.0 ? (real)log(law->shares[k]) : NO_SHARE;
     for (ptrdiff_t i = 0; i < b->n; i++, out += 5) {
         set_stray(law, b, i, &p);
         set_normals(law, b, i, doubt[i], &p);
@@ -191,9 +203,7 @@ static void mixture_posteriors(const crc_law *law, const crc_batch *b, const dou
         out[0] = p.origin + p.unit * p.center, out[1] = p.unit * p.spread;
         out[2] = p.origin + p.unit * quantile_of(&p, 1.0, tail, z), out[3] = p.origin + p.unit * quantile_of(&p, -1.0, tail, z);
         const double at = clipped((threshold - p.origin) / p.unit, -1e12, 1e12), side = at < p.center ? 1.0 : -1.0;
-        const double beyond = clipped(series_at(&p, (float)side, (float)(side * at)).below / p.mass, 0.0, 1.0);
+        const double beyond = clipped(series_at(&p, (real)side, (real)(side * at)).below / p.mass, 0.0, 1.0);
         out[4] = side > 0.0 ? beyond : 1.0 - beyond;
     }
 }
-
-#endif

@@ -81,6 +81,25 @@ INLINE double exponential(double x) {
     return x > -200.0 ? value : 0.0; /* keeps slow subnormals out of the products */
 }
 
+INLINE double clipped(double value, double low, double high) { return value < low ? low : value > high ? high : value; }
+
+/* The normal's tail beyond |z|, over exp(-z^2 / 2): a least-squares fit, good to 1e-12. */
+INLINE double tail_ratio(double z) {
+    static const double fit[12] = {9.3191546134629988e-05, 0.092103105594894347, 0.10906165847582848,
+                                   0.010253328396868239,   0.34815708984064292,  -0.58659680362906697,
+                                   1.1634573607411967,     -1.3356336322082396,  1.1620496410946026,
+                                   -0.61727236259892471,   0.17498231173916495,  -0.020654888992775795};
+    return polynomial(fit, 4.25 / (4.25 + fabs(z)));
+}
+
+/* A minimax fit, good to a relative 4e-8 within four sds. */
+INLINE float single_tail_ratio(float z) {
+    const float t = 3.5f / (3.5f + fabsf(z)), t2 = t * t;
+    const float low = (0.113694179f + 0.118406976f * t) + (0.0759254917f + 0.189474283f * t) * t2;
+    const float high = (-0.162428706f + 0.319591888f * t) + (-0.192019388f + 0.0373552591f * t) * t2;
+    return t * (low + high * (t2 * t2));
+}
+
 /* Of x <= 0, by a polynomial that is fitted to rounding. */
 INLINE float single_exponential(float x) {
     const float rounder = 12582912.0f, shifted = x * 1.44269504f + rounder, whole = shifted - rounder;

@@ -42,9 +42,10 @@ class Pace(NamedTuple):
 
 FROM_SCRATCH = Pace(1e-2, 0, 2, 1, 0.1, 0.1)  # stops within a third of a standard error, in the worst direction
 ON_PILOT = Pace(1e-2, 0, 2, 1, 2.0, 0.5)  # only has to come near, since all units move the optimum by more
-# Evaluations are dear here, and what is left after a few lies in directions that hardly move the density. The outer
-# product comes from a sample, which cannot see what one unit in 40,000 decides; damping stands in for that.
+# Evaluations are dear here. The outer product comes from a sample, which cannot see what one unit in 40,000 decides, so
+# damping stands in for that. It is enough for a plain shape, but a bent one gains its detail in many small steps.
 FROM_PILOT = Pace(1e-4, 2.5e-5, 0, 6, 3.0, 0.5)
+FOR_DETAIL = Pace(2.5e-5, 0, 0, 6, 0.3, 0.5)
 
 
 class Optimum(NamedTuple):

@@ -2,7 +2,7 @@
 
     Σ weight log p(Y | X, features; θ) + Σ weight log p(pure noise; θ) - penalty(θ)
 
-A large panel finds its way and its first penalties on the pilot, and then takes a few steps on all units.
+A large panel finds its way and its first penalties on the pilot, and then takes steps on all units.
 """
 
 from dataclasses import dataclass
@@ -15,12 +15,13 @@ from ...helpers.arrays import Floats, Indices
 from ...kernels.likelihood import Equations, Likelihood
 from ...kernels.summaries import weighted_gram
 from ..subsample import standing_for_all
-from .optimizer import FROM_PILOT, FROM_SCRATCH, ON_PILOT, Evaluate, Optimum, inverse_of, maximize
+from .optimizer import FOR_DETAIL, FROM_PILOT, FROM_SCRATCH, ON_PILOT, Evaluate, Optimum, inverse_of, maximize
 from .parameters import Parameters
 from .penalties import Prior
 from .tuning import Mixture
 
 CURVATURE_UNITS = 25_000  # give the outer product, which costs twice the rest of a pass, to a few percent
+PLAIN_CURVE = 20.0  # the curve's strength, from which it hardly bends the shape
 START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from step 1's
 # A block that tuning switched off is not known to be zero, so intervals cap its penalty. Without the caps, bands cover
 # too seldom where the shape is only weakly resolved.
@@ -100,6 +101,10 @@ class StepTwo:
         if self.pilot is not None:
             # Blocks that the pilot could not support get another chance.
             strengths = np.minimum(found.strengths, strengths * weight.sum() / few_weight.sum())
-            final = maximize(self._on_all_units(), prior, found.theta, strengths, weight.sum(), most, FROM_PILOT)
-            found = final._replace(iterations=found.iterations + final.iterations)
+            evaluate_all = self._on_all_units()
+            for pace in (FROM_PILOT, FOR_DETAIL):
+                final = maximize(evaluate_all, prior, found.theta, strengths, weight.sum(), most, pace)
+                found, strengths = final._replace(iterations=found.iterations + final.iterations), final.strengths
+                if strengths[0] > PLAIN_CURVE:
+                    break
         return Posterior.of(found, prior, passing)
