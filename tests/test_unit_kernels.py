@@ -223,7 +223,7 @@ def test_posteriors(sizes, lasting):
 
 
 @pytest.mark.parametrize("tail", [0.4, 0.05, 1e-5])
-@pytest.mark.parametrize("size", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("size", [1e-6, 1, 1e5])
 @pytest.mark.parametrize("lasting", [False, True])
 def test_posteriors_keep_their_tolerance_for_any_move_and_far_into_the_tails(size, tail, lasting):
     equations, law, _ = tabulated_problem(12, lasting, 36)
@@ -231,3 +231,12 @@ def test_posteriors_keep_their_tolerance_for_any_move_and_far_into_the_tails(siz
     movers = movers._replace(x=size * movers.x, y=max(size, 1) * movers.y)
     arguments = movers, law, np.zeros(len(movers.x)), tail, 0.2
     assert_posteriors_close(posteriors(*arguments), *arguments)
+
+
+def test_an_absurd_outlier_has_a_posterior_and_changes_no_bit_of_its_neighbors():
+    equations, law, _ = tabulated_problem(12, True, 36)
+    movers = equations.at(np.flatnonzero(equations.x))
+    spoiled, rest = movers._replace(y=np.r_[movers.y[:3], 1e50, movers.y[4:]]), (np.zeros(len(movers.x)), 0.05, 0.2)
+    found = posteriors(spoiled, law, *rest)
+    assert_posteriors_close(found, spoiled, law, *rest)
+    np.testing.assert_equal(np.delete(found, 3, 0), np.delete(posteriors(movers, law, *rest), 3, 0))

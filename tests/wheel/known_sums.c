@@ -22,7 +22,9 @@ static void expect_within(double tolerance, const char *loop, double complex fou
         printf("%s: %.15g%+.15gi, not %.15g%+.15gi\n", loop, creal(found), cimag(found), creal(wanted), cimag(wanted));
 }
 
-static void expect(const char *loop, double complex found, double complex wanted) { expect_within(TOLERANCE, loop, found, wanted); }
+static void expect(const char *loop, double complex found, double complex wanted) {
+    expect_within(TOLERANCE, loop, found, wanted);
+}
 
 static double complex pair(const double *values, int place) { return values[2 * place] + I * values[2 * place + 1]; }
 
@@ -109,8 +111,9 @@ static void check_windows(void) {
 static void check_mixture(int n_parts, double tolerance) {
     const double nothing_passes[3] = {0};
     const double center = 0.2, variance = 0.5, share = 1, noise[] = {1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0};
-    const crc_law law = {.n_components = 1, .n_parts = n_parts, .passing = nothing_passes, .centers = &center, .variances = &variance,
-                         .shares = &share, .noise = noise, .spread_bound = 1, .stray_variance = 1};
+    const crc_law law = {.n_components = 1, .n_parts = n_parts, .passing = nothing_passes, .centers = &center,
+                         .variances = &variance, .shares = &share, .noise = noise, .spread_bound = 1,
+                         .stray_variance = 1};
     static crc_batch batch = {.n = 7};
     double on_shares[7], found[7][5], doubt[7] = {0};
     EACH(i, 7) batch.weight[i] = batch.moves[i] = 1, batch.x[i] = weight[i], batch.y[i] = z[i];
@@ -132,7 +135,8 @@ static void check_table(void) {
     float splines[COMPONENTS * PADDED] = {0};
     double values[2 * MIDDLE + 1], on_shares[COMPONENTS] = {0}, sums[2 * MIDDLE + 1] = {0}, back[COMPONENTS] = {0};
     EACH(k, COMPONENTS) EACH(c, MIDDLE + 1) splines[k * PADDED + c] = (float)numbers[k * PADDED + c];
-    const crc_law law = {.n_components = COMPONENTS, .shares = weight, .table = {.splines = splines, .columns = 2 * MIDDLE + 1}};
+    const crc_law law = {.n_components = COMPONENTS, .shares = weight,
+                         .table = {.splines = splines, .columns = 2 * MIDDLE + 1}};
     loops->table_row(&law, 0, values);
     loops->table_row_adjoint(&law, 0, z, on_shares);
     EACH(k, COMPONENTS) EACH(c, 2 * MIDDLE + 1) {

@@ -303,10 +303,20 @@ static void interpolate(const double *polynomials, double fraction, const double
 #define OF_REAL(name) double_##name
 #include "posterior_loops.h"
 
+#define SINGLE_REACH 1e6 /* of a unit's equations, in sds of the noise; powers of larger ones could overflow */
+
+static int fits_single(const crc_law *law, const crc_batch *b, ptrdiff_t i) {
+    return law->n_parts > CRC_NOISE_PARTS && fabs(b->x[i]) + fabs(b->y[i]) + fabs(b->gap[i]) < SINGLE_REACH;
+}
+
 /* Lasting slopes have three times the normals, which single precision makes up for. */
-static void mixture_posteriors(const crc_law *law, const crc_batch *batch, const double *doubt, double tail, double z,
+static void mixture_posteriors(const crc_law *law, const crc_batch *b, const double *doubt, double tail, double z,
                                double threshold, double *out) {
-    (law->n_parts > CRC_NOISE_PARTS ? single_posteriors : double_posteriors)(law, batch, doubt, tail, z, threshold, out);
+    for (ptrdiff_t first = 0, stop = 0; first < b->n; first = stop) {
+        const int single = fits_single(law, b, first);
+        while (stop < b->n && fits_single(law, b, stop) == single) stop++;
+        (single ? single_posteriors : double_posteriors)(law, b, first, stop, doubt, tail, z, threshold, out);
+    }
 }
 
 #define NAMED(isa) crc_loops_##isa

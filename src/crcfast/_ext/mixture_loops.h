@@ -61,7 +61,8 @@ static void mixture_parts(const crc_law *law, crc_batch *restrict b) {
         double twice = 2.0 * b->spread_index[i] / bound;
         b->bounded[i] = 1.0 - 2.0 / (1.0 + exponential(twice < 100.0 ? twice : 100.0)); /* tanh */
         b->spread[i] = exponential(log_sd + bound * b->bounded[i]);
-        b->stray[i] = stray_share * cauchy(b->y[i], 9.0 * (1.0 + b->gap[i] * b->gap[i] + b->x[i] * b->x[i] * stray_variance));
+        double wide = 1.0 + b->gap[i] * b->gap[i] + b->x[i] * b->x[i] * stray_variance;
+        b->stray[i] = stray_share * cauchy(b->y[i], 9.0 * wide);
     }
     for (int k = 0; k < CRC_NOISE_PARTS; k++) {
         const double share = law->noise[k], shift = law->noise[CRC_NOISE_PARTS + k];
@@ -145,8 +146,10 @@ static void convolve_by_table(const crc_law *law, const crc_batch *b, ptrdiff_t 
                               places *restrict at) {
     const crc_table *table = &law->table;
     const ptrdiff_t n = b->n, columns = table->columns;
-    const double least = table->least_sd * table->least_sd, offset = table->offset, curve = 1.0 / (table->reach * table->reach);
-    const double per_row = 1.0 / table->row_step, per_column = 1.0 / table->column_step, middle = 0.5 * (double)(columns - 1);
+    const double least = table->least_sd * table->least_sd, offset = table->offset;
+    const double curve = 1.0 / (table->reach * table->reach);
+    const double per_row = 1.0 / table->row_step, per_column = 1.0 / table->column_step;
+    const double middle = 0.5 * (double)(columns - 1);
     const double last_row = (double)table->rows - 3.0, last_column = (double)columns - 3.0;
     crc_lanes t, rho, root, squeeze, down[4];
     double line[CRC_UNITS][4], slope[CRC_UNITS][4];
@@ -209,13 +212,15 @@ static void scatter(const crc_law *law, const places *at, ptrdiff_t j, ptrdiff_t
 }
 
 /* Linear between two nodes of the nearest row. It shapes steps and intervals, and never the optimum. */
-static void rough_components(const crc_law *law, const places *at, const convolved *sums, ptrdiff_t i, double *restrict out) {
+static void rough_components(const crc_law *law, const places *at, const convolved *sums, ptrdiff_t i,
+                             double *restrict out) {
     const ptrdiff_t n = law->n_components, columns = law->table.columns;
     double total = 0.0;
     for (ptrdiff_t j = 0; j < law->n_parts; j++) total += sums->total[j][i];
     for (ptrdiff_t j = 0; j < law->n_parts; j++) {
         if (sums->total[j][i] < MINOR_PART * total) continue;
-        const float *restrict left = law->table.components + n * (at->node[j][i] + (at->down[j][i] < 0.5 ? 1 : 2) * columns + 1);
+        const ptrdiff_t node = at->node[j][i] + (at->down[j][i] < 0.5 ? 1 : 2) * columns + 1;
+        const float *restrict left = law->table.components + n * node;
         const double right = at->factor[j][i] * at->across[j][i], rest = at->factor[j][i] - right;
         SIMD for (ptrdiff_t k = 0; k < n; k++) out[k] += rest * left[k] + right * left[n + k];
     }
@@ -275,7 +280,8 @@ static void score_shares(const crc_law *law, const crc_batch *b, ptrdiff_t i, do
     double total = 0.0;
     for (ptrdiff_t k = 0; k < law->n_components; k++) total += on_shares[k];
     const double factor = total > 0.0 ? b->inside[i] / total : 0.0;
-    SIMD for (ptrdiff_t k = 0; k < law->n_components; k++) on_shares[k] = factor * on_shares[k] - b->inside[i] * law->shares[k];
+    SIMD for (ptrdiff_t k = 0; k < law->n_components; k++)
+        on_shares[k] = factor * on_shares[k] - b->inside[i] * law->shares[k];
 }
 
 static void mixture_scores(const crc_law *law, crc_batch *restrict b, double *on_shares, ptrdiff_t stride, double *adjoint) {

@@ -76,7 +76,8 @@ static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, dou
         const real rest = (real)(b->rest[j][i] + b->x[i] * shift), noise = (real)b->variance[j][i];
         const real noise_sd = root_of(noise), noise_sharpness = 1.0f / noise_sd, log_share = log_shares[j];
         EACH_COMPONENT {
-            real total_sd = root_of(noise + x * x * prior[k]), inverse = 1.0f / total_sd, z = (rest - x * center[k]) * inverse;
+            real total_sd = root_of(noise + x * x * prior[k]), inverse = 1.0f / total_sd;
+            real z = (rest - x * center[k]) * inverse;
             root[j][k] = inverse, p->share[j][k] = log_share + p->log_prior[k] - 0.5f * z * z;
             p->mean[j][k] = (noise * center[k] + x * rest * prior[k]) * inverse * inverse;
             p->sharpness[j][k] = total_sd * prior_sharpness[k] * noise_sharpness;
@@ -88,7 +89,8 @@ static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, dou
     real top = (real)log_stray;
     for (ptrdiff_t k = 0; k < n; k++) top = higher(largest[k], top);
     p->stray_share = exponential(log_stray - top);
-    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT p->share[j][k] = root[j][k] * exp_of(p->share[j][k] - top);
+    for (ptrdiff_t j = 0; j < p->n_parts; j++)
+        EACH_COMPONENT p->share[j][k] = root[j][k] * exp_of(p->share[j][k] - top);
 }
 
 static void set_moments(normals *restrict p) {
@@ -98,7 +100,8 @@ static void set_moments(normals *restrict p) {
         p->total[k] = first[k] = within[k] = second[k] = third[k] = fourth[k] = 0.0f;
         p->low[k] = INFINITY, p->high[k] = -INFINITY;
     }
-    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT p->total[k] += p->share[j][k], first[k] += p->share[j][k] * p->mean[j][k];
+    for (ptrdiff_t j = 0; j < p->n_parts; j++)
+        EACH_COMPONENT p->total[k] += p->share[j][k], first[k] += p->share[j][k] * p->mean[j][k];
     double mass = p->stray_share, sum = 0.0;
     SIMD_SUMS(mass, sum) for (ptrdiff_t k = 0; k < n; k++) mass += p->total[k], sum += first[k];
     const real center = (real)(sum / mass), least = p->negligible * (real)mass, far = p->far;
@@ -118,14 +121,16 @@ static void set_moments(normals *restrict p) {
     p->kurtosis = (fourths / mass - 3.0 * pow(between / mass, 2)) / (variance * variance);
 }
 
-/* A tail's share; the density and its first three derivatives; and the density with each normal weighted by its sharpness. */
+/* A tail's share; the density and its first three derivatives; and the density weighted by sharpness. */
 typedef struct {
     real below, density, slope, bend, twist, sharp;
 } series;
 
 INLINE series normal_series(real share, real z, real sharpness) {
-    const real height = share * exp_of(-0.5f * z * z), beyond = height * BY_PRECISION(single_tail_ratio((float)z), tail_ratio(z));
-    const real density = height * (real)INVERSE_ROOT_TURN * sharpness, sharp = density * sharpness, sharper = sharp * sharpness;
+    const real height = share * exp_of(-0.5f * z * z);
+    const real beyond = height * BY_PRECISION(single_tail_ratio((float)z), tail_ratio(z));
+    const real density = height * (real)INVERSE_ROOT_TURN * sharpness;
+    const real sharp = density * sharpness, sharper = sharp * sharpness;
     return (series){z > 0.0f ? share - beyond : beyond, density, -sharp * z, sharper * (z * z - 1.0f),
                     sharper * sharpness * z * (3.0f - z * z), sharp};
 }
@@ -151,11 +156,13 @@ static series series_at(const normals *p, real side, real b) {
             share[to] = p->share[j][from], sharpness[to] = p->sharpness[j][from];
             z[to] = (b - side * p->mean[j][from]) * p->sharpness[j][from];
         }
-    SIMD for (int lane = 0; lane < REAL_LANES; lane++) share[count + lane] = sharpness[count + lane] = z[count + lane] = 0.0f;
+    SIMD for (int lane = 0; lane < REAL_LANES; lane++)
+        share[count + lane] = sharpness[count + lane] = z[count + lane] = 0.0f;
     const ptrdiff_t n = WHOLE_VECTORS(count);
     SIMD_SUMS(below, density, slope, bend, twist, sharp) for (ptrdiff_t k = 0; k < n; k++) {
         series one = normal_series(share[k], z[k], sharpness[k]);
-        below += one.below, density += one.density, slope += one.slope, bend += one.bend, twist += one.twist, sharp += one.sharp;
+        below += one.below, density += one.density, slope += one.slope;
+        bend += one.bend, twist += one.twist, sharp += one.sharp;
     }
     return (series){below, density, slope, bend, twist, sharp};
 }
@@ -163,7 +170,8 @@ static series series_at(const normals *p, real side, real b) {
 /* Starts from Cornish and Fisher's quantile, z being the normal's. A long step is Halley's, held inside a bracket that
  * starts from Cantelli's inequality. A short one solves the series, and is the last. */
 static double quantile_of(const normals *p, double side, double tail, double z) {
-    const double center = side * p->center, skew = clipped(side * p->skew, -1.0, 1.0), kurtosis = clipped(p->kurtosis, -1.0, 2.0);
+    const double center = side * p->center;
+    const double skew = clipped(side * p->skew, -1.0, 1.0), kurtosis = clipped(p->kurtosis, -1.0, 2.0);
     double low = center - p->spread * sqrt((1.0 - tail) / tail), high = center + p->spread * sqrt(tail / (1.0 - tail));
     z += skew * (z * z - 1.0) / 6 + kurtosis * z * (z * z - 3.0) / 24 - skew * skew * z * (2.0 * z * z - 5.0) / 36;
     double b = clipped(center + z * p->spread, low, high);
@@ -178,9 +186,11 @@ static double quantile_of(const normals *p, double side, double tail, double z) 
             const double bend = 0.5 * (excess / at.density) * (at.slope / at.density);
             move = -excess / at.density / (fabs(bend) < 0.5 ? 1.0 - bend : 1.0);
             if (fabs(move) * at.sharp <= SMALL_STEP * at.density) {
-                for (int again = 0; again < 2; again++)
-                    move -= (excess + move * (at.density + move * (at.slope / 2 + move * (at.bend / 6 + move * at.twist / 24)))) /
-                            (at.density + move * (at.slope + move * at.bend / 2));
+                for (int again = 0; again < 2; again++) {
+                    const double curve = at.slope / 2 + move * (at.bend / 6 + move * at.twist / 24);
+                    const double density = at.density + move * (at.slope + move * at.bend / 2);
+                    move -= (excess + move * (at.density + move * curve)) / density;
+                }
                 return side * (b + move);
             }
         }
@@ -189,19 +199,21 @@ static double quantile_of(const normals *p, double side, double tail, double z) 
     return side * b;
 }
 
-static void posteriors(const crc_law *law, const crc_batch *b, const double *doubt, double tail, double z,
-                               double threshold, double *out) {
+static void posteriors(const crc_law *law, const crc_batch *b, ptrdiff_t first, ptrdiff_t stop, const double *doubt,
+                       double tail, double z, double threshold, double *rows) {
     normals p = {0};
     p.n_parts = law->n_parts, p.n_components = WHOLE_VECTORS(law->n_components);
     p.far = (real)(FAR + fmax(-z, 1.5)), p.negligible = (real)(NEGLIGIBLE * tail);
     for (ptrdiff_t k = 0; k < p.n_components; k++)
         p.log_prior[k] = k < law->n_components && law->shares[k] > 0.0 ? (real)log(law->shares[k]) : NO_SHARE;
-    for (ptrdiff_t i = 0; i < b->n; i++, out += 5) {
+    for (ptrdiff_t i = first; i < stop; i++) {
+        double *out = rows + 5 * i;
         set_stray(law, b, i, &p);
         set_normals(law, b, i, doubt[i], &p);
         set_moments(&p);
         out[0] = p.origin + p.unit * p.center, out[1] = p.unit * p.spread;
-        out[2] = p.origin + p.unit * quantile_of(&p, 1.0, tail, z), out[3] = p.origin + p.unit * quantile_of(&p, -1.0, tail, z);
+        out[2] = p.origin + p.unit * quantile_of(&p, 1.0, tail, z);
+        out[3] = p.origin + p.unit * quantile_of(&p, -1.0, tail, z);
         const double at = clipped((threshold - p.origin) / p.unit, -1e12, 1e12), side = at < p.center ? 1.0 : -1.0;
         const double beyond = clipped(series_at(&p, (real)side, (real)(side * at)).below / p.mass, 0.0, 1.0);
         out[4] = side > 0.0 ? beyond : 1.0 - beyond;

@@ -79,8 +79,8 @@ def unit_scores(equations: Equations, law: Law) -> Floats:
 def posteriors(equations: Equations, law: Law, doubt: Floats, tail: float, threshold: float) -> Floats:
     """(movers, 5): the slope's mean, sd, quantiles at tail and 1 - tail, and probability below the threshold.
 
-    `doubt` is the variance of each unit's m, and adds to every component's. With halves, the sums are in single precision:
-    results are good to POSTERIOR_TOLERANCE of the unit's sd, and probabilities to a tenth of that. Where the density is
-    next to zero, a quantile may instead be that of a tail which is off by that share.
+    `doubt` is the variance of each unit's m, and adds to every component's. With halves, the sums are in single
+    precision: results are good to POSTERIOR_TOLERANCE of the unit's sd, and probabilities to a tenth of that. Where the
+    density is next to zero, a quantile may instead be that of a tail which is off by that share.
     """
     return core.mixture_posteriors(equations, law, doubt, tail, NormalDist().inv_cdf(tail), threshold, thread_count())

@@ -192,7 +192,7 @@ def _summary(share: Floats, mean: Floats, sd: Floats, tail: float, threshold: fl
         return float(share @ stats.norm.cdf(b, mean, sd) - level)
 
     ends = (mean - 10 * sd).min(), (mean + 10 * sd).max()
-    quantiles = [optimize.brentq(excess, *ends, (level,), xtol=1e-15) for level in (tail, 1 - tail)]
+    quantiles = [optimize.brentq(excess, *ends, (level,), xtol=1e-15, maxiter=500) for level in (tail, 1 - tail)]
     center = float(share @ mean)
     return [center, float(np.sqrt(share @ ((mean - center) ** 2 + sd**2))), *quantiles, excess(threshold)]
 
