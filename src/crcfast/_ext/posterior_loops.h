@@ -8,6 +8,7 @@
 #define NEGLIGIBLE BY_PRECISION(2e-8, 1e-12) /* of the tail's probability: a normal with less may be left out of a CDF */
 #define FAR BY_PRECISION(4.0, 6.0)           /* sds beyond the normal's quantile, from where on a normal counts as a point */
 #define SMALL_STEP BY_PRECISION(0.05, 0.005) /* of the sds that matter there: the CDF's series errs by its fifth power */
+#define FARTHEST BY_PRECISION(1e12, 1e100)   /* of a threshold, lest its powers overflow */
 #define MOST_QUANTILE_STEPS 100              /* bisection alone would reach rounding in 60 */
 #define REAL_LANES ((int)(LANES * sizeof(double) / sizeof(real)))
 #define WHOLE_VECTORS(n) (((n) + REAL_LANES - 1) / REAL_LANES * REAL_LANES)
@@ -214,7 +215,8 @@ static void posteriors(const crc_law *law, const crc_batch *b, ptrdiff_t first, 
         out[0] = p.origin + p.unit * p.center, out[1] = p.unit * p.spread;
         out[2] = p.origin + p.unit * quantile_of(&p, 1.0, tail, z);
         out[3] = p.origin + p.unit * quantile_of(&p, -1.0, tail, z);
-        const double at = clipped((threshold - p.origin) / p.unit, -1e12, 1e12), side = at < p.center ? 1.0 : -1.0;
+        const double at = clipped((threshold - p.origin) / p.unit, -FARTHEST, FARTHEST);
+        const double side = at < p.center ? 1.0 : -1.0;
         const double beyond = clipped(series_at(&p, (real)side, (real)(side * at)).below / p.mass, 0.0, 1.0);
         out[4] = side > 0.0 ? beyond : 1.0 - beyond;
     }
