@@ -71,7 +71,7 @@ def planted_slopes():
     publish(
         README,
         "real noise",
-        f"- On real x and real noise with planted slopes, the mixture's squared error is {shuffled:.1f} to {own:.1f} "
+        f"- On real x and real noise with planted slopes, the mixture's squared error is {min(shuffled, own):.1f} "
         f"times smaller than\n  the default's, and {holes:.1f} times with a quarter of the rows missing.",
     )
 
