@@ -5,7 +5,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 python -m venv "$scratch/env"
-"$scratch/env/bin/pip" install --quiet pytest . "$@"
+"$scratch/env/bin/pip" install --quiet pytest pandas . "$@"
 
 run() { LD_PRELOAD=${PRELOAD:-} "$scratch/env/bin/python" "$@"; }
 run -c "import crcfast; crcfast.show_config()"
