@@ -1,7 +1,6 @@
 #include "loops.h"
 
 #include "mixture_loops.h"
-#include "mixture_loops.h"
 #include "table_loops.h"
 #include "vectors.h"
 

@@ -160,7 +160,7 @@ def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
     posterior = second.fit(expected, tuning, few.signs.expectation * reduction.split, as_normal=units.has_atom)
     law, mean_covariance = (
         parameters.law(posterior.theta),
-        posterior.for_units.covariance[parameters.mean, parameters.mean],
+        posterior.covariance[parameters.mean, parameters.mean],
     )
     fitted = FittedLaw(equation_map, parameters.named(posterior.theta), mean_covariance)
     model = UnitModel(Encoding.learn(view), few.scales, few.step_one, features, fitted)

@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dposv, dpotrf, dpotri
 
 from ...helpers.arrays import Floats
 from ...kernels.likelihood import Likelihood
-from .penalties import Prior, Strengths
+from .penalties import CURVE, Prior, Strengths
 
 LEAST_DAMPING = 0.05  # about the weakest prior's precision
 DAMPING_STEP = 4.0
@@ -23,6 +23,7 @@ POOR_STEP, GOOD_STEP = 0.1, 0.6  # shares of the promised gain, below and above 
 FADING = 0.5  # of the added curvature, at each step
 LACKING = 0.1  # of a step's gain: less missed curvature than this is noise
 NEARLY = 3.0  # the gain from which blocks pay their entry; before, the fit cannot yet tell which it needs
+PLAIN_CURVE = 20.0  # the curve's strength, from which it hardly bends the shape
 CLIMB_STEPS, CLIMB_TOLERANCE = 12, 1.0  # a draw's gain starts near the number of parameters
 BACKTRACKING = 0.3
 LONGEST_STEP = 3.0  # in any one parameter, all of which are of order 1
@@ -31,21 +32,28 @@ FLATTEST = 0.2  # of the expected curvature; a flatter secant would send the nex
 Evaluate = Callable[[Floats, bool], Likelihood]  # at some parameters, with or without the outer product
 
 
+class Finish(NamedTuple):
+    """How near to the optimum a search has to come."""
+
+    gain: float  # twice the log likelihood that is left
+    freedom: float  # the most that a block's degrees of freedom still move
+    least_damping: float = 0.0  # per unit
+
+
 class Pace(NamedTuple):
     first_damping: float  # per unit
-    least_damping: float  # likewise
     free_steps: int  # before the strengths start to move
     updates: int  # of the strengths, for each evaluation
-    gain_tolerance: float  # twice the log likelihood that is left
-    strength_tolerance: float  # in degrees of freedom
+    if_bent: Finish  # such a shape gains its detail in many small steps
+    if_plain: Finish
 
 
-FROM_SCRATCH = Pace(1e-2, 0, 2, 1, 0.1, 0.1)  # stops within a third of a standard error, in the worst direction
-ON_PILOT = Pace(1e-2, 0, 2, 1, 2.0, 0.5)  # only has to come near, since all units move the optimum by more
+CLOSE = Finish(0.1, 0.1)  # within a third of a standard error, in the worst direction
+FROM_SCRATCH = Pace(1e-2, 2, 1, CLOSE, CLOSE)
+ON_PILOT = Pace(1e-2, 2, 1, CLOSE, Finish(2.0, 0.5))  # all units move the optimum by more
 # Evaluations are dear here. The outer product comes from a sample, which cannot see what one unit in 40,000 decides, so
-# damping stands in for that. It is enough for a plain shape, but a bent one gains its detail in many small steps.
-FROM_PILOT = Pace(1e-4, 2.5e-5, 0, 6, 3.0, 0.5)
-FOR_DETAIL = Pace(2.5e-5, 0, 0, 6, 0.3, 0.5)
+# damping stands in for that.
+FROM_PILOT = Pace(1e-4, 0, 6, Finish(0.3, 0.5), Finish(3.0, 0.5, 2.5e-5))
 
 
 class Optimum(NamedTuple):
@@ -75,7 +83,7 @@ def maximize(
 ) -> Optimum:
     identity, current, at = np.eye(len(theta)), Strengths(prior, strengths), evaluate(theta, True)
     outer, added, damping = cast(Floats, at.outer), 0 * identity, n * pace.first_damping
-    moved, converged, iteration, least = np.inf, False, 0, max(n * pace.least_damping, LEAST_DAMPING)
+    moved, converged, iteration = np.inf, False, 0
 
     def propose(curvature: Floats) -> tuple[Floats, Floats, float]:
         penalty = prior.precision(current.values)
@@ -86,19 +94,16 @@ def maximize(
     while iteration < most:
         iteration, outer = iteration + 1, cast(Floats, at.outer)
         penalty, step, gain = propose(outer + added)
+        finish = pace.if_plain if current.values[CURVE] > PLAIN_CURVE else pace.if_bent
+        least = max(n * finish.least_damping, LEAST_DAMPING)
         for _ in range(pace.updates if iteration > pace.free_steps else 0):
             moved = current.update(inverse_of(outer + penalty), theta + step)
             penalty, step, gain = propose(outer + added)
-            if not current.strict and (gain < NEARLY or (pace.updates > 1 and moved < pace.strength_tolerance)):
+            if not current.strict and (gain < NEARLY or (pace.updates > 1 and moved < finish.freedom)):
                 current.become_strict()
                 moved = np.inf
         is_undamped = damping <= least or 2 * damping * float(step @ step) <= gain
-        if (
-            converged := current.strict
-            and is_undamped
-            and gain < pace.gain_tolerance
-            and moved < pace.strength_tolerance
-        ):
+        if converged := current.strict and is_undamped and gain < finish.gain and moved < finish.freedom:
             break
 
         there = evaluate(theta + step, True)

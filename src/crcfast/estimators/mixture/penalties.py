@@ -12,6 +12,7 @@ import numpy as np
 
 from ...helpers.arrays import Floats, Indices
 
+CURVE, SKEW = 0, 1  # the blocks that bend and skew the shape; those of the features follow
 STRENGTH_RANGE = (1e-2, 1e8)  # at the top, a block is as good as dropped
 STRENGTH_STEP = 1.5  # the most that the log of a strength may change at once
 

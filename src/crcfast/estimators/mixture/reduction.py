@@ -8,7 +8,7 @@ slopes; and the law of the units' noise.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,7 @@ from ...helpers.stretches import by_chunks
 from ...kernels.reduction import Reduced, reduce_units
 from ...kernels.summaries import weighted_gram
 from ..error_covariance import START_CORRELATION, improved_covariance
-from ..linear import (
-    adjacent_covariance,
-    pseudo_inverse,
-)
+from ..linear import adjacent_covariance, pseudo_inverse
 from . import noise
 from .arranged import Arranged
 from .move_features import MoveFeatures
@@ -114,24 +111,27 @@ class Reduction:
 
         return UnitResiduals(reduced, design_weight, *by_chunks(weigh, len(weight), 16))
 
-    def improved(self, current: StepOne, weight: Floats, confidence: Floats | None = None) -> tuple[StepOne, Floats]:
-        """By one turn, with the confidence for the next."""
+    def confidence(self, current: StepOne, weight: Floats) -> Floats:
+        """For a first turn, without holding every unit's residuals."""
         whole = replace(self, split=False)
-        if confidence is None:
-            [confidence] = by_chunks(
-                lambda part: [whole.at(part).residuals(current, weight[part]).confidence],
-                len(weight),
-                16 + 2 * self.units.n_common,
-            )
-        residuals = whole.residuals(current, weight, confidence)
+
+        def of(part: slice) -> list[Floats]:
+            return [whole.at(part).residuals(current, weight[part]).confidence]
+
+        return by_chunks(of, len(weight), 16 + 2 * self.units.n_common)[0]
+
+    def improved(self, current: StepOne, weight: Floats, confidence: Floats) -> tuple[StepOne, Floats]:
+        """By one turn, with the confidence for the next."""
+        residuals = replace(self, split=False).residuals(current, weight, confidence)
         return self._from_residuals(current, residuals, weight), residuals.confidence
 
     def settle(
         self, current: StepOne, weight: Floats, turns: int, confidence: Floats | None = None
     ) -> tuple[StepOne, UnitResiduals]:
+        confidence = self.confidence(current, weight) if confidence is None else confidence
         for _ in range(turns):
             current, confidence = self.improved(current, weight, confidence)
-        return current, self.residuals(current, weight, cast(Floats, confidence))
+        return current, self.residuals(current, weight, confidence)
 
     def _from_residuals(self, current: StepOne, residuals: UnitResiduals, weight: Floats) -> StepOne:
         reduced, size = residuals.reduced, len(current.common)

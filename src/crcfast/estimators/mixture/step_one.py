@@ -160,13 +160,12 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
     reduction = Reduction(few, feature_map.apply(few), has_residuals, split=tuning.slopes == "lasting")
     step_one, residuals, signs = _settled(reduction, few_weight, tuning)
     if pilot is not None:
-        reduction, part = (
-            Reduction(units, feature_map.apply(units), has_residuals, reduction.split),
-            slice(0, None, HALFWAY),
-        )
-        whole = replace(reduction, split=False)  # step 2 takes the halves chunk by chunk
-        step_one = whole.at(part).improved(step_one, standing_for_all(weight, part))[0]
-        step_one, residuals = whole.settle(step_one, weight, 1)
+        reduction = Reduction(units, feature_map.apply(units), has_residuals, reduction.split)
+        part = slice(0, None, HALFWAY)
+        some, some_weight = reduction.at(part), standing_for_all(weight, part)
+        step_one, _ = some.improved(step_one, some_weight, some.confidence(step_one, some_weight))
+        # Step 2 takes the halves chunk by chunk.
+        step_one, residuals = replace(reduction, split=False).settle(step_one, weight, 1)
     return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot, signs)
 
 

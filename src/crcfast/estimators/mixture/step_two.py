@@ -15,18 +15,17 @@ from ...helpers.arrays import Floats, Indices
 from ...kernels.likelihood import Equations, Likelihood
 from ...kernels.summaries import weighted_gram
 from ..subsample import standing_for_all
-from .optimizer import FOR_DETAIL, FROM_PILOT, FROM_SCRATCH, ON_PILOT, Evaluate, Optimum, inverse_of, maximize
+from .optimizer import FROM_PILOT, FROM_SCRATCH, ON_PILOT, Evaluate, Optimum, inverse_of, maximize
 from .parameters import Parameters
-from .penalties import Prior
+from .penalties import CURVE, SKEW, Prior
 from .tuning import Mixture
 
 CURVATURE_UNITS = 25_000  # give the outer product, which costs twice the rest of a pass, to a few percent
-PLAIN_CURVE = 20.0  # the curve's strength, from which it hardly bends the shape
 START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from step 1's
 # A block that tuning switched off is not known to be zero, so intervals cap its penalty. Without the caps, bands cover
 # too seldom where the shape is only weakly resolved.
 DRAW_STRENGTH = 400.0
-DRAW_CURVE = 3.0  # for the first two blocks, which bend and skew the shape
+DRAW_CURVE = 3.0  # for the curve and the skew
 # The same where slopes pass, which hides even a second mode: for draws, and for intervals from scores. With less, a
 # draw would start too far off to converge.
 PASSING_CURVES = (0.01, 0.002)
@@ -48,7 +47,7 @@ class Posterior:
     prior_root: Floats  # times standard normals, a draw from the draws' prior
     iterations: int
     converged: bool
-    for_units: Approximation
+    covariance: Floats  # for units' slopes
     for_draws: Approximation
     for_scores: Approximation
 
@@ -56,13 +55,22 @@ class Posterior:
     def of(cls, found: Optimum, prior: Prior, passing: float) -> "Posterior":
         def capped(curve: float) -> Approximation:
             caps = np.full(len(found.strengths), DRAW_STRENGTH)
-            caps[:2] = DRAW_CURVE * (curve / DRAW_CURVE) ** passing
+            caps[[CURVE, SKEW]] = DRAW_CURVE * (curve / DRAW_CURVE) ** passing
             penalty = prior.precision(np.minimum(found.strengths, caps))
             return Approximation(penalty, inverse_of(found.outer + penalty))
 
         for_units, for_draws, for_scores = map(capped, (DRAW_CURVE, *PASSING_CURVES))
         root = np.linalg.inv(np.linalg.cholesky(for_draws.penalty)).T
-        return cls(found.theta, prior.center, root, found.iterations, found.converged, for_units, for_draws, for_scores)
+        return cls(
+            found.theta,
+            prior.center,
+            root,
+            found.iterations,
+            found.converged,
+            for_units.covariance,
+            for_draws,
+            for_scores,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +109,6 @@ class StepTwo:
         if self.pilot is not None:
             # Blocks that the pilot could not support get another chance.
             strengths = np.minimum(found.strengths, strengths * weight.sum() / few_weight.sum())
-            evaluate_all = self._on_all_units()
-            for pace in (FROM_PILOT, FOR_DETAIL):
-                final = maximize(evaluate_all, prior, found.theta, strengths, weight.sum(), most, pace)
-                found, strengths = final._replace(iterations=found.iterations + final.iterations), final.strengths
-                if strengths[0] > PLAIN_CURVE:
-                    break
+            final = maximize(self._on_all_units(), prior, found.theta, strengths, weight.sum(), most, FROM_PILOT)
+            found = final._replace(iterations=found.iterations + final.iterations)
         return Posterior.of(found, prior, passing)
