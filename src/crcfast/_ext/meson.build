@@ -2,9 +2,10 @@ cc = meson.get_compiler('c')
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 
 # These flags let the compiler vectorize loops that select, reduce or take roots. None is fast-math. GCC 12 leaves
-# some loops scalar once it has jammed them.
+# some loops scalar once it has jammed them, and turns short copies into calls.
 vectorize = cc.get_supported_arguments(
   '-fopenmp-simd', '-fno-trapping-math', '-fno-math-errno', '-ffp-contract=fast', '-fno-loop-unroll-and-jam',
+  '-fno-tree-loop-distribute-patterns',
 )
 
 instruction_sets = {'baseline': []}

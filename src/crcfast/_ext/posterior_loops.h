@@ -9,12 +9,14 @@
 #define FAR BY_PRECISION(4.0, 6.0)           /* sds beyond the normal's quantile, from where on a normal counts as a point */
 #define SMALL_STEP BY_PRECISION(0.05, 0.005) /* of the sds that matter there: the CDF's series errs by its fifth power */
 #define FARTHEST BY_PRECISION(1e12, 1e100)   /* of a threshold, lest its powers overflow */
+#define VANISHING BY_PRECISION(-25.0, -60.0) /* the log of a share, over the largest, that no summary can feel */
 #define MOST_QUANTILE_STEPS 100              /* bisection alone would reach rounding in 60 */
 #define REAL_LANES ((int)(LANES * sizeof(double) / sizeof(real)))
 #define WHOLE_VECTORS(n) (((n) + REAL_LANES - 1) / REAL_LANES * REAL_LANES)
 #define MOST_NORMALS (CRC_MAX_PARTS * CRC_MAX_COMPONENTS + REAL_LANES)
 #define NO_SHARE -1e4f /* as a log */
 #define EACH_COMPONENT SIMD for (ptrdiff_t k = 0; k < n; k++)
+#define EACH_LIVE_COMPONENT SIMD for (ptrdiff_t k = first; k < stop; k++)
 
 #define by_component OF_REAL(by_component)
 #define normals OF_REAL(normals)
@@ -35,6 +37,7 @@ typedef real by_component[CRC_MAX_COMPONENTS + REAL_LANES]; /* a vector may star
 
 typedef struct {
     ptrdiff_t n_parts, n_components; /* the latter are padded to whole vectors */
+    ptrdiff_t first, stop;           /* whole vectors of components, outside which the unit's shares vanish */
     real far, negligible;
     by_component log_prior;
     double origin, unit; /* a slope is origin + unit × what follows */
@@ -90,30 +93,35 @@ static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, dou
     real top = (real)log_stray;
     for (ptrdiff_t k = 0; k < n; k++) top = higher(largest[k], top);
     p->stray_share = exponential(log_stray - top);
+    ptrdiff_t first = 0, stop = n;
+    while (first < stop && largest[first] < top + VANISHING) first++;
+    while (first < stop && largest[stop - 1] < top + VANISHING) stop--;
+    const ptrdiff_t length = WHOLE_VECTORS(stop - first);
+    p->first = first = first + length > n ? n - length : first, p->stop = stop = first + length;
     for (ptrdiff_t j = 0; j < p->n_parts; j++)
-        EACH_COMPONENT p->share[j][k] = root[j][k] * exp_of(p->share[j][k] - top);
+        EACH_LIVE_COMPONENT p->share[j][k] = root[j][k] * exp_of(p->share[j][k] - top);
 }
 
 static void set_moments(normals *restrict p) {
-    const ptrdiff_t n = p->n_components;
-    by_component first, within, second, third, fourth;
-    EACH_COMPONENT {
-        p->total[k] = first[k] = within[k] = second[k] = third[k] = fourth[k] = 0.0f;
+    const ptrdiff_t first = p->first, stop = p->stop;
+    by_component sums, within, second, third, fourth;
+    EACH_LIVE_COMPONENT {
+        p->total[k] = sums[k] = within[k] = second[k] = third[k] = fourth[k] = 0.0f;
         p->low[k] = INFINITY, p->high[k] = -INFINITY;
     }
     for (ptrdiff_t j = 0; j < p->n_parts; j++)
-        EACH_COMPONENT p->total[k] += p->share[j][k], first[k] += p->share[j][k] * p->mean[j][k];
+        EACH_LIVE_COMPONENT p->total[k] += p->share[j][k], sums[k] += p->share[j][k] * p->mean[j][k];
     double mass = p->stray_share, sum = 0.0;
-    SIMD_SUMS(mass, sum) for (ptrdiff_t k = 0; k < n; k++) mass += p->total[k], sum += first[k];
+    SIMD_SUMS(mass, sum) for (ptrdiff_t k = first; k < stop; k++) mass += p->total[k], sum += sums[k];
     const real center = (real)(sum / mass), least = p->negligible * (real)mass, far = p->far;
-    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_COMPONENT {
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_LIVE_COMPONENT {
         real share = p->share[j][k], sd = p->sd[j][k], gap = p->mean[j][k] - center, square = share * gap * gap;
         real reach = share > least ? far * sd : -INFINITY;
         within[k] += share * sd * sd, second[k] += square, third[k] += square * gap, fourth[k] += square * gap * gap;
         p->low[k] = lower(p->mean[j][k] - reach, p->low[k]), p->high[k] = higher(p->mean[j][k] + reach, p->high[k]);
     }
     real inside = 0.0f, between = 0.0f, cubes = 0.0f, fourths = 0.0f;
-    SIMD_SUMS(inside, between, cubes, fourths) for (ptrdiff_t k = 0; k < n; k++)
+    SIMD_SUMS(inside, between, cubes, fourths) for (ptrdiff_t k = first; k < stop; k++)
         inside += within[k], between += second[k], cubes += third[k], fourths += fourth[k];
     const double variance = (inside + between + p->stray_share * (pow(center, 2) + pow(p->stray_sd, 2))) / mass;
     p->mass = mass, p->center = sum / mass, p->spread = sqrt(variance);
@@ -139,14 +147,14 @@ INLINE series normal_series(real share, real z, real sharpness) {
 /* Of side × slope, at b. So with a side of -1, the upper tail is summed as precisely as the lower one. */
 static series series_at(const normals *p, real side, real b) {
     const real at = side * b, *near = side > 0.0f ? p->low : p->high;
-    ptrdiff_t first = 0, stop = p->n_components;
+    ptrdiff_t first = p->first, stop = p->stop;
     while (first < stop && !(p->low[first] < at && at < p->high[first])) first++;
     while (first < stop && !(p->low[stop - 1] < at && at < p->high[stop - 1])) stop--;
 
     const series stray = normal_series((real)p->stray_share, b / (real)p->stray_sd, 1.0f / (real)p->stray_sd);
     real below = stray.below, density = stray.density, slope = stray.slope, bend = stray.bend, twist = stray.twist;
     real sharp = stray.sharp, share[MOST_NORMALS], z[MOST_NORMALS], sharpness[MOST_NORMALS];
-    SIMD_SUMS(below) for (int k = 0; k < (int)p->n_components; k++) { /* the components outside count as points */
+    SIMD_SUMS(below) for (int k = (int)p->first; k < (int)p->stop; k++) { /* the components outside count as points */
         const real total = p->total[k];
         below += ((k < (int)first) | (k >= (int)stop)) & (side * near[k] < b) ? total : 0.0f;
     }

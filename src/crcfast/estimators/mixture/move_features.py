@@ -82,7 +82,7 @@ def _noise_rows(units: Arranged, round_size: RoundSize | None) -> Floats:
     if round_size is None:
         return np.log(units.span)[None]
     z = round_size.apply(units)
-    return np.array([z, z**2 / 2, z**3 / 6, ~units.moves, np.log(units.n_waves)], float)
+    return np.array([z, z**2 / 2, z * z**2 / 6, ~units.moves, np.log(units.n_waves)], float)
 
 
 @dataclass(frozen=True, eq=False)
