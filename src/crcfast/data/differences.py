@@ -31,7 +31,7 @@ def read_differences(
         for values, name in ((controls, "controls"), (random_controls, "random_controls"))
     )
     units = Units(
-        Keys(np.arange(n), range(n)),
+        Keys(codes := np.arange(n), codes),
         None if weights is None else np.array(as_finite(_per_unit(weights, "weights", n), "weights")),
         _labels(cluster, "cluster", n),
         _labels(group, "group", n),

@@ -27,8 +27,6 @@ class Keys(NamedTuple):
         """Each entry's label as the table has it, so that a join on it matches."""
         if hasattr(self.labels, "dtype"):
             return self.labels[self.codes]
-        if isinstance(self.labels, range):
-            return self.labels.start + self.labels.step * self.codes
         if isinstance(self.labels, _JointLabels):
             return list(
                 zip(*(part.at(self.labels.rows[self.codes]).as_given() for part in self.labels.parts), strict=True)

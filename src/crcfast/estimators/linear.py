@@ -50,9 +50,7 @@ def default_shrinkage(n_waves: int, n: float) -> float:
 def in_levels(of_changes: Floats) -> Floats:
     """A covariance of the levels. Any constant can be added, since each unit has its own intercept; one makes it
     positive definite."""
-    levels = np.full(np.add(of_changes.shape, 1), of_changes.trace())
-    levels[1:, 1:] += of_changes.cumsum(0).cumsum(1)
-    return levels
+    return np.pad(of_changes.cumsum(0).cumsum(1), (1, 0)) + np.trace(of_changes)
 
 
 def adjacent_covariance(waves: int, correlation: float) -> Floats:

@@ -111,15 +111,6 @@ class Reduction:
 
         return UnitResiduals(reduced, design_weight, *by_chunks(weigh, len(weight), 16))
 
-    def confidence(self, current: StepOne, weight: Floats) -> Floats:
-        """For a first turn, without holding every unit's residuals."""
-        whole = replace(self, split=False)
-
-        def of(part: slice) -> list[Floats]:
-            return [whole.at(part).residuals(current, weight[part]).confidence]
-
-        return by_chunks(of, len(weight), 16 + 2 * self.units.n_common)[0]
-
     def improved(self, current: StepOne, weight: Floats, confidence: Floats) -> tuple[StepOne, Floats]:
         """By one turn, with the confidence for the next."""
         residuals = replace(self, split=False).residuals(current, weight, confidence)
@@ -128,7 +119,8 @@ class Reduction:
     def settle(
         self, current: StepOne, weight: Floats, turns: int, confidence: Floats | None = None
     ) -> tuple[StepOne, UnitResiduals]:
-        confidence = self.confidence(current, weight) if confidence is None else confidence
+        if confidence is None:
+            confidence = replace(self, split=False).residuals(current, weight).confidence
         for _ in range(turns):
             current, confidence = self.improved(current, weight, confidence)
         return current, self.residuals(current, weight, confidence)
