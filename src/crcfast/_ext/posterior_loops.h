@@ -145,7 +145,7 @@ INLINE series normal_series(real share, real z, real sharpness) {
 }
 
 /* Of side × slope, at b. So with a side of -1, the upper tail is summed as precisely as the lower one. */
-static series series_at(const normals *p, real side, real b) {
+INLINE series series_at(const normals *p, real side, real b) {
     const real at = side * b, *near = side > 0.0f ? p->low : p->high;
     ptrdiff_t first = p->first, stop = p->stop;
     while (first < stop && !(p->low[first] < at && at < p->high[first])) first++;
