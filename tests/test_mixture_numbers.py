@@ -8,7 +8,9 @@ from scipy import stats
 
 import crcfast
 from crcfast import Mixture
-from crcfast.estimators.mixture import step_one
+from crcfast.estimators.mixture import optimizer, step_one
+from crcfast.estimators.mixture.penalties import Prior
+from crcfast.kernels.likelihood import Likelihood
 
 MEAN, SD, NOISE = 2.0, 0.6, 0.5
 
@@ -106,6 +108,21 @@ def test_a_large_panel_starts_from_a_pilot_and_ends_where_all_units_would(waves,
     assert piloted.diagnostics["converged"]
     assert_close(piloted.tidy().estimate[rows], fit(panel).tidy().estimate[rows], 3e-3)
     assert_close(piloted.stats(), [MEAN, SD**2], 0.02)
+
+
+@pytest.mark.parametrize(("bend", "tolerance"), [(3.0, 0.3), (0.0, 3.0)])
+def test_a_large_fit_comes_nearer_to_the_optimum_if_its_shape_is_bent(bend, tolerance):
+    """The outer product is four times the curvature, so each step leaves 9/16 of the gain that the last one saw."""
+    optimum, curvature = np.array([bend, 1.0]), 1000.0
+
+    def evaluate(theta, _):
+        gap = optimum - theta
+        return Likelihood(-curvature * gap @ gap / 2, curvature * gap, 4 * curvature * np.eye(2))
+
+    prior = Prior(np.zeros(2), np.zeros(2), np.eye(2), np.arange(2), parsimony=np.ones(1), entry=np.zeros(1))
+    found = optimizer.maximize(evaluate, prior, optimum - [0, 1], np.ones(1), 1.0, 100, optimizer.FROM_PILOT)
+    assert found.converged
+    assert tolerance / 2 < curvature * (found.theta[1] - 1) ** 2 / 4 < tolerance
 
 
 def test_a_controls_coefficient_is_in_the_users_units():
