@@ -52,6 +52,10 @@ NOTHING_PASSES = (-4, 0, -8)  # added to the means of PASSING_PRIOR, where no pa
 CURVE_RIDGE = 0.033  # per unit of the index, beside the curve's third differences, which leave quadratics free
 
 
+def _within(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
 def _softmax(logits: Floats) -> Floats:
     shares = np.exp(logits - logits.max())
     return shares / shares.sum()
@@ -67,8 +71,8 @@ class Components(NamedTuple):
 
     def student(self, log_tail: float, skew: float) -> tuple[Floats, Floats]:
         """The skewed t's log density at the centers, and its derivatives in log τ and in the skew."""
-        tail = math.exp(min(max(log_tail, LOG_TAIL_RANGE[0]), LOG_TAIL_RANGE[1]))
-        bend = tail / 2 * (self.centers * np.exp(-min(max(skew, -LARGEST_SKEW), LARGEST_SKEW) * self.lean)) ** 2
+        tail = math.exp(_within(log_tail, *LOG_TAIL_RANGE))
+        bend = tail / 2 * (self.centers * np.exp(-_within(skew, -LARGEST_SKEW, LARGEST_SKEW) * self.lean)) ** 2
         power, log_bend = 1 / tail + 0.5, np.log1p(bend)
         slope = power * bend / (1 + bend)
         return -power * log_bend, np.array([log_bend / tail - slope, 2 * slope * self.lean])
@@ -108,7 +112,7 @@ class Coefficients:
         parts = _components(len(self.curve))
         logits = np.log(parts.widths) + self.student[0] + self.curve
         spread, noise = self.spread.copy(), np.concatenate([self.noise, [NOISE_NODES]])
-        spread[0], noise[0] = min(max(spread[0], LOG_SD_RANGE[0]), LOG_SD_RANGE[1]), _softmax(noise[0])
+        spread[0], noise[0] = _within(spread[0], *LOG_SD_RANGE), _softmax(noise[0])
         shape = parts.centers, parts.widths**2, _softmax(logits)
         passing = np.empty(0)
         if self.passing is not None:

@@ -111,6 +111,9 @@ class Reduction:
 
         return UnitResiduals(reduced, design_weight, *by_chunks(weigh, len(weight), 16))
 
+    def first_confidence(self, current: StepOne, weight: Floats) -> Floats:
+        return replace(self, split=False).residuals(current, weight).confidence
+
     def improved(self, current: StepOne, weight: Floats, confidence: Floats) -> tuple[StepOne, Floats]:
         """By one turn, with the confidence for the next."""
         residuals = replace(self, split=False).residuals(current, weight, confidence)
@@ -120,7 +123,7 @@ class Reduction:
         self, current: StepOne, weight: Floats, turns: int, confidence: Floats | None = None
     ) -> tuple[StepOne, UnitResiduals]:
         if confidence is None:
-            confidence = replace(self, split=False).residuals(current, weight).confidence
+            confidence = self.first_confidence(current, weight)
         for _ in range(turns):
             current, confidence = self.improved(current, weight, confidence)
         return current, self.residuals(current, weight, confidence)

@@ -163,7 +163,7 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
         reduction = Reduction(units, feature_map.apply(units), has_residuals, reduction.split)
         whole, part = replace(reduction, split=False), slice(0, None, HALFWAY)  # step 2 takes the halves chunk by chunk
         some, some_weight = whole.at(part), standing_for_all(weight, part)
-        step_one, _ = some.improved(step_one, some_weight, some.residuals(step_one, some_weight).confidence)
+        step_one, _ = some.improved(step_one, some_weight, some.first_confidence(step_one, some_weight))
         step_one, residuals = whole.settle(step_one, weight, 1)
     return StepOneFit(tuning, scales, feature_map, step_one, reduction, residuals, weight, pilot, signs)
 
