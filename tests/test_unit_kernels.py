@@ -223,7 +223,7 @@ def test_posteriors(sizes, lasting):
 
 
 @pytest.mark.parametrize("tail", [0.4, 0.05, 1e-5])
-@pytest.mark.parametrize("size", [1e-6, 1, 1e5])
+@pytest.mark.parametrize("size", [1e-6, 1, 1e5, 1e6])
 @pytest.mark.parametrize("lasting", [False, True])
 def test_posteriors_keep_their_tolerance_for_any_move_and_far_into_the_tails(size, tail, lasting):
     equations, law, _ = tabulated_problem(12, lasting, 36)
