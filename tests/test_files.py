@@ -17,6 +17,7 @@ from crcfast import CrcWarning, DataError
 FRAME = long_frame(40).assign(y=lambda f: (3000 * f.y).round(2), place="Señor")
 FRAME.loc[7, "x"] = np.nan
 EXPECTED = from_long(FRAME)
+FIXTURES = Path(__file__).parent / "fixtures"
 CLEAN = FRAME.to_csv(index=False)
 HEADER, BODY = CLEAN.split("\n", 1)
 GROUPED = FRAME.assign(y=FRAME.y.map("{:,.2f}".format))
@@ -219,7 +220,7 @@ def test_missing_file_and_crowded_archive(tmp_path):
 
 @pytest.mark.parametrize("name", ["odd.rds", "workspace.RData"])
 def test_r_files_with_odd_columns_and_other_objects(name):
-    path = Path(__file__).parent / "fixtures" / name
+    path = FIXTURES / name
     with pytest.warns(crcfast.CrcWarning) as raised:
         frame = crcfast.read(path)
     assert [str(each.message).split("'")[1] for each in raised] == ["pair", "parts", "ends"]
@@ -252,3 +253,72 @@ def test_a_readers_own_failure_is_not_called_damage(tmp_path, monkeypatch):
     monkeypatch.setattr(pd, "read_stata", fail)
     with pytest.raises(DataError, match=r"a new kind of column.*may be sound"):
         crcfast.read(tmp_path / "a.dta")
+
+
+def test_an_r_time_series_keeps_its_rows():
+    assert crcfast.read(FIXTURES / "series.rds").y.to_dict() == {"a": 2.5, "b": 3, "c": 4}
+
+
+def test_an_r_time_keeps_its_zone():
+    """In Greenwich it is still the year before."""
+    assert str(crcfast.read(FIXTURES / "zoned.rds").when[0]) == "2001-01-01 02:00:00+09:00"
+
+
+def test_two_r_columns_of_one_name_are_refused_where_they_are_wanted():
+    assert crcfast.read(FIXTURES / "twice.rds", columns=["id"]).id.tolist() == [1, 2]
+    for columns in (None, ["x"]):
+        with pytest.raises(DataError, match="2 columns could be 'x'"):
+            crcfast.read(FIXTURES / "twice.rds", columns=columns)
+
+
+def test_r_frames_inside_lists_can_be_picked():
+    with pytest.raises(DataError, match=r"3 data frames.*study\$visits.*study\$more\$people"):
+        crcfast.read(FIXTURES / "nested.RData")
+    for name, rows in {"visits": 2, "study$more$people": 3, "study$more[[2]]": 4}.items():
+        assert len(crcfast.read(FIXTURES / "nested.RData", sheet=name)) == rows
+
+
+def r_town(path, town, encoding, declared):
+    """The fixture with another town, as R writes it in a locale of that encoding: with no mark on the string."""
+    content, text = (FIXTURES / "town.rds").read_bytes(), town.encode(encoding)
+    header = 18 + int.from_bytes(content[14:18])
+    content = content[:14] + len(declared).to_bytes(4) + declared.encode() + content[header:]
+    start = content.index(b"ZQrich") - 8
+    path.write_bytes(content[:start] + (9).to_bytes(4) + len(text).to_bytes(4) + text + content[start + 14 :])
+    return path
+
+
+@pytest.mark.filterwarnings("error::crcfast.CrcWarning")
+@pytest.mark.parametrize(
+    ("town", "encoding", "declared"),
+    [("Łódź", "cp1250", "CP1250"), ("서울", "cp949", "CP949"), ("Zürich", "utf-8", "ANSI_X3.4-1968")],
+)
+def test_an_r_file_is_read_in_the_encoding_that_it_declares(town, encoding, declared, tmp_path):
+    assert crcfast.read(r_town(tmp_path / "a.rds", town, encoding, declared)).town[0] == town
+
+
+def test_an_r_file_that_is_not_what_it_declares(tmp_path):
+    path = r_town(tmp_path / "a.rds", "Zürich", "cp1252", "UTF-8")
+    with pytest.warns(crcfast.CrcWarning, match="Windows-1252"):
+        assert crcfast.read(path).town[0] == "Zürich"
+    with pytest.raises(DataError, match="cannot be decoded"):
+        crcfast.read(path, encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("town", "encoding"),
+    [
+        ("서울", "EUC-KR"),
+        ("東京", "euc_jp"),
+        ("東京", "sjis"),
+        ("Köln", "mac_roman"),
+        ("Łódź", "latin2"),
+        ("北京", "gbk"),
+    ],
+)
+def test_a_sas_file_takes_any_of_pythons_names_for_its_encoding(town, encoding, tmp_path):
+    import pyreadstat
+
+    pyreadstat.write_xport(pd.DataFrame({"town": ["QQQQ"]}), str(path := tmp_path / "a.xpt"))
+    path.write_bytes(path.read_bytes().replace(b"QQQQ", town.encode(encoding)))
+    assert crcfast.read(path, encoding=encoding).town[0] == town

@@ -9,10 +9,11 @@ import shutil
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..helpers.errors import DataError, warn
 
+Content = TypeVar("Content")
 ZIP = b"PK\x03\x04"
 WESTERN = "cp1252"  # the guess for text that is not UTF-8
 SNIFFED = 4096  # bytes that tell a file's kind
@@ -88,6 +89,18 @@ def as_utf8(path: Path, encoding: str, target: Path, tidy: Callable[[str], str] 
 
 def undecodable(error: Exception) -> DataError:
     return DataError(f"The file's text cannot be decoded ({error}). Name its encoding with encoding= (--encoding).")
+
+
+def decoded(read: Callable[[str | None], Content], encoding: str | None) -> Content:
+    """`read` takes an encoding, or None for the file's own. Where that fails, Windows-1252 is the guess."""
+    try:
+        return read(encoding)
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise undecodable(error) from None
+    content = read(WESTERN)
+    warn_of_western()
+    return content
 
 
 def warn_of_western() -> None:

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from encodings.aliases import aliases
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -16,7 +17,7 @@ from .attributes import VALUE_LABELS
 from .headers import select
 from .r_files import read_r
 from .request import Request
-from .sources import WESTERN, undecodable, warn_of_western
+from .sources import decoded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,13 +60,20 @@ def _stata(request: Request) -> "pd.DataFrame":
     return _labelled(pandas.concat(parts, ignore_index=True), labels)
 
 
+def _spellings(encoding: str) -> list[str]:
+    """Every name that Python has for it. ReadStat hands the name to iconv, which knows only some of them."""
+    codec = codecs.lookup(encoding).name
+    module = codec.replace("-", "_")
+    names = [codec, encoding, *(alias for alias, target in aliases.items() if target == module)]
+    return list(dict.fromkeys(spelled for name in names for spelled in (name.replace("_", "-"), name)))
+
+
 def _through_readstat(reader: str, request: Request) -> "pd.DataFrame":
     require("pandas", "crcfast.read")
     readstat = require("pyreadstat", "Reading SPSS and SAS files")
 
-    def read(encoding: str | None) -> "pd.DataFrame":
+    def read_with(**options: str) -> "pd.DataFrame":
         try:
-            options = {"encoding": codecs.lookup(encoding).name} if encoding and reader != "read_por" else {}
             load = partial(getattr(readstat, reader), str(request.path), **options)
             wanted = select(load(metadataonly=True)[1].column_names, request.columns)
             frame, about = load(usecols=wanted)
@@ -73,14 +81,19 @@ def _through_readstat(reader: str, request: Request) -> "pd.DataFrame":
             raise UnicodeError(error) if re.search("encoding|character set", str(error)) else error from None
         return _labelled(frame[wanted], about.variable_value_labels)
 
-    try:
-        return read(request.encoding)
-    except (UnicodeError, LookupError) as error:
-        if request.encoding:
-            raise undecodable(error) from None
-    frame = read(WESTERN)
-    warn_of_western()
-    return frame
+    def read(encoding: str | None) -> "pd.DataFrame":
+        if encoding is None or reader == "read_por":
+            return read_with()
+        first, *others = _spellings(encoding)
+        try:
+            return read_with(encoding=first)
+        except UnicodeError:
+            for spelling in others:
+                with suppress(UnicodeError):
+                    return read_with(encoding=spelling)
+            raise
+
+    return decoded(read, request.encoding)
 
 
 def _as_frame(table: "pa.Table") -> "pd.DataFrame":
