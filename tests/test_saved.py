@@ -37,13 +37,12 @@ def test_a_version_2_file_scores_other_units_as_it_did():
 
 @pytest.mark.filterwarnings("error::crcfast.CrcWarning")
 @pytest.mark.parametrize("waves", [2, 5])
-def test_a_version_2_file_gives_its_own_units_slopes(waves, tmp_path):
-    panel, expected = (
-        mixture_panel(mixture_table(waves)),
-        pd.read_csv(FIXTURES / f"units-v2-{waves}-waves.csv", index_col=0),
-    )
-    crcfast.load(FIXTURES / f"v2-mixture-{waves}-waves.json").save(tmp_path / "again.json")
-    for path in (FIXTURES / f"v2-mixture-{waves}-waves.json", tmp_path / "again.json"):
+@pytest.mark.parametrize("version", [2, 3])
+def test_an_older_file_gives_its_own_units_slopes(version, waves, tmp_path):
+    panel = mixture_panel(mixture_table(waves))
+    expected = pd.read_csv(FIXTURES / f"units-v{version}-{waves}-waves.csv", index_col=0)
+    crcfast.load(saved := FIXTURES / f"v{version}-mixture-{waves}-waves.json").save(tmp_path / "again.json")
+    for path in (saved, tmp_path / "again.json"):
         assert_close(crcfast.load(path).unit_slopes(panel).loc[expected.index], expected, 1e-6)
 
 
@@ -64,8 +63,9 @@ def test_the_tuning_in_a_version_1_file_repeats_its_fit(name):
 
 
 @pytest.mark.parametrize("waves", [2, 5])
-def test_the_tuning_in_a_version_2_file_repeats_its_fit(waves):
-    saved = crcfast.load(FIXTURES / f"v2-mixture-{waves}-waves.json")
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_tuning_in_an_older_mixture_repeats_its_fit(version, waves):
+    saved = crcfast.load(FIXTURES / f"v{version}-mixture-{waves}-waves.json")
     again = crcfast.fit(mixture_panel(mixture_table(waves)), method=saved.tuning)
     assert_close(again.tidy().estimate, saved.tidy().estimate, 1e-6)
 
