@@ -10,7 +10,9 @@ from planted import panel_of_levels
 
 import crcfast
 from crcfast import IdentificationError, Mixture
+from crcfast.analyses.verdicts import verdict
 from crcfast.cli import main
+from crcfast.inference.quantities import Row
 
 
 def levels(seed, n=2000, waves=6, lasting=0.5, passing=1.0, missing=0.0):
@@ -176,28 +178,63 @@ def test_lasting_slopes_hold_up_and_constant_ones_do_not(check):
     predicted = np.concatenate([fit(half).unit_slopes(half).estimate for half in halves])
     truth = np.polyfit(predicted, np.tile(LONG_SLOPES, 2), 1)[0]
     assert abs(rows.estimate["forecast_slope"] - truth) < 3 * rows.std_error["forecast_slope"] < 0.3
-    assert "slopes hold up" in said(check) and "better than one common slope" in said(check)
+    assert check.verdict().startswith("The units' slopes hold up: they predict changes in y better than one common")
     fleeting = crcfast.validate(panel_of_levels(*levels(10, 1000, 8, lasting=0)[:2]), Mixture(slopes="constant"))
-    assert "do not hold up" in said(fleeting) and "worse than one common slope" in said(fleeting)
+    assert fleeting.verdict().startswith("The units' slopes do not hold up: they predict changes in y worse than one")
+
+
+@pytest.mark.parametrize(
+    ("gain", "forecast_slope", "first", "second"),
+    [
+        ((0.05, 0.02), (1.0, 0.1), "slopes hold up: they predict changes in y better", "about as predicted"),
+        ((0.05, 0.02), (2.5, 2.0), "slopes hold up: they predict changes in y better", "2.5 times as large"),
+        ((-0.1, 0.05), (0.3, 0.1), "do not hold up: they predict changes in y worse", "About 30% of"),
+        ((0.0, 0.01), (0.1, 0.2), "do not hold up: they predict changes in y neither", "do not rank"),
+        ((0.0, 0.01), (0.5, 0.8), "slopes predict changes in y neither", "cannot tell"),
+    ],
+)
+def test_the_verdict_leads_with_the_gain(gain, forecast_slope, first, second):
+    rows = [Row(value, margin, value - margin, value + margin) for value, margin in (gain, forecast_slope)]
+    lead, *_, last = verdict(*rows).split(". ")
+    assert first in lead and second in last
+
+
+def test_it_checks_the_model_that_fit_chooses():
+    """Most units have three waves, so the fit takes slopes as constant. Each half by itself could have lasting ones."""
+    first = np.where(np.arange(1500) % 2, 0, 5)[:, None]
+    seen = ((np.arange(8) >= first) & (np.arange(8) < first + 3)) | (np.arange(1500) % 5 == 0)[:, None]
+    panel = panel_of_levels(np.where(seen, LONG_Y, np.nan), LONG_X)
+    assert fit(panel).tuning.slopes == "constant"
+    assert crcfast.validate(panel).summary() == crcfast.validate(panel, Mixture(slopes="constant")).summary()
+
+
+def test_it_warns_where_halves_are_too_short_for_the_fits_model(check):
+    with pytest.warns(crcfast.CrcWarning, match="checks constant slopes, while a fit to all waves has lasting ones"):
+        crcfast.validate(panel_of_levels(LONG_Y[:, :4], LONG_X[:, :4]))
+    assert "checks constant slopes" not in said(check)
 
 
 def test_the_scores_are_those_of_a_plain_regression():
+    """A tenth of the units lack each half, and the weights are far from even."""
     rng = np.random.default_rng(11)
-    weights, w, cluster = rng.uniform(1, 4, 500), rng.normal(size=(500, 8)), np.arange(500) % 50
+    weights, w, cluster = rng.lognormal(0, 0.7, 500), rng.normal(size=(500, 8)), np.arange(500) % 50
     y, x, parts = LONG_Y[:500] + 3 * w, LONG_X[:500], []
+    y[:50, :4] = y[50:100, 4:] = np.nan
     for fitted, other in ((slice(4), slice(4, 8)), (slice(4, 8), slice(4))):
         half = panel_of_levels(y[:, fitted], x[:, fitted], controls=w[:, fitted], weights=weights)
-        slopes = fit(half).unit_slopes(half).estimate.to_numpy()
-        dy, dx, dw = (np.diff(values[:, other]) for values in (y, x, w))
-        root = np.sqrt(weights).repeat(3)[:, None]
-        design = root * np.c_[dx.ravel(), dw.ravel(), np.tile(np.eye(3), (500, 1))]
+        slopes = fit(half).unit_slopes(half).estimate.to_numpy()[100:]
+        dy, dx, dw = (np.diff(values[100:, other]) for values in (y, x, w))
+        root = np.sqrt(weights[100:]).repeat(3)[:, None]
+        design = root * np.c_[dx.ravel(), dw.ravel(), np.tile(np.eye(3), (400, 1))]
         both = root * np.c_[dy.ravel(), (dx * slopes[:, None]).ravel()]
         parts.append(both - design @ np.linalg.lstsq(design, both)[0])
     rest, predicted = np.vstack(parts).T
     slope = predicted @ rest / (predicted @ predicted)
-    sums = np.bincount(np.tile(cluster.repeat(3), 2), predicted * (rest - slope * predicted)) / (predicted @ predicted)
+    sums = np.bincount(np.tile(cluster[100:].repeat(3), 2), predicted * (rest - slope * predicted)) / (
+        predicted @ predicted
+    )
     rows = crcfast.validate(panel_of_levels(y, x, controls=w, weights=weights, cluster=cluster)).tidy()
-    assert_close(rows.estimate, [slope, 1 - np.sum((rest - predicted) ** 2) / (rest @ rest)], 2e-3)
+    assert_close(rows.estimate, [slope, 1 - np.sum((rest - predicted) ** 2) / (rest @ rest)], 1e-9)
     assert rows.std_error["forecast_slope"] == pytest.approx(np.linalg.norm(sums) * np.sqrt(50 / 49), rel=0.01)
 
 

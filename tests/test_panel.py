@@ -127,3 +127,26 @@ def changed(column, row, value):
 def test_errors_name_the_offender(frame, options, cause):
     with pytest.raises(DataError, match=cause):
         from_long(frame, **options)
+
+
+@pytest.mark.parametrize("waves", [127, 128, 200, 300])
+def test_a_wide_table_of_many_waves_holds_the_waves_that_it_names(waves):
+    """Only the last 20 waves are complete, so the block's rows lie past what a byte can count."""
+    x = np.random.default_rng(0).normal(size=(30, waves))
+    y = 2 * x
+    y[:, : waves - 20 : 7][np.arange(30) > 0] = np.nan
+    y[1:, waves - 21] = np.nan
+    names = {role: [f"{role}{wave}" for wave in range(waves)] for role in "yx"}
+    panel = crcfast.Panel.from_wide(pd.DataFrame(np.c_[y, x], columns=names["y"] + names["x"]), **names)
+    assert panel.waves == tuple(names["y"][-20:])
+    np.testing.assert_array_equal(panel.dy, np.diff(y[:, -20:]))
+    np.testing.assert_array_equal(panel.given.wave, np.isfinite(y).nonzero()[1])
+
+
+def test_a_printed_panel_counts_the_units_that_the_mixture_uses():
+    frame = long_frame(10, waves=range(2000, 2004))
+    lacking = ((frame.id < 4) & (frame.year == 2001)) | ((frame.id == 9) & (frame.year > 2000))
+    assert repr(from_long(frame[~lacking])) == (
+        "<Panel of y on x: 9 units, waves 2000, 2001, 2002, 2003; 1 units dropped; its balanced block has 5 units in "
+        "waves 2000 to 2003>"
+    )

@@ -34,11 +34,43 @@ def test_weights_count_by_kishs_size(slopes):
     assert error == pytest.approx(2 * np.linalg.norm(weights) / weights.sum(), rel=0.15)
 
 
-@pytest.mark.parametrize("size", [20, 300], ids=["all units", "with a pilot"])
-def test_a_cluster_of_one_slope_counts_once(slopes, size):
-    panel = precise_panel(slopes[:100].repeat(size), cluster=np.arange(100).repeat(size))
+@pytest.mark.parametrize(("count", "size"), [(100, 20), (100, 300), (6000, 10)], ids=["all", "pilot", "sampled"])
+def test_a_cluster_of_one_slope_counts_once(count, size):
+    slopes = np.random.default_rng(0).normal(1, 2, count)
+    panel = precise_panel(slopes.repeat(size), cluster=np.arange(count).repeat(size))
     error = crcfast.fit(panel, method="mixture").tidy().std_error["mean"]
-    assert error == pytest.approx(slopes[:100].std() / 10, rel=0.15)
+    assert error == pytest.approx(slopes.std() / count**0.5, rel=0.15)
+
+
+def test_a_sample_of_a_large_panel_stands_for_all_of_it():
+    errors = (
+        crcfast.fit(precise_panel(np.random.default_rng(0).normal(1, 2, 60_000)), method="mixture").tidy().std_error
+    )
+    assert errors["mean"] == pytest.approx(2 / 60_000**0.5, rel=0.1)
+    assert errors["variance"] == pytest.approx(4 * (2 / 60_000) ** 0.5, rel=0.15)
+
+
+def test_clusters_of_very_unequal_size_count_whatever_their_labels():
+    rng = np.random.default_rng(2)
+    sizes = 1 + rng.lognormal(1.5, 1.3, 4000).astype(int)
+    cluster, own = np.arange(4000).repeat(sizes), rng.normal(1, 2, 4000)
+    one, other = (
+        crcfast.fit(precise_panel(own[cluster], cluster=rng.permutation(4000)[cluster]), method="mixture").tidy()
+        for _ in range(2)
+    )
+    np.testing.assert_allclose(one.std_error, other.std_error, rtol=1e-6)
+    sandwich = np.linalg.norm(sizes * (own - own[cluster].mean())) / sizes.sum()
+    assert one.std_error["mean"] == pytest.approx(sandwich, rel=0.1)
+
+
+def test_shocks_that_the_period_effects_take_out_add_no_error():
+    """x rises on average, so a cluster's shock raises its own slopes. It raises the period effect as much, which lowers
+    everyone's. What is left is the error of one regression with an intercept."""
+    rng, cluster = np.random.default_rng(3), np.arange(6000) % 60
+    dx = rng.normal(1, 1, 6000)
+    dy = rng.normal(1, 0.3, 6000) * dx + rng.normal(0, 0.5, 60)[cluster] + rng.normal(0, 0.5, 6000)
+    error = crcfast.fit(Panel.from_differences(dy, dx, cluster=cluster), method="mixture").tidy().std_error["mean"]
+    assert 0.7 < error / (np.std(dy - dx) / 6000**0.5) < 2
 
 
 @pytest.mark.parametrize("periods", [1, 3])

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_close, from_long, said
+from planted import panel_of_levels
 
 import crcfast
 from crcfast import CrcWarning
 from crcfast.estimators.mixture.transforms import NormalScores, pooled
+from crcfast.estimators.registry import ESTIMATORS
+from crcfast.helpers.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("error:.*(never saw|knows nothing|no fitted unit):crcfast.CrcWarning")
 ROLES = {"traits": "region", "controls": "job"}
@@ -112,9 +115,9 @@ def test_a_panel_without_a_column_or_without_movement(result):
 
 @pytest.mark.parametrize("n", [3, 12, 101, 2000])
 def test_pooled_values_keep_the_mean_and_hide_each_value(n):
-    values = np.random.default_rng(n).lognormal(size=n)
+    values = np.sort(np.random.default_rng(n).lognormal(size=n))
     assert np.unique(pooled(values), return_counts=True)[1].min() >= min(n, 5)
-    assert_close([pooled(values).mean(), *pooled(-values)], [values.mean(), *-pooled(values)])
+    assert_close([pooled(values).mean(), *pooled(-values[::-1])], [values.mean(), *-pooled(values)[::-1]])
 
 
 def test_normal_scores_are_those_of_the_ranks():
@@ -122,3 +125,19 @@ def test_normal_scores_are_those_of_the_ranks():
     scores = NormalScores.learn(np.exp(z), np.ones(len(z)))
     for each in (scores, scores.anonymous()):
         assert_close(each.apply(np.exp([-2, 0, 0.6, 2])), [-2, 0, 0.6, 2], 0.04)
+
+
+@pytest.mark.parametrize("waves", [2, 3, 6])
+@pytest.mark.parametrize("ratio", [None, 0.8])
+def test_the_saved_model_scores_as_the_fitted_one(waves, ratio, monkeypatch):
+    """The median move lies at the edge of a gap, so the mean of a block of moves around it would be far from it."""
+    rng = np.random.default_rng(waves)
+    x = rng.normal(size=(400, waves)) * np.where(np.arange(400) < 201, 0.02, 1)[:, None]
+    slopes = rng.normal(1, 0.5, (400, 1)) + (waves == 6) * rng.normal(size=x.shape)
+    view = (panel := panel_of_levels(slopes * x + 0.3 * rng.normal(size=x.shape), x)).levels
+    if ratio:
+        monkeypatch.setattr("crcfast.estimators.mixture.fit.anonymous_unit", lambda _: ratio)
+    fitted = ESTIMATORS["mixture"].fit(view, crcfast.Mixture(), 0, Workers())
+    exact, saved = (model.unit_slopes(panel.given, 0.9).values for model in (fitted.model, fitted.estimate.unit_model))
+    assert np.quantile(np.abs(saved - exact)[:, :4] / exact[:, 1:2], 0.95) < 0.01
+    assert_close(saved[:, 5], exact[:, 5])

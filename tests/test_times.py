@@ -134,3 +134,8 @@ def test_stata_periods_by_name(code, waves, tmp_path):
     frame = SHUFFLED.assign(year=pd.to_datetime(["2001-07-01", "2002-01-01", "2002-07-01"])[WAVE])
     frame.to_stata(tmp_path / "a.dta", convert_dates={"year": code}, write_index=False)
     assert_same_panel(from_long(crcfast.read(tmp_path / "a.dta"), waves=waves), from_long(SHUFFLED, waves=[2001, 2002]))
+
+
+def test_years_and_months_joined_by_an_underscore_are_no_numbers():
+    times = ["2001_9", "2001_10", "2002_1"]
+    assert from_long(long_frame(5, waves=times)).waves == tuple(times)

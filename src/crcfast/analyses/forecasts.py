@@ -2,7 +2,8 @@
 
     Δy = forecast slope × Δx (the unit's slope - the mean) + error
 
-The gain is the share by which the squared error falls if that coefficient is taken to be 1.
+The forecast slope is what forecasters call the calibration slope. The gain is an out-of-sample R²: the share by which
+the squared error falls if that coefficient is taken to be 1.
 """
 
 from collections.abc import Sequence
@@ -12,12 +13,43 @@ import numpy as np
 from scipy import sparse
 
 from ..data.views import Levels
-from ..estimators.influence import Term
+from ..estimators.estimate import Regression
+from ..estimators.influence import Term, degrees_of_freedom, sum_of_squares
 from ..estimators.linear import pseudo_inverse
 from ..estimators.within import period_dummies
 from ..helpers.arrays import Floats, Indices, sums_by
 from ..helpers.coded import CodedColumns
 from ..kernels.summaries import quantiles
+
+N_BINS = 8  # of the plot
+
+
+class CalibrationBins(NamedTuple):
+    """Units in order of their predicted slopes, in bins that have about equal shares of x's movement."""
+
+    predicted: Floats
+    found: Floats  # the slope in the held-out rows
+    std_error: Floats
+
+
+class ForecastScores(NamedTuple):
+    rows: Regression
+    freedom: float
+    bins: CalibrationBins
+
+
+def _common_changes(view: Levels) -> sparse.csr_array:
+    """The changes in x, in the period dummies and in the controls."""
+    levels = CodedColumns.side_by_side([CodedColumns.of(view.x), period_dummies(view), view.controls], len(view.y))
+    starts = np.arange(len(view.y) + 1) * levels.values.shape[1]
+    matrix = sparse.csr_array((levels.values.ravel(), levels.places.ravel(), starts), (len(view.y), levels.width))
+    return matrix[view.rows.later] - matrix[view.rows.later - 1]
+
+
+def _residuals(values: Floats, design: sparse.csr_array, weight: Floats) -> Floats:
+    """values - D (D'W D)⁺ D'W values."""
+    weighted = design.T.multiply(weight)
+    return values - design @ (pseudo_inverse((weighted @ design).toarray()) @ (weighted @ values))
 
 
 class HeldOut(NamedTuple):
@@ -34,23 +66,21 @@ class HeldOut(NamedTuple):
     @classmethod
     def of(cls, view: Levels, slopes: Floats, units: Indices, weight: Floats) -> "HeldOut":
         """The other arguments have an entry for each of the view's units."""
-        rows, periods = view.rows, period_dummies(view)
-        levels = CodedColumns.side_by_side([CodedColumns.of(view.x), periods, view.controls], len(view.y))
-        starts = np.arange(len(view.y) + 1) * levels.values.shape[1]
-        matrix = sparse.csr_array((levels.values.ravel(), levels.places.ravel(), starts), (len(view.y), levels.width))
-        design, unit = matrix[rows.later] - matrix[rows.later - 1], rows.unit[rows.later]
-        dy, dx, weight = rows.changes(view.y), rows.changes(view.x[:, 0]), weight[unit]
-        gap = slopes[unit] - (weight * dx**2) @ slopes[unit] / (weight @ dx**2 or 1)
-        both, weighted = np.column_stack([dy, dx * gap]), design.T.multiply(weight)
-        coefficients = pseudo_inverse((weighted @ design).toarray()) @ (weighted @ both)
-        rest, predicted = (both - design @ coefficients).T
-        return cls(units[unit], weight, dx, rest, predicted, gap, slopes[unit] - gap)
+        unit = view.rows.unit[view.rows.later]
+        dy = view.rows.changes(view.y)
+        dx = view.rows.changes(view.x[:, 0])
+        weight = weight[unit]
+        center = (weight * dx**2) @ slopes[unit] / (weight @ dx**2 or 1)
+        gap = slopes[unit] - center
+        rest, predicted = _residuals(np.column_stack([dy, dx * gap]), _common_changes(view), weight).T
+        return cls(units[unit], weight, dx, rest, predicted, gap, np.full(len(gap), center))
 
     @classmethod
     def joined(cls, parts: Sequence["HeldOut"]) -> "HeldOut":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _ratio(self, top: Floats, bottom: Floats, n_units: int) -> Term:
+        """Σ w top / Σ w bottom. A unit's influence is its own Σ w (top - ratio × bottom) / Σ w bottom."""
         total = self.weight @ bottom
         value = self.weight @ top / total
         return Term(float(value), sums_by(self.unit, self.weight * (top - value * bottom) / total, n_units))
@@ -61,19 +91,27 @@ class HeldOut(NamedTuple):
             "gain": self._ratio(self.y**2 - (self.y - self.predicted) ** 2, self.y**2, n_units),
         }
 
-    def binned(self, n_bins: int, n_units: int) -> list[tuple[float, Term]]:
-        """The mean predicted slope and the held-out one, in bins that have about equal shares of x's movement."""
-        moves, bins = self.weight * self.x**2, []
-        center, place = (
-            np.average(self.center, weights=moves),
-            np.searchsorted(quantiles(self.slope, np.arange(1, n_bins) / n_bins, moves), self.slope),
-        )
-        for inside in (place == k for k in np.unique(place[moves > 0])):
+    def _binned(self, n_units: int, cluster: Indices | None) -> CalibrationBins:
+        movement = self.weight * self.x**2
+        center = np.average(self.center, weights=movement)
+        edges = quantiles(self.slope, np.arange(1, N_BINS) / N_BINS, movement)
+        place = np.searchsorted(edges, self.slope)
+        bins = []
+        for number in np.unique(place[movement > 0]):
+            inside = place == number
+            predicted = np.average(self.slope, weights=movement * inside)
             found = self._ratio(inside * self.x * self.y, inside * self.x**2, n_units)
-            bins.append(
-                (
-                    float(center + np.average(self.slope, weights=moves * inside)),
-                    found._replace(value=float(center + found.value)),
-                )
-            )
-        return bins
+            bins.append((center + predicted, center + found.value, _std_error(found, cluster)))
+        return CalibrationBins(*np.array(bins).T)
+
+    def summarized(self, n_units: int, cluster: Indices | None) -> ForecastScores:
+        scores = self.scores(n_units)
+        return ForecastScores(
+            rows={name: (term.value, _std_error(term, cluster)) for name, term in scores.items()},
+            freedom=degrees_of_freedom(scores["forecast_slope"].influence, cluster),
+            bins=self._binned(n_units, cluster),
+        )
+
+
+def _std_error(term: Term, cluster: Indices | None) -> float:
+    return float(np.sqrt(sum_of_squares(term.influence, cluster)))

@@ -12,7 +12,6 @@ from ..data.views import Levels
 from ..estimators.checks.screening import screened
 from ..estimators.checks.support import capped, support_of
 from ..estimators.estimate import Note, UnitScorer
-from ..estimators.influence import Term, degrees_of_freedom, sum_of_squares
 from ..estimators.protocol import Method
 from ..estimators.remarks import atom_notes, sample_notes
 from ..fitting import Task
@@ -26,14 +25,13 @@ from ..inference.quantities import Row, symmetric_rows
 from ..report.plots import axes_or_new, finish
 from ..report.tables import Column
 from ..results.base import Quantities
-from .forecasts import HeldOut
+from .forecasts import ForecastScores, HeldOut
+from .verdicts import verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BINS = 8  # of the plot
 ROWS = ("forecast_slope", "gain")
-CLOSE_ENOUGH = (0.8, 1.25)  # forecast slopes that need no remark, however tight their interval
 
 
 class Direction(NamedTuple):
@@ -46,42 +44,8 @@ class Direction(NamedTuple):
     gain: float
 
 
-def _cautions(sample: Sample) -> list[Note]:
-    return [*atom_notes(sample), *sample_notes(sample)]
-
-
 def _span(waves: tuple[str, ...]) -> str:
     return f"{waves[0]} to {waves[-1]}"
-
-
-def _slope_verdict(value: float, low: float, high: float) -> str:
-    if not low > 0:
-        if not high < 1:
-            return (
-                "The data cannot tell whether the units' slopes hold up: they allow anything from not at all to fully."
-            )
-        return (
-            "The units' slopes do not hold up: there is no sign that they predict other waves. Do not rank units by "
-            "them."
-        )
-    if high < 1 and value < CLOSE_ENOUGH[0]:
-        return f"The units' slopes hold up in part: about {value:.0%} of their differences show in other waves."
-    if low > 1 and value > CLOSE_ENOUGH[1]:
-        return "The units' slopes hold up, and are cautious: other waves show larger differences than they predict."
-    if value < CLOSE_ENOUGH[0]:
-        return (
-            f"The units' slopes hold up, at least in part: about {value:.0%} of their differences show in other waves."
-        )
-    return "The units' slopes hold up: other waves show their differences about as predicted."
-
-
-def _gain_verdict(value: float, low: float, high: float) -> str:
-    if not (low > 0 or high < 0):
-        return "They predict changes in y neither clearly better nor clearly worse than one common slope."
-    return (
-        f"They predict changes in y {'better' if value > 0 else 'worse'} than one common slope, by {abs(value):.1%} of "
-        "the squared error."
-    )
 
 
 class Validation(Quantities):
@@ -91,30 +55,35 @@ class Validation(Quantities):
     say nothing there. `gain` is the share by which they lower the squared error, against one common slope.
     """
 
-    def __init__(
-        self, sample: Sample, directions: list[Direction], held_out: HeldOut, n_units: int, cluster: Indices | None
-    ) -> None:
-        def with_error(term: Term) -> tuple[float, float]:
-            return term.value, float(np.sqrt(sum_of_squares(term.influence, cluster)))
-
-        scores = held_out.scores(n_units)
-        self._sample, self._directions = sample, directions
-        self._rows = {name: with_error(term) for name, term in scores.items()}
-        self._freedom = degrees_of_freedom(scores["forecast_slope"].influence, cluster)
-        self._bins = np.array([(predicted, *with_error(term)) for predicted, term in held_out.binned(BINS, n_units)])
+    def __init__(self, sample: Sample, directions: list[Direction], is_lasting: bool, scores: ForecastScores) -> None:
+        self._sample = sample
+        self._directions = directions
+        self._is_lasting = is_lasting  # in the fit to all waves
+        self._scores = scores
 
     def _intervals(self, level: float) -> dict[str, Row]:
-        return symmetric_rows(self._rows, level, self._freedom, self._sample)
+        return symmetric_rows(self._scores.rows, level, self._scores.freedom, self._sample)
+
+    def _cautions(self) -> list[Note]:
+        notes = [*atom_notes(self._sample), *sample_notes(self._sample)]
+        if any(each.is_lasting != self._is_lasting for each in self._directions):
+            text = (
+                "This checks constant slopes, while a fit to all waves has lasting ones: a half has too few waves or "
+                "moves to tell what lasts. That fit may hold up better. To fit the model that was checked, give "
+                'slopes="constant".'
+            )
+            notes.insert(0, Note(text, warns=True))
+        return notes
 
     def table_columns(self, level: float) -> list[Column]:
         """For `table`, and not public."""
-        warnings = [note.text for note in _cautions(self._sample) if note.warns]
+        warnings = [note.text for note in self._cautions() if note.warns]
         return [Column(self._intervals(level), counts=self._sample.counts(), warnings=warnings)]
 
     def verdict(self) -> str:
         """In plain words, from the 90% intervals."""
-        slope, gain = self._intervals(0.9).values()
-        return f"{_slope_verdict(slope[0], *slope[2:])} {_gain_verdict(gain[0], *gain[2:])}"
+        rows = self._intervals(0.9)
+        return verdict(rows["gain"], rows["forecast_slope"])
 
     def _header(self, level: float) -> list[str]:
         sample = self._sample
@@ -130,21 +99,15 @@ class Validation(Quantities):
         ]
 
     def _notes(self) -> list[Note]:
-        notes = [
-            Note(self.verdict()),
-            Note("The forecast slope is 1 if the slopes are right on average, and 0 if they predict nothing."),
-        ]
-        if min(len(each.fitted) for each in self._directions) < 3:
-            notes.append(
-                Note("A half of two waves cannot tell what lasts, so a fit to all waves may hold up better than this.")
-            )
-        return [*notes, *_cautions(self._sample)]
+        meaning = "The forecast slope is 1 if the slopes are right on average, and 0 if they predict nothing."
+        return [Note(self.verdict()), Note(meaning), *self._cautions()]
 
     def plot(self, *, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
         """Held-out slopes against predicted ones, in bins. Slopes that hold up lie on the diagonal."""
-        ax, (predicted, found, error) = axes_or_new(ax), self._bins.T
+        ax = axes_or_new(ax)
+        predicted, found, error = self._scores.bins
         label = f"units in bins, with {100 * level:g}% intervals"
-        ax.errorbar(predicted, found, critical_value(level, self._freedom) * error, fmt="o", label=label)
+        ax.errorbar(predicted, found, critical_value(level, self._scores.freedom) * error, fmt="o", label=label)
         ends = predicted[[0, -1]]
         ax.plot(ends, ends, color="0.2", label="slopes that hold up")
         ax.plot(ends, [predicted.mean()] * 2, "--", color="0.5", label="one common slope")
@@ -153,34 +116,58 @@ class Validation(Quantities):
     def __repr__(self) -> str:
         return (
             f"<Validation for {self._sample.y} on {self._sample.x[0]}: forecast slope "
-            f"{self._rows['forecast_slope'][0]:.2f}>"
+            f"{self._scores.rows['forecast_slope'][0]:.2f}>"
         )
 
 
-def _slopes(task: Task, half: Levels, rng: options.Seed) -> tuple[Floats, bool]:
-    """Of the half's own units, and whether they are lasting ones."""
-    for tuning in task.estimator.validation_tunings(task.tuning):
+def _slopes(task: Task, tunings: list[Method], half: Levels, rng: options.Seed) -> tuple[Floats, bool]:
+    """Of the half's own units, by the first tuning that it can bear; and whether they are lasting ones."""
+    for tuning in tunings:
         try:
             record = replace(task, tuning=tuning, view=half).quiet_result(rng).record
         except CrcError as error:
             refusal = type(error)(f"In waves {_span(half.about.waves)}: {error}")
         else:
-            return cast(UnitScorer, record.estimate.unit_model).unit_slopes(half, 0.9).values[:, 0], record.is_lasting
+            scorer = cast(UnitScorer, record.estimate.unit_model)
+            return scorer.unit_slopes(half, level=0.9).estimate, record.is_lasting
     raise refusal
 
 
-def _one_way(task: Task, rng: options.Seed, waves: tuple[slice, slice]) -> tuple[Direction, HeldOut]:
+def _one_way(
+    task: Task, tunings: list[Method], rng: options.Seed, waves: tuple[slice, slice]
+) -> tuple[Direction, HeldOut]:
     view = cast(Levels, task.view)
-    (fitted, fitted_units), (other, other_units) = map(view.within, waves)
+    fitted, fitted_units = view.within(waves[0])
+    other, other_units = view.within(waves[1])
     _check_overlap(np.intersect1d(fitted_units, other_units), fitted, other)
-    slopes = np.full(view.n_units, np.nan)
-    slopes[fitted_units], is_lasting = _slopes(task, fitted, rng)
-    rows = np.flatnonzero(np.isfinite(slopes[other_units]))
-    units, other = other_units[rows], other.subset(rows)
-    _check_overlap(units[other.movers()], fitted, other)
-    held_out = HeldOut.of(other, slopes[units], units, view.shares()[units])
-    scores = (term.value for term in held_out.scores(view.n_units).values())
-    return Direction(fitted.about.waves, other.about.waves, is_lasting, *scores), held_out
+
+    slopes = np.full(view.n_units, np.nan)  # by the whole view's units
+    slopes[fitted_units], is_lasting = _slopes(task, tunings, fitted, rng)
+    has_slope = np.flatnonzero(np.isfinite(slopes[other_units]))
+    scored_units = other_units[has_slope]
+    scored = other.subset(has_slope)
+    _check_overlap(scored_units[scored.movers()], fitted, scored)
+
+    held_out = HeldOut.of(scored, slopes[scored_units], scored_units, view.shares()[scored_units])
+    scores = held_out.scores(view.n_units)
+    direction = Direction(
+        fitted=fitted.about.waves,
+        held_out=other.about.waves,
+        is_lasting=is_lasting,
+        forecast_slope=scores["forecast_slope"].value,
+        gain=scores["gain"].value,
+    )
+    return direction, held_out
+
+
+def _scored_sample(view: Levels, held_out: HeldOut) -> Sample:
+    scored = np.unique(held_out.unit)
+    dropped = dict(view.about.dropped)
+    if len(scored) < view.n_units:
+        dropped["no slope in one half, or no change in the other"] = view.n_units - len(scored)
+    leverage = capped(np.sqrt(sums_by(held_out.unit, held_out.predicted**2, view.n_units)))
+    sample = screened(view.subset(scored, dropped)).sample()
+    return replace(sample, support=support_of(view, {row: [leverage] for row in ROWS}))
 
 
 def _check_overlap(units: Indices, one: Levels, other: Levels) -> None:
@@ -204,7 +191,8 @@ def validate(
     """Fit units' slopes on half of the waves, and see if they predict how y follows x in the other half.
 
     It goes both ways round, and the halves share no wave. Period effects, controls and one common slope are
-    estimated afresh in the held-out half, so only the differences between units are put to the test.
+    estimated afresh in the held-out half, so only the differences between units are put to the test. Each half is
+    fitted with the kind of slopes that `fit` chooses for the whole panel, or else a warning says so.
 
     Parameters
     ----------
@@ -228,26 +216,26 @@ def validate(
     task = Task.of(panel, method, "validate")
     if not task.estimator.has_unit_slopes:
         raise CrcError(f'The {task.estimator.name} estimator gives no slopes of single units. Use method="mixture".')
-    view, needed = task.view, task.estimator.validation_waves(task.tuning)
+    view = cast(Levels, task.view)
+    needed = task.estimator.validation_waves(task.tuning)
     if (count := len(view.about.waves)) < needed:
         raise IdentificationError(
             f"validate needs at least {needed} waves here, {needed // 2} to fit and as many to predict, but the panel "
             f"has {count}."
         )
-    early, late = slice(count // 2), slice(count // 2, None)
+    early = slice(count // 2)
+    late = slice(count // 2, None)
     with using_threads(n_threads):
-        found = Workers(n_jobs, progress).map(partial(_one_way, task, rng), [(early, late), (late, early)], "validate")
+        tunings = task.estimator.validation_tunings(task.checked().view, task.tuning)
+        one_way = partial(_one_way, task, tunings, rng)
+        found = Workers(n_jobs, progress).map(one_way, [(early, late), (late, early)], "validate")
         held_out = HeldOut.joined([part for _, part in found])
-        scored = np.unique(held_out.unit)
-        lacking = (
-            {"no slope in one half, or no change in the other": view.n_units - len(scored)}
-            if len(scored) < view.n_units
-            else {}
+        check = Validation(
+            _scored_sample(view, held_out),
+            [direction for direction, _ in found],
+            task.estimator.is_lasting(tunings[0]),
+            held_out.summarized(view.n_units, view.cluster),
         )
-        sample = screened(view.subset(scored, view.about.dropped | lacking)).sample()
-        leverage = np.sqrt(sums_by(held_out.unit, held_out.predicted**2, view.n_units))
-        sample = replace(sample, support=support_of(view, {row: [capped(leverage)] for row in ROWS}))
-        for note in _cautions(sample):
-            if note.warns:
-                warn(note.text)
-        return Validation(sample, [direction for direction, _ in found], held_out, view.n_units, view.cluster)
+    for text in check.table_columns(0.9)[0].warnings:
+        warn(text)
+    return check

@@ -15,7 +15,7 @@ from ..helpers.segments import Segments
 from .categories import Bases, dummy_name
 from .cautions import crossed_clusters, labelled_numbers, missing_codes, totals
 from .keys import Keys, combine, listed
-from .precision import without_rounding
+from .precision import rounding_caution, without_rounding
 from .sample import Sample
 from .selection import Gaps, Selection, fullest_run, select
 from .values import Values
@@ -58,6 +58,17 @@ class Variable(NamedTuple):
     values: Floats  # one for each row, or for a trait each unit; NaN where missing
     categories: list[str] | None = None  # if the values are their codes
     cautions: tuple[str, ...] = ()
+    is_single: bool = False  # whether it was stored in single precision
+
+    def at(self, rows: Mask) -> "Variable":
+        return self if rows.all() else self._replace(values=self.values[rows])
+
+    def without_rounding(self, rows: Segments) -> "Variable":
+        if self.categories:
+            return self
+        values, is_doubtful = without_rounding(self.values, rows, self.is_single)
+        cautions = (rounding_caution(self.name, self.is_single),) if is_doubtful else ()
+        return self._replace(values=values, cautions=cautions)
 
     def column_names(self) -> list[str]:
         return [self.name] if self.categories is None else [dummy_name(self.name, each) for each in self.categories[1:]]
@@ -82,7 +93,7 @@ def _variable(
         *missing_codes(name, placed, captions),
         *(labelled_numbers(name, placed, captions) if is_covariate else ()),
     ]
-    return Variable(name, placed, None, tuple(cautions))
+    return Variable(name, placed, None, tuple(cautions), any(map(values.is_single, columns)))
 
 
 def read_variables(
@@ -171,6 +182,11 @@ def _described(variables: list[list[Variable]], traits: list[Variable]) -> Sampl
     )
 
 
+def _dense(variables: list[Variable], n_rows: int) -> Floats:
+    parts = (each.columns().dense() if each.categories else each.values[:, None] for each in variables)
+    return np.hstack([np.empty((n_rows, 0)), *parts])
+
+
 def assemble(
     variables: list[list[Variable]],
     present: Mask,
@@ -200,25 +216,20 @@ def assemble(
     usable = select(units, short, slice(None))
     with_traits = select(units, short + lacking, slice(None)) if traits else usable
 
-    def columns(role: list[Variable]) -> list[CodedColumns]:
-        whole = (each._replace(values=each.values if complete.all() else each.values[complete]) for each in role)
-        return [
-            (each if each.categories else each._replace(values=without_rounding(each.values, rows))).columns()
-            for each in whole
-        ]
-
     y = flat[0].values[complete]
-    x, random = (
-        np.hstack(
-            [np.empty((len(y), 0)), *(each.values if each.width == 1 else each.dense() for each in columns(role))]
-        )
-        for role in variables[1::2]
+    slopes, controls, random_controls = (
+        [variable.at(complete).without_rounding(rows) for variable in role] for role in variables[1:]
     )
+    for variable in (*slopes, *random_controls):  # a control's rounding does no harm
+        for text in variable.cautions:
+            warn(text)
+            cautions.append(text)
     about = replace(
         _described(variables, traits),
         waves=tuple(compress(waves, used)),
         empty_waves=tuple(compress(waves, ~used)),
         cautions=tuple(cautions),
     )
-    controls = CodedColumns.side_by_side(columns(variables[2]), len(y))
-    return Levels(y, x, random, units, about, controls, observed), balanced, usable, with_traits
+    coded = CodedColumns.side_by_side([variable.columns() for variable in controls], len(y))
+    levels = Levels(y, _dense(slopes, len(y)), _dense(random_controls, len(y)), units, about, coded, observed)
+    return levels, balanced, usable, with_traits

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..helpers import options
-from ..helpers.arrays import Floats, Indices
+from ..helpers.arrays import Floats, Indices, running_counts
 from ..helpers.errors import DataError
 from ..helpers.segments import Segments
 from .keys import Keys, listed
@@ -41,7 +41,7 @@ class Placement:
         if self.rows.counts.sum() < len(cell):
             raise self._duplicates(cell, labels)
         self.order = np.empty_like(wanted)
-        ranks = self.present.cumsum(1, dtype=np.int8).ravel()[cell]
+        ranks = running_counts(self.present).ravel()[cell]
         self.order[self.rows.first[unit.codes[wanted]] + ranks - 1] = wanted
 
     def _duplicates(self, cell: Indices, labels: list[str]) -> DataError:

@@ -141,10 +141,13 @@ class Panel:
 
     def __repr__(self) -> str:
         about = self.given.about
-        return (
-            f"<Panel of {about.y} on {', '.join(about.x)}: {self.n_units:,} units, waves "
-            f"{', '.join(self.waves)}; {sum(self.dropped.values()):,} units dropped>"
+        text = (
+            f"<Panel of {about.y} on {', '.join(about.x)}: {len(self.usable.rows):,} units, waves "
+            f"{', '.join(about.waves)}; {sum(self.usable.dropped.values()):,} units dropped"
         )
+        if self.n_units < len(self.usable.rows) or self.waves != about.waves:
+            text += f"; its balanced block has {self.n_units:,} units in waves {self.waves[0]} to {self.waves[-1]}"
+        return text + ">"
 
     @classmethod
     def from_long(

@@ -36,6 +36,7 @@ class Sample:
     collinear_controls: tuple[str, ...] = ()
     common_x: tuple[str, ...] = ()  # regressors that move alike for all units, as time does
     has_atom: bool = False  # whether y often does not change at all
+    is_heaped: bool = False  # whether it fails to change more often than a mixture can bear, but has no atom
     effective_units: float | None = None  # Kish's, if there are weights
     # For rows that few clusters decide: their effective number, and what they are. SLOPES stands for all other rows.
     support: dict[str, tuple[float, str]] = field(default_factory=dict)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
 from numbers import Real
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..helpers.labels import show
+from ..helpers.labels import as_number, show
 from .dates import readings
 from .keys import Keys
 
@@ -43,8 +42,8 @@ def _dotted_months(texts: list[str]) -> tuple[bool, SortKeys]:
     return lost_zero or (max(months) > 10 and any(1 < month < 10 for month in months)), None
 
 
-def _numeric_order(texts: list[str]) -> SortKeys:
-    numbers, (may_be_months, as_months) = list(map(float, texts)), _dotted_months(texts)
+def _numeric_order(texts: list[str], numbers: list[float]) -> SortKeys:
+    may_be_months, as_months = _dotted_months(texts)
     if may_be_months:
         return as_months
     return None if _wraps(numbers, padded=all(len(text) == 2 for text in texts) and min(numbers) < 10) else numbers
@@ -85,8 +84,9 @@ def sort_keys(time: Keys) -> SortKeys:
     if not any(isinstance(label, str | Real) for label in labels):
         return labels
     texts = list(map(show, labels))
-    with suppress(ValueError):
-        return _numeric_order(texts)
+    numbers = [number for text in texts if (number := as_number(text)) is not None]
+    if len(numbers) == len(texts):
+        return _numeric_order(texts, numbers)
     return _date_order(candidates) if (candidates := readings(texts)) else _counted_order(texts)
 
 

@@ -7,10 +7,11 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..helpers.arrays import LARGEST_VALUE, Floats, Indices
 from ..helpers.errors import DataError
-from ..helpers.labels import NOT_A_NUMBER, folded, is_missing, match_name
+from ..helpers.labels import NOT_A_NUMBER, as_number, folded, is_missing, match_name
 from .categories import MAX_CATEGORIES
 from .keys import Keys, listed
 from .table import Table
@@ -25,11 +26,10 @@ _CODE_OR_RANGE = re.compile(
 )
 
 
-def _as_number(label: object) -> float | None:
-    try:
-        return float(label)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        return None
+def _has_text(array: NDArray) -> bool:
+    if array.dtype.kind == "O":
+        return any(issubclass(kind, str | bytes) for kind in set(map(type, array)))
+    return array.dtype.kind in "SUT"
 
 
 class Values:
@@ -49,7 +49,7 @@ class Values:
 
     def _numeric_codes(self, name: Hashable) -> list[float]:
         """Also as single precision has them, in which Stata stores by default."""
-        codes = [number for code in self._codes(name) if (number := _as_number(code)) is not None]
+        codes = [number for code in self._codes(name) if (number := as_number(code)) is not None]
         with np.errstate(over="ignore"):
             return [*codes, *np.array(codes, np.float32).tolist()]
 
@@ -59,16 +59,19 @@ class Values:
         if len(names) > 1 or not (codes := self._codes(names[0])):
             return keys
         texts, numbers = set(map(folded, codes)), self._numeric_codes(names[0])
-        coded = [folded(label) in texts or _as_number(label) in numbers for label in keys.labels]
+        coded = [folded(label) in texts or as_number(label) in numbers for label in keys.labels]
         return keys._replace(codes=np.where(np.append(coded, True)[keys.codes], -1, keys.codes))
 
     def _plain(self, name: Hashable) -> Floats | None:
+        """None for a column that has to be read label by label."""
         column = self.table.column(name)
         if isinstance(column, np.ma.MaskedArray):
             column = np.ma.filled(column.astype(object), np.nan)
         array = np.asarray(column, object if isinstance(column, list | tuple) else None)
         if array.dtype.kind in "cMm":
             raise DataError(f"Column {name!r} holds {array.dtype} values. Convert it to real numbers.")
+        if _has_text(array):
+            return None
         with suppress(TypeError, ValueError):
             return array.astype(np.float64)
         return None
@@ -78,7 +81,7 @@ class Values:
         keys = self.keys([name])
         used, words = np.bincount(keys.codes + 1, minlength=len(keys.labels) + 1)[1:], list(map(folded, keys.labels))
         worth = [
-            np.nan if not count or is_missing(label) or word in NOT_A_NUMBER else _as_number(label)
+            np.nan if not count or is_missing(label) or word in NOT_A_NUMBER else as_number(label)
             for label, word, count in zip(keys.labels, words, used, strict=True)
         ]
         if all(word in ANSWERS for word, value in zip(words, worth, strict=True) if value is None):
@@ -106,6 +109,11 @@ class Values:
                 "the log of zero. Correct it, or set it to missing to drop that unit."
             )
         return values
+
+    def is_single(self, name: Hashable) -> bool:
+        """Whether the column's type is single precision."""
+        dtype = getattr(self.table.column(name), "dtype", "")
+        return str(dtype).lower().startswith(("float32", "float["))  # the second is pandas' name for Arrow's
 
     def _looks_categorical(self, name: Hashable) -> bool:
         """Declared as such, mostly text, or text such as 07 or 3+. Other words among numbers are mistakes, which

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..helpers.arrays import Floats, Indices, Mask, frozen
+from ..helpers.arrays import Floats, Indices, Mask, counting_type, frozen, running_counts
 from ..helpers.coded import CodedColumns
 from ..helpers.segments import Segments
 from ..kernels.summaries import argsort, effective_count
@@ -119,8 +119,8 @@ class View(ABC):
         """Which pairs of a control's categories some unit moves between, and on the diagonal which are seen at all."""
 
     @abstractmethod
-    def still_shares(self) -> tuple[float, float]:
-        """Of the changes in y that are zero, and of the units whose y never changes."""
+    def zero_changes(self) -> tuple[Floats, Indices]:
+        """For each unit, how many of its changes in y are zero, and how many it has."""
 
     @abstractmethod
     def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
@@ -180,9 +180,9 @@ class Block(View):
         changes = np.column_stack([-changes.sum(1), changes])  # the first category gains what the others lose
         return changes.T @ changes != 0
 
-    def still_shares(self) -> tuple[float, float]:
+    def zero_changes(self) -> tuple[Floats, Indices]:
         still = self.y == 0
-        return float(still.mean()), float(still.all(1).mean()) if still.any() else 0.0
+        return still.sum(1, float) if still.any() else np.zeros(self.n_units), np.full(self.n_units, self.n_differences)
 
     def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
         dealt = np.empty_like(values)
@@ -203,9 +203,10 @@ class Levels(View):
         return Segments(np.full(n, waves) if len(self.y) == n * waves else np.count_nonzero(self.observed, 1))
 
     @cached_property
-    def wave(self) -> NDArray[np.int8]:
+    def wave(self) -> NDArray[np.signedinteger]:
         """Of each row."""
-        return np.tile(np.arange(self.observed.shape[1], dtype=np.int8), self.n_units)[self.observed.ravel()]
+        waves = self.observed.shape[1]
+        return np.tile(np.arange(waves, dtype=counting_type(waves)), self.n_units)[self.observed.ravel()]
 
     def _with_rows(self, rows: Indices, observed: Mask, units: Units, about: Sample) -> Self:
         y, x, random = (values.take(rows, 0) for values in (self.y, self.x, self.random_controls))
@@ -235,7 +236,7 @@ class Levels(View):
     def in_waves(self, places: Indices, about: Sample) -> Self:
         """With these waves, in this order. -1 stands for one that no unit is observed in."""
         observed = self.observed[:, places] & (places >= 0)
-        ranks = self.observed.cumsum(1, dtype=np.int8)[:, places][observed]
+        ranks = running_counts(self.observed)[:, places][observed]
         return self._with_rows(
             self.rows.first.repeat(np.count_nonzero(observed, 1)) + ranks - 1, observed, self.units, about
         )
@@ -264,14 +265,10 @@ class Levels(View):
         linked[codes[self.rows.later], codes[self.rows.later - 1]] = True
         return linked
 
-    def still_shares(self) -> tuple[float, float]:
+    def zero_changes(self) -> tuple[Floats, Indices]:
         still = np.append(False, self.y[1:] == self.y[:-1])
         still[self.rows.first] = False
-        if not still.any():
-            return 0.0, 0.0
-        return float(still.sum() / (len(still) - self.n_units)), float(
-            np.mean(self.rows.sums(still) == self.rows.counts - 1)
-        )
+        return self.rows.sums(still) if still.any() else np.zeros(self.n_units), self.rows.counts - 1
 
     def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
         """Among units with as many observations, each of which keeps its own waves."""

@@ -110,6 +110,10 @@ class UnitSlopes(NamedTuple):
     values: Floats
     n_waves: Indices
 
+    @property
+    def estimate(self) -> Floats:
+        return self.values[:, 0]
+
 
 class UnitScorer(Protocol):
     """What it takes to find any unit's own slope."""

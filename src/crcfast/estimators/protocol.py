@@ -93,8 +93,8 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
         """It goes with `has_unit_slopes`."""
         raise NotImplementedError
 
-    def validation_tunings(self, given: Tuning) -> list[Tuning]:
-        """For half of a panel's waves: the first that can be fitted stands for the whole panel's fit."""
+    def validation_tunings(self, view: Data, given: Tuning) -> list[Tuning]:
+        """The model that `fit` chooses for the whole view, and then any for halves that cannot bear it."""
         return [given]
 
     def validation_waves(self, given: Tuning) -> int:

@@ -31,3 +31,16 @@ def spread_over(key: Floats, step: int, view: View | None = None) -> Indices:
 def standing_for_all(weight: Floats, part: Indices | slice) -> Floats:
     """The part's weights, scaled to the sum of all."""
     return weight[part] * (weight.sum() / weight[part].sum())
+
+
+def by_importance(importance: Floats, count: float) -> Floats:
+    """A systematic sample of about `count` items, with chances in proportion to their importance, up to 1.
+
+    It gives each item 1 / its chance if it is drawn, and else 0: Horvitz and Thompson's weights.
+    """
+    order = argsort(importance)
+    chance = np.minimum(count * importance[order] / importance.sum(), 1)
+    drawn = np.diff(np.floor(chance.cumsum() + 0.5), prepend=0) > 0
+    expansion = np.empty(len(order))
+    expansion[order] = (drawn | (chance == 1)) / chance
+    return expansion

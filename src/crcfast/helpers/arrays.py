@@ -44,6 +44,16 @@ def sums_by(codes: NDArray[np.integer], values: Floats, count: int = 0) -> Float
     return np.asarray(np.bincount(codes, values, count), float)
 
 
+def counting_type(most: int) -> np.dtype:
+    """The narrowest signed integer that holds any count up to `most`."""
+    return np.min_scalar_type(-most - 1)
+
+
+def running_counts(observed: Mask) -> NDArray[np.signedinteger]:
+    """For each entry of a (units, waves) mask, how many of its row are set up to and including it."""
+    return observed.cumsum(1, dtype=counting_type(observed.shape[1]))
+
+
 def frozen(array: NDArray) -> NDArray:
     view = array.view()
     view.flags.writeable = False

@@ -29,6 +29,16 @@ def is_missing(value: object) -> bool:
     return value is None or (not isinstance(value, int) and str(value).lower() in MISSING_WORDS)
 
 
+def as_number(label: object) -> float | None:
+    """None for a label that is no number. Python's `float` alone would take 33_1991 for 331991."""
+    if isinstance(label, str | bytes) and "_" in str(label):
+        return None
+    try:
+        return float(label)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
+
+
 def canonical(text: str) -> str:
     """The same for spellings that differ only in spaces, or in how accents are composed."""
     return " ".join(unicodedata.normalize("NFC", text).split())

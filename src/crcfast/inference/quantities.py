@@ -11,8 +11,15 @@ from ..helpers.arrays import Floats
 from .intervals import critical_value
 from .spread import Spread
 
-COLUMNS = ("estimate", "std_error", "lower", "upper")
-Row = tuple[float, float, float, float]
+
+class Row(NamedTuple):
+    estimate: float
+    std_error: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+
+
+COLUMNS = Row._fields
 
 
 class Quantity(NamedTuple):
@@ -22,9 +29,10 @@ class Quantity(NamedTuple):
 
     def row(self, level: float, spread: Spread) -> Row:
         if self.draws is None:
-            return self.estimate, math.nan, math.nan, math.nan
+            return Row(self.estimate)
         lower, upper = np.clip(spread.interval(np.array(self.estimate), self.draws, level), *self.bounds)
-        return self.estimate, float(spread.errors(np.array(self.estimate), self.draws)), float(lower), float(upper)
+        error = spread.errors(np.array(self.estimate), self.draws)
+        return Row(self.estimate, float(error), float(lower), float(upper))
 
     def minus(self, other: "Quantity") -> "Quantity":
         """Of two quantities from the same draws."""
@@ -37,11 +45,11 @@ def widened(row: Row, clusters: float, level: float, bounds: tuple[float, float]
     freedom, around a variance that is G / (G - 1) times as large."""
     value, error, lower, upper = row
     if clusters < ONE_CLUSTER:
-        return value, math.nan, math.nan, math.nan
+        return Row(value)
     if math.isinf(clusters) or math.isnan(error):
         return row
     margin = critical_value(level, clusters - 1) * math.sqrt(clusters / (clusters - 1)) * error
-    return value, error, max(min(lower, value - margin), bounds[0]), min(max(upper, value + margin), bounds[1])
+    return Row(value, error, max(min(lower, value - margin), bounds[0]), min(max(upper, value + margin), bounds[1]))
 
 
 def symmetric_rows(
@@ -51,7 +59,9 @@ def symmetric_rows(
     critical = critical_value(level, freedom)
     return {
         name: widened(
-            (value, error, value - critical * error, value + critical * error), sample.effective_clusters(name), level
+            Row(value, error, value - critical * error, value + critical * error),
+            sample.effective_clusters(name),
+            level,
         )
         for name, (value, error) in estimates.items()
     }

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".csv": "csv"}
-BLANK = (math.nan, math.nan, math.nan, math.nan)
+BLANK = Row(math.nan)
 
 
 ASSUMED_SHAPE, FLOORED = "†", "‡"

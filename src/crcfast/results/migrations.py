@@ -48,4 +48,9 @@ def _from_version_2(content: Content) -> Content:
     return {**content, "estimate": new, "nudges": None}
 
 
-MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(content: Content) -> Content:
+    """What version 4 adds to the sample has defaults that mean what version 3 did."""
+    return content
+
+
+MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}

@@ -130,8 +130,7 @@ class Record:
         }
         rows |= symmetric_rows(self.estimate.regression, level, self.estimate.freedom, self.sample)
         if self.nudges:  # a symmetric interval for the sd would disagree with the variance's
-            (sd, error, _, _), (_, _, lower, upper) = rows["sd"], rows["variance"]
-            rows["sd"] = sd, error, lower**0.5, upper**0.5
+            rows["sd"] = rows["sd"]._replace(lower=rows["variance"].lower ** 0.5, upper=rows["variance"].upper ** 0.5)
         tests = {"": self, **{f"[{name}]": marginal for name, marginal in self._marginals.items()}}
         p_values = {
             f"equal_slopes_p{suffix}": record.estimate.diagnostics["equal_slopes_p"]

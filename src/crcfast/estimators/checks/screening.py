@@ -14,9 +14,9 @@ from ..linear import independent_columns
 from ..within import TwoWay
 
 AnyView = TypeVar("AnyView", bound=View)
-# Past either share, y has an atom: of its changes that are zero, and of the units in which it never changes. Rounded
-# hours and head counts stay below a third of these.
-ATOM_SHARES = (0.4, 0.15)
+ZERO_CHANGES = 0.4  # of y's changes; past this share it has an atom. Reported hours of work have about a quarter
+STILL_UNITS = 0.15  # of the units; if more never change their y, a mixture would take them for exact slopes of zero
+TELLING_CHANGES = 3  # that a unit needs before a y that never changes is more than chance
 FIRST_LOOK = 2000  # units, which usually suffice to see that x is not the same for all
 
 
@@ -84,12 +84,22 @@ def _common_regressors(view: Levels) -> tuple[str, ...]:
     return tuple(found)
 
 
+def _with_kind_of_outcome(view: AnyView) -> AnyView:
+    """With one change, a unit that stands still is just a zero change, so the limit on such units starts there."""
+    zeros, changes = view.zero_changes()
+    still_share = np.mean(zeros == changes)
+    limit = np.interp(changes, [1, TELLING_CHANGES], [ZERO_CHANGES, STILL_UNITS]).mean() if still_share else 1
+    has_atom = bool(zeros.sum() > ZERO_CHANGES * changes.sum() or still_share > limit)
+    is_heaped = bool(still_share > STILL_UNITS and not has_atom)
+    return replace(view, about=replace(view.about, has_atom=has_atom, is_heaped=is_heaped))
+
+
 def screened(view: AnyView, period_effects: bool = True) -> AnyView:
     if view.about.control_bases:
         view = _without_idle_controls(view)
     if view.about.controls:
         view = _without_collinear_controls(view, period_effects)
-    view = replace(view, about=replace(view.about, has_atom=bool(np.greater(view.still_shares(), ATOM_SHARES).any())))
+    view = _with_kind_of_outcome(view)
     if not isinstance(view, Levels):
         return view
     levels = _without_idle_traits(view) if view.about.trait_bases else view

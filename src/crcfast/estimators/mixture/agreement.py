@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import toeplitz
 
-from ...helpers.arrays import Floats, Indices, Mask
+from ...helpers.arrays import Floats, Indices, Mask, running_counts
 from ...helpers.stretches import by_chunks
 from ...kernels.reduction import Reduced, patterns_of, reduce_units
 from ...kernels.summaries import weighted_gram
@@ -43,7 +43,7 @@ class HalfSlopes(NamedTuple):
 
 def _half_slopes(units: Arranged, step_one: StepOne, typical: Floats) -> HalfSlopes:
     observed, middle, unused = units.observed(), units.n_waves // 2, np.zeros(len(typical))
-    place, waves = observed.cumsum(1, dtype=np.int8) - 1, units.waves
+    place, waves = running_counts(observed) - 1, units.waves
 
     def half(first: Indices, inside: Mask) -> Reduced:
         levels = units.levels._replace(first=first, pattern=patterns_of(observed & inside))

@@ -122,7 +122,7 @@ def arrange(view: Levels, order: Indices) -> Arranged:
         traits=view.units.traits[order],
         cluster=None if view.cluster is None else view.cluster[order],
         anchor=np.zeros(waves + view.controls.width),
-        has_atom=view.about.has_atom,
+        has_atom=view.about.has_atom or view.about.is_heaped,
     )
     if view.about.common_x:
         anchor = sums_by(

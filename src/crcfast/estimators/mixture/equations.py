@@ -6,7 +6,7 @@ so that the slope, e = (β - center) / scale, and the noise are both of order 1.
 unit has a second equation: the gap between what the early and the late half of its moves say.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +67,10 @@ class EquationMap:
             NO_STRAYS if first.units.has_atom else STRAY_SHARE,
         )
         return cls(float(center), float(scale), float(total), stray, float(usual))
+
+    def in_unit(self, ratio: float) -> "EquationMap":
+        """For own slopes that are `ratio` times as large."""
+        return replace(self, center=self.center * ratio, scale=self.scale * ratio)
 
     def location_and_width(self, scales: Scales) -> tuple[float, float]:
         """A slope in the user's units is location + width e."""

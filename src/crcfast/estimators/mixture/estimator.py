@@ -16,7 +16,7 @@ from ..linear import first_collinear
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from .diagnostics import MixtureDiagnostics
 from .fit import fit_mixture
-from .step_one import common_slope
+from .step_one import chosen_slopes, common_slope
 from .tuning import Mixture
 from .unit_model import UnitModel
 
@@ -85,7 +85,13 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
             yield _lasting_note(found["stable_slopes_p"])
         else:
             yield from remarks.stability_notes(found["stable_slopes_p"], sample)
-        yield from remarks.shape_notes(found, assumed="a smooth shape with one peak")
+        if sample.is_heaped:
+            yield Note(
+                f"Many units report the same {sample.y} in every wave, as with rounded answers. The fit therefore "
+                "takes slopes and noise as normal, which keeps the mean and the variance right."
+            )
+        assumed = "a normal shape" if sample.is_heaped else "a smooth shape with one peak"
+        yield from remarks.shape_notes(found, assumed)
         yield from remarks.disagreements(estimate, sample.x[0])
         if (found["noise_test_p"] or 0) < remarks.TEST_LEVEL and not sample.has_atom:  # an atom has its own warning
             corrected = estimate.tuning.noise_model != "constant"
@@ -104,9 +110,10 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
     def common_slope(self, view: Levels, chosen: Mixture) -> CommonSlope:
         return common_slope(view, chosen)
 
-    def validation_tunings(self, given: Mixture) -> list[Mixture]:
-        """A panel whose halves have three waves has six, and so lasting slopes by default."""
-        return [given] if given.slopes else [replace(given, slopes="lasting"), replace(given, slopes="constant")]
+    def validation_tunings(self, view: Levels, given: Mixture) -> list[Mixture]:
+        chosen = replace(given, slopes=chosen_slopes(view, given))
+        has_fallback = given.slopes is None and chosen.slopes == "lasting"
+        return [chosen, replace(chosen, slopes="constant")] if has_fallback else [chosen]
 
     def validation_waves(self, given: Mixture) -> int:
         return 6 if given.slopes == "lasting" else 4

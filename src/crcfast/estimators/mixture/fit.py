@@ -30,6 +30,7 @@ from .moment_rows import MeanRegression, moment_rows
 from .optimizer import climb
 from .parameters import Parameters
 from .reduction import Reduction
+from .scales import anonymous_unit
 from .slope_features import SlopeFeatureMap, UnitFacts
 from .step_one import StepOneFit, fit_step_one
 from .step_two import Posterior, StepTwo
@@ -51,14 +52,16 @@ class MixtureFit(Fit):
     posterior: Posterior
     tabulator: Tabulator
     test: EqualSlopes
+    has_atom: bool
 
     def nudges(self) -> Nudges | None:
-        if self.reduction.units.has_atom:  # its likelihood is not meant to be right, so its scores say little
+        posterior = self.posterior
+        if self.has_atom:  # no row of its density is to be trusted
             return None
+        if self.reduction.units.has_atom:
+            posterior = replace(posterior, for_scores=self.second.with_true_curvature(posterior))
         density = cast(NormalMixtures, self.estimate.density)
-        return density_nudges(
-            self.model, self.reduction, self.second, self.posterior, self.doubt, self.tabulator, density
-        )
+        return density_nudges(self.model, self.reduction, self.second, posterior, self.doubt, self.tabulator, density)
 
     def refit(self, multiplicity: Floats, rng: np.random.Generator) -> Draws:
         """Both steps again, from where the fit ended, with the features and the penalties held.
@@ -174,7 +177,7 @@ def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
         "exact_stayers": int((~units.moves).sum()),
         "effective_stayers": diagnostics.effective_stayers(few),
         "resolution": np.pi * sd / resolved,
-        "shape_resolved": resolved >= SHAPE_FREQUENCY - 1e-6,
+        "shape_resolved": resolved >= SHAPE_FREQUENCY - 1e-6 and not view.about.is_heaped,
         "equal_slopes_p": test.p,
         "variance_floored": test.z < 1,
         "noise_test_p": noise.p if noise else None,
@@ -192,6 +195,8 @@ def fit_mixture(view: Levels, method: Mixture) -> MixtureFit:
         regression=rows,
         freedom=freedom,
         noise=noise.public_curve() if noise else None,
-        unit_model=model.anonymous(few.scales.anonymous(few.units, few.weight)),
+        unit_model=model.anonymous(anonymous_unit(few.units)),
     )
-    return MixtureFit(model, reduction, doubt, second, posterior, tabulator, test, estimate=estimate)
+    return MixtureFit(
+        model, reduction, doubt, second, posterior, tabulator, test, view.about.has_atom, estimate=estimate
+    )

@@ -150,7 +150,16 @@ class MoveFeatureMap:
         yield "trait_scores", len(self.trait_scores.mean), n_traits
         yield "noise", len(self.noise.mean), 5 if self.round_size else 1
 
-    def anonymous(self) -> "MoveFeatureMap":
-        round_size = self.round_size and replace(self.round_size, scores=self.round_size.scores.anonymous())
-        ranks = tuple(rank.anonymous() for rank in self.trait_ranks)
-        return replace(self, size=self.size.anonymous(), trait_ranks=ranks, round_size=round_size)
+    def anonymous(self, ratio: float) -> "MoveFeatureMap":
+        """With knots that are no single unit's value, for a unit of x that is `ratio` times as large."""
+
+        def of_log_size(scores: NormalScores) -> NormalScores:
+            return scores.anonymous().of_changed(shift=-np.log(ratio))
+
+        return replace(
+            self,
+            size=of_log_size(self.size),
+            changes=self.changes and self.changes.of_changed(1 / ratio),
+            trait_ranks=tuple(rank.anonymous() for rank in self.trait_ranks),
+            round_size=self.round_size and replace(self.round_size, scores=of_log_size(self.round_size.scores)),
+        )

@@ -40,6 +40,15 @@ class StepOne:
     slope_variance: float  # around that mean
     passing: float = 0.0  # the variance of a slope that passes with each move, over the level of the noise
 
+    def in_unit(self, ratio: float) -> "StepOne":
+        """For a unit of x that is `ratio` times as large, and so slopes that are too."""
+        return replace(
+            self,
+            mean=self.mean * ratio,
+            slope_variance=self.slope_variance * ratio**2,
+            passing=self.passing * ratio**2,
+        )
+
 
 class UnitResiduals(NamedTuple):
     """Each unit under some `StepOne`."""

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...helpers.arrays import Floats
 from ...kernels.reduction import reduce_units
-from ...kernels.summaries import median
+from ...kernels.summaries import argsort, median
+from ..estimate import POOL
 from ..linear import pseudo_inverse
 from ..robust import ROBUST_STARTS, check_has_error, excess
 from .arranged import Arranged
 from .reduction import normal_equations
-from .transforms import pooled
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,12 @@ class Scales:
     def user_slope(self, slope: Floats) -> Floats:
         return self.removed + self.slope_unit * slope
 
-    def anonymous(self, rescaled: Arranged, weight: Floats) -> "Scales":
-        """With a median move that is no single unit's."""
-        return replace(self, x_unit=self.x_unit * median(pooled(rescaled.size[rescaled.moves]), weight[rescaled.moves]))
+    def in_unit(self, ratio: float) -> "Scales":
+        """With a unit of x that is `ratio` times as large."""
+        return replace(self, x_unit=self.x_unit * ratio)
+
+
+def anonymous_unit(rescaled: Arranged) -> float:
+    """A unit of x that is no single unit's move, in median moves: the mean of the few that are nearest to that."""
+    sizes = rescaled.size[rescaled.moves]
+    return float(sizes[argsort(np.abs(sizes - 1))[:POOL]].mean())

@@ -65,8 +65,8 @@ class Ranked:
     scores: NormalScores
     standard: Standardizer
 
-    def anonymous(self) -> "Ranked":
-        return replace(self, scores=self.scores.anonymous())
+    def anonymous(self, factor: float = 1.0, shift: float = 0.0) -> "Ranked":
+        return replace(self, scores=self.scores.anonymous().of_changed(factor, shift))
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,8 +156,11 @@ class SlopeFeatureMap:
             if part is not None:
                 yield name, len((part.standard if isinstance(part, Ranked) else part).mean), expected
 
-    def anonymous(self) -> "SlopeFeatureMap":
-        noisiness, change, precision = (
-            each and each.anonymous() for each in (self.noisiness, self.change_bumps, self.precision)
+    def anonymous(self, ratio: float) -> "SlopeFeatureMap":
+        """As `MoveFeatureMap.anonymous`."""
+        return replace(
+            self,
+            noisiness=self.noisiness and self.noisiness.anonymous(),
+            change_bumps=self.change_bumps and self.change_bumps.anonymous(factor=1 / ratio),
+            precision=self.precision and self.precision.anonymous(shift=-2 * np.log(ratio)),
         )
-        return replace(self, noisiness=noisiness, change_bumps=change, precision=precision)

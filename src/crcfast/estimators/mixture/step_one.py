@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.sample import Sample
 from ...data.views import Levels
-from ...helpers.arrays import Floats, Indices
+from ...helpers.arrays import Floats, Indices, running_counts
 from ...helpers.coded import CodedColumns
 from ...helpers.errors import IdentificationError
 from ...helpers.segments import Segments
@@ -93,7 +93,7 @@ def _shows_pure_noise(units: Arranged, weight: Floats, noise_model: str | None, 
 def _slopes(units: Arranged, weight: Floats, wanted: str | None) -> str:
     """Only a unit that moves in both halves of its waves shows what lasts."""
     movers = weight * units.moves
-    early = units.observed().cumsum(1, dtype=np.int8)[:, 1:] <= (units.n_waves // 2 + 1)[:, None]
+    early = running_counts(units.observed())[:, 1:] <= (units.n_waves // 2 + 1)[:, None]
     both = ((units.changes != 0) & early).any(1) & ((units.changes != 0) & ~early).any(1)
     both &= units.n_waves >= 3 + units.shares_x
     can_tell = movers @ both >= TWICE_SHARE * movers.sum() and both.sum() >= LEAST_TWICE
@@ -141,12 +141,25 @@ def _settled(reduction: Reduction, weight: Floats, tuning: Mixture) -> tuple[Ste
     return step_one, residuals, signs
 
 
-def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
+def _weighed(view: Levels, method: Mixture) -> tuple[Arranged, Floats, float, Indices | None, Arranged, Floats]:
     units = arrange(view, sorted_units(view))
     shares = np.ones(view.n_units) if view.units.weights is None else view.units.weights[units.order]
     n = method.effective_units or round(effective_count(shares), 6)
     weight, pilot = shares * (n / shares.sum()), _pilot(units)
     few, few_weight = (units, weight) if pilot is None else (units.at(pilot).compact(), standing_for_all(weight, pilot))
+    return units, weight, n, pilot, few, few_weight
+
+
+def chosen_slopes(view: Levels, method: Mixture) -> str:
+    """Those that a fit of this panel would have."""
+    *_, few, few_weight = _weighed(view, method)
+    if not few.moves.any():
+        raise no_movers(view.about.x[0])
+    return _slopes(few, few_weight, method.slopes)
+
+
+def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
+    units, weight, n, pilot, few, few_weight = _weighed(view, method)
     has_residuals = _shows_pure_noise(few, few_weight, method.noise_model, view.about.x[0])
     noise_model = method.noise_model or ("unit" if has_residuals and not units.has_atom else "constant")
     tuning = replace(method, slopes=_slopes(few, few_weight, method.slopes), noise_model=noise_model, effective_units=n)

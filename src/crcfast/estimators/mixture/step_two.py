@@ -14,13 +14,15 @@ import numpy as np
 from ...helpers.arrays import Floats, Indices
 from ...kernels.likelihood import Equations, Likelihood
 from ...kernels.summaries import weighted_gram
+from ..linear import with_floor
 from ..subsample import standing_for_all
 from .optimizer import FROM_PILOT, FROM_SCRATCH, ON_PILOT, Evaluate, Optimum, inverse_of, maximize
-from .parameters import Parameters
+from .parameters import HELD, Parameters
 from .penalties import CURVE, SKEW, Prior
 from .tuning import Mixture
 
 CURVATURE_UNITS = 25_000  # give the outer product, which costs twice the rest of a pass, to a few percent
+DIFFERENCE = 1e-5  # in a parameter, for a derivative of the gradient
 START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from step 1's
 # A block that tuning switched off is not known to be zero, so intervals cap its penalty. Without the caps, bands cover
 # too seldom where the shape is only weakly resolved.
@@ -92,6 +94,16 @@ class StepTwo:
             return exactly(theta, False)._replace(outer=self.parameters.evaluate(few, weight, theta, with_outer).outer)
 
         return evaluate
+
+    def with_true_curvature(self, posterior: Posterior) -> Approximation:
+        """For a likelihood that is not meant to be right, whose scores' outer product is then not its Hessian."""
+        penalty, theta = posterior.for_scores.penalty, posterior.theta
+        evaluate = partial(self.parameters.evaluate, self.equations, self.weight, with_outer=False)
+        gradient, curvature = evaluate(theta).gradient, np.zeros_like(penalty)
+        free = np.flatnonzero(penalty.diagonal() < HELD)
+        for place, direction in zip(free, np.eye(len(theta))[free], strict=True):
+            curvature[place, free] = (gradient - evaluate(theta + DIFFERENCE * direction).gradient)[free] / DIFFERENCE
+        return Approximation(penalty, inverse_of(with_floor((curvature + curvature.T) / 2, 0) + penalty))
 
     def fit(self, expected: Floats, tuning: Mixture, passing: float, as_normal: bool) -> Posterior:
         """`expected` is step 1's mean slope for each unit of the pilot, or of all if there is none."""

@@ -3,7 +3,7 @@
 normal score = Φ⁻¹(share of units below),   standard value = (value - mean) / sd
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,8 @@ CLIP = 4.0  # standard deviations, past which a feature stops growing, so that n
 CONSTANT = 1e-6  # of a typical move: a feature with a smaller standard deviation is left out
 
 
-def _pooled_in_order(ordered: Floats) -> Floats:
+def pooled(ordered: Floats) -> Floats:
+    """Each of these sorted values that few units share becomes the mean of a block of its neighbors."""
     run = np.append(0, np.diff(ordered) > TIE).cumsum()
     if run[-1] < 2:  # a dummy's two values are nobody's secret
         return ordered
@@ -26,13 +27,6 @@ def _pooled_in_order(ordered: Floats) -> Floats:
     block = (2 * np.arange(len(ordered)) + 1) * n_blocks // (2 * len(ordered))
     means = np.bincount(block, ordered) / np.bincount(block)
     return np.where(np.bincount(run)[run] >= POOL, ordered, means[block])
-
-
-def pooled(values: Floats) -> Floats:
-    """Each value that few units share becomes the mean of a block of its neighbors."""
-    order, out = argsort(values), np.empty(len(values))
-    out[order] = _pooled_in_order(values[order])
-    return out
 
 
 def _knots_and_scores(ordered: Floats, below: Floats) -> tuple[Floats, Floats]:
@@ -59,7 +53,7 @@ class NormalScores:
     def learn(values: Floats, weight: Floats) -> "NormalScores":
         order = argsort(values)
         ordered, below = values[order], np.append(0, weight[order].cumsum()) / weight.sum()
-        safe = NormalScores(*_knots_and_scores(np.sort(_pooled_in_order(ordered), kind="stable"), below))
+        safe = NormalScores(*_knots_and_scores(np.sort(pooled(ordered), kind="stable"), below))
         return _ExactScores(*_knots_and_scores(ordered, below), safe)
 
     def apply(self, values: Floats) -> Floats:
@@ -68,6 +62,10 @@ class NormalScores:
     def anonymous(self) -> "NormalScores":
         """With knots that are no single unit's value."""
         return self
+
+    def of_changed(self, factor: float = 1.0, shift: float = 0.0) -> "NormalScores":
+        """The same scores, for values that became factor × value + shift."""
+        return NormalScores(factor * self.knots + shift, self.scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +93,11 @@ class Standardizer:
     def learn(cls, rows: Floats, weight: Floats) -> "Standardizer":
         mean = rows @ weight / weight.sum()
         return cls(mean, np.sqrt((rows - mean[:, None]) ** 2 @ weight / weight.sum()))
+
+    def of_changed(self, factor: float) -> "Standardizer":
+        """The same standard values, for features that became factor × feature. The same ones count as constant."""
+        varying = np.maximum(factor * self.sd, np.nextafter(CONSTANT, 1))
+        return replace(self, mean=factor * self.mean, sd=np.where(self.sd > CONSTANT, varying, 0))
 
     def centered(self, rows: Floats) -> Floats:
         return rows[self.sd > CONSTANT] - self.mean[self.sd > CONSTANT, None]

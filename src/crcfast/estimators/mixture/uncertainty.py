@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...distributions.normal_mixture import CENTERS, EDGES, WIDTHS, NormalMixtures
-from ...helpers.arrays import Floats, Indices
+from ...helpers.arrays import Floats, Indices, sums_by
 from ...helpers.stretches import summed_chunks
 from ...kernels.likelihood import Law, unit_scores
 from ...kernels.summaries import quantiles, weighted_gram
 from ..estimate import Nudges
 from ..influence import cluster_sums
-from ..subsample import spread_over
+from ..subsample import by_importance, spread_over
 from .density import Tabulator
 from .reduction import Reduction
 from .step_two import Posterior, StepTwo
@@ -37,11 +37,23 @@ class StepOneDoubt(NamedTuple):
     spread_variance: float  # of Var(slope), in step 1's units, from the errors' covariance
 
 
-def _sample(n: int, cluster: Indices | None, pilot: Indices | None) -> Indices:
-    if pilot is None or cluster is None:
-        return np.arange(n) if pilot is None else pilot
+def _sample(second: StepTwo, cluster: Indices | None) -> tuple[Indices, Floats]:
+    """The units that the sums are taken over, and how many like it each one stands for."""
+    weight, pilot = second.weight, second.pilot
+    if pilot is None:
+        return np.arange(len(weight)), np.ones(len(weight))
+    if cluster is None:
+        return pilot, np.full(len(pilot), weight.sum() / weight[pilot].sum())
     codes = np.unique(cluster, return_inverse=True)[1]
-    return np.flatnonzero(codes % max(min(n // LEAST_UNITS, (codes.max() + 1) // LEAST_CLUSTERS), 1) == 0)
+    x, y = second.equations.x, second.equations.y
+    slope = x * y / (1 + x * x)
+    if (share := max(LEAST_UNITS / len(weight), LEAST_CLUSTERS / (codes.max() + 1))) > 1 / 2:
+        return np.arange(len(weight)), np.ones(len(weight))
+    # A cluster's rough part in the variance of the mean slope, and in that of the slopes' variance.
+    parts = [sums_by(codes, weight * (each - each.mean()) / each.std()) for each in (slope, slope**2)]
+    importance = np.square(parts).sum(0)
+    expansion = by_importance(importance + importance.mean(), share * len(importance))[codes]
+    return np.flatnonzero(expansion), expansion[expansion > 0]
 
 
 class _Bins(NamedTuple):
@@ -75,8 +87,8 @@ def _covariance(
         reduction.units.cluster,
         len(posterior.theta),
     )
-    sample, n_common = _sample(len(weight), cluster, second.pilot), len(model.step_one.common)
-    growth, mover_weight = weight.sum() / weight[sample].sum(), weight @ reduction.units.moves
+    (sample, expansion), n_common = _sample(second, cluster), len(model.step_one.common)
+    mover_weight = weight @ reduction.units.moves
     codes = None if cluster is None else np.unique(cluster[sample], return_inverse=True)[1]
     width = size + n_common + LOCATION_BINS * SCALE_BINS
 
@@ -94,19 +106,21 @@ def _covariance(
         )[:, None]
         terms = np.hstack([w[:, None] * scores, first @ doubt.inverse, members])
         # By the information equality. A higher common term lowers Y as a higher m would.
-        response = -(scores.T * (w * scores[:, 0] / model.law.equations.scale)) @ reduced.along
+        times = expansion[part]
+        response = -(scores.T * (times * w * scores[:, 0] / model.law.equations.scale)) @ reduced.along
         if codes is None:
-            return weighted_gram(np.ones(len(w)), terms, w[:, None]), terms.sum(0), response
-        return cluster_sums(np.vstack([terms.T, w]), codes[part], codes.max() + 1), terms.sum(0), response
+            return weighted_gram(times, terms, w[:, None]), times @ terms, response
+        rooted = np.vstack([terms.T, w]) * np.sqrt(times)
+        return cluster_sums(rooted, codes[part], codes.max() + 1), times @ terms, response
 
     products, total, response = summed_chunks(sums, len(sample), width)
     if codes is not None:
         products = products @ products.T * (codes.max() + 1) / max(codes.max(), 1)
-    centering = np.column_stack([np.eye(width), -total / weight[sample].sum()])
+    centering = np.column_stack([np.eye(width), -total / (expansion @ weight[sample])])
     (penalty, inverse), carried = posterior.for_scores, np.zeros((width - n_common, width))
-    carried[:size, : size + n_common] = inverse @ np.hstack([np.eye(size), growth * response])
+    carried[:size, : size + n_common] = inverse @ np.hstack([np.eye(size), response])
     carried[size:, size + n_common :] = np.eye(width - size - n_common)
-    covariance = growth * (carried @ centering) @ products @ (carried @ centering).T
+    covariance = (carried @ centering) @ products @ (carried @ centering).T
     covariance[:size, :size] += inverse @ penalty @ inverse
     return covariance
 

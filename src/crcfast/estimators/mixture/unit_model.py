@@ -110,10 +110,18 @@ class UnitModel:
             yield "law.coefficients.passing", coefficients.passing.shape, (3,)
         yield "law.mean_covariance", self.law.mean_covariance.shape, (n_mean, n_mean)
 
-    def anonymous(self, scales: Scales) -> "UnitModel":
-        """What a result keeps: the same model, with no value that is a single unit's."""
-        features = FeatureMap(self.features.moves.anonymous(), self.features.slopes.anonymous())
-        return replace(self, scales=scales, features=features)
+    def anonymous(self, ratio: float) -> "UnitModel":
+        """What a result keeps: the same model, with no value that is a single unit's.
+
+        The unit of x is one such value. It becomes `ratio` times as large, and all that was learned in it follows.
+        """
+        return replace(
+            self,
+            scales=self.scales.in_unit(ratio),
+            step_one=self.step_one.in_unit(ratio),
+            features=FeatureMap(self.features.moves.anonymous(ratio), self.features.slopes.anonymous(ratio)),
+            law=replace(self.law, equations=self.law.equations.in_unit(ratio)),
+        )
 
     def unit_slopes(self, given: Levels, level: float) -> UnitSlopes:
         view, scorable = self.encoding.apply(given)
