@@ -8,8 +8,9 @@ from scipy import stats
 
 import crcfast
 from crcfast import Mixture
-from crcfast.estimators.mixture import optimizer, step_one
-from crcfast.estimators.mixture.penalties import Prior
+from crcfast.estimators.mixture.law import optimizer
+from crcfast.estimators.mixture.law.penalties import Prior
+from crcfast.estimators.mixture.waves import step_one
 from crcfast.kernels.likelihood import Likelihood
 
 MEAN, SD, NOISE = 2.0, 0.6, 0.5
@@ -119,7 +120,17 @@ def test_a_large_fit_comes_nearer_to_the_optimum_if_its_shape_is_bent(bend, tole
         gap = optimum - theta
         return Likelihood(-curvature * gap @ gap / 2, curvature * gap, 4 * curvature * np.eye(2))
 
-    prior = Prior(np.zeros(2), np.zeros(2), np.eye(2), np.arange(2), parsimony=np.ones(1), entry=np.zeros(1))
+    prior = Prior(
+        np.zeros(2),
+        np.zeros(2),
+        np.eye(2),
+        np.arange(2),
+        first_strengths=np.ones(1),
+        parsimony=np.ones(1),
+        entry=np.zeros(1),
+        curve_block=0,
+        skew_block=0,
+    )
     found = optimizer.maximize(evaluate, prior, optimum - [0, 1], np.ones(1), 1.0, 100, optimizer.FROM_PILOT)
     assert found.converged
     assert tolerance / 2 < curvature * (found.theta[1] - 1) ** 2 / 4 < tolerance

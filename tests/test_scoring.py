@@ -136,7 +136,7 @@ def test_the_saved_model_scores_as_the_fitted_one(waves, ratio, monkeypatch):
     slopes = rng.normal(1, 0.5, (400, 1)) + (waves == 6) * rng.normal(size=x.shape)
     view = (panel := panel_of_levels(slopes * x + 0.3 * rng.normal(size=x.shape), x)).levels
     if ratio:
-        monkeypatch.setattr("crcfast.estimators.mixture.fit.anonymous_unit", lambda _: ratio)
+        monkeypatch.setattr("crcfast.estimators.mixture.wave_fit.anonymous_unit", lambda _: ratio)
     fitted = ESTIMATORS["mixture"].fit(view, crcfast.Mixture(), 0, Workers())
     exact, saved = (model.unit_slopes(panel.given, 0.9).values for model in (fitted.model, fitted.estimate.unit_model))
     assert np.quantile(np.abs(saved - exact)[:, :4] / exact[:, 1:2], 0.95) < 0.01

@@ -11,7 +11,16 @@ from crcfast.helpers.coded import CodedColumns
 from crcfast.helpers.threads import using_threads
 from crcfast.kernels import reference_units as twins
 from crcfast.kernels.coded import coded_gram, coded_residuals, coded_totals
-from crcfast.kernels.likelihood import POSTERIOR_TOLERANCE, Equations, Law, likelihood, posteriors, unit_scores
+from crcfast.kernels.likelihood import (
+    POSTERIOR_TOLERANCE,
+    Equations,
+    Law,
+    NoiseMixture,
+    Transitory,
+    likelihood,
+    posteriors,
+    unit_scores,
+)
 from crcfast.kernels.reduction import UnitLevels, patterns_of, reduce_units
 from crcfast.kernels.shape_table import TOLERANCE, ShapeTable
 from crcfast.kernels.stability import UnitRows, residuals_on_moves
@@ -105,7 +114,7 @@ def test_reduction(n, waves, controls, holes, discrete, split, passing):
         covariance,
         common,
         *rng.random((2, n)),
-        split,
+        np.bitwise_count(pattern).astype(np.intp) // 2 if split else None,
         passing,
     )
     found, expected = on_any_threads(lambda: reduce_units(*arguments)), twins.reduce_units(*arguments)
@@ -129,11 +138,11 @@ def problem(n, n_features, n_spread, n_components, lasting):
     y, pure = x * rng.standard_t(2, n) + rng.standard_cauchy(n), rng.standard_cauchy(n)
     early, across, has_gap = *rng.random((2, n)), rng.random(n) < 0.8
     halves = np.c_[rng.standard_cauchy(n) * has_gap, early, across * has_gap, 1 - early, -across * has_gap]
-    weights_and_looseness = rng.choice([0, 0.5], n), *rng.choice([-0.1, 0.2], (2, n))
-    equations = Equations(features, x, y, pure, *weights_and_looseness, halves if lasting else np.empty((n, 0)))
-    noise = np.array([[0.5, 0.4, 0.1], [0.1, -0.2, 0.3], [-0.3, 0.1, 0.8], [-0.5, 0.7, 2]])
+    weights_and_level_error = rng.choice([0, 0.5], n), *rng.choice([-0.1, 0.2], (2, n))
+    equations = Equations(features, x, y, pure, *weights_and_level_error, halves if lasting else np.empty((n, 0)))
+    noise = NoiseMixture(*np.array([[0.5, 0.4, 0.1], [0.1, -0.2, 0.3], [-0.3, 0.1, 0.8], [-0.5, 0.7, 2]]))
     shape = np.linspace(-4, 4, n_components), rng.uniform(0.05, 0.5, n_components), rng.dirichlet(np.ones(n_components))
-    passing = np.array([0.3, 4, 0.1] if lasting else [])
+    passing = Transitory(0.3, 4, 0.1) if lasting else None
     return equations, Law(
         rng.normal(0, 0.3, n_features), rng.normal(0, 0.4, n_spread), *shape, noise, passing, 1.2, 1e-4, 2.0
     )
@@ -195,20 +204,22 @@ def test_units_scores_and_features_in_single_precision():
 
 
 def test_the_parts_are_the_joint_normal_law_of_both_equations():
-    """With one component each and no wild half, (y, gap) is bivariate normal."""
+    """With one component each and no outlying half, (y, gap) is bivariate normal."""
     x, (y, gap), (early, across), (slope, passing, noise) = 1.7, (0.9, -1.2), (0.7, 0.4), (0.5, 0.3, 0.8)
     halves = np.array([[gap, early, across, 1 - early, -across]])
     equations = Equations(np.ones((1, 1)), *np.array([[x], [y], [0], [0], [0], [0]], float), halves)
-    parts = np.array([[1, 0, 0], [0, 0, 0], [np.log(noise) / 2] * 3, [0, 0, 0]])
-    law = Law(*np.array([[0.2], [0], [0], [slope], [1]], float), parts, np.array([passing, 0, 0]), 1.2, 0, 1)
+    parts = NoiseMixture(*np.array([[1, 0, 0], [0, 0, 0], [np.log(noise) / 2] * 3, [0, 0, 0]]))
+    law = Law(*np.array([[0.2], [0], [0], [slope], [1]], float), parts, Transitory(passing, 0, 0), 1.2, 0, 1)
     loads = x * np.array([[1, early, 1 - early], [0, across, -across]])
     joint = stats.multivariate_normal([0.2 * x, 0], (loads * [slope, passing, passing]) @ loads.T + noise * np.eye(2))
     assert likelihood(equations, law, np.ones(1), with_outer=False).value == pytest.approx(joint.logpdf([y, gap]))
 
 
-def assert_posteriors_close(found, equations, law, doubt, tail, threshold):
-    tolerance = POSTERIOR_TOLERANCE if len(law.passing) else 1e-8
-    one, other = (twins.posteriors(equations, law, doubt, tail * (1 + e), threshold) for e in (-tolerance, tolerance))
+def assert_posteriors_close(found, equations, law, mean_variance, tail, threshold):
+    tolerance = POSTERIOR_TOLERANCE if law.transitory else 1e-8
+    one, other = (
+        twins.posteriors(equations, law, mean_variance, tail * (1 + e), threshold) for e in (-tolerance, tolerance)
+    )
     slack = tolerance * np.c_[one[:, [1] * 4], np.full(len(one), 0.1)]
     assert (np.minimum(one, other) - slack <= found).all() and (found <= np.maximum(one, other) + slack).all()
 

@@ -109,17 +109,16 @@ static void check_windows(void) {
 
 /* With one component and one normal noise, a slope's likelihood and its posterior are normal. */
 static void check_mixture(int n_parts, double tolerance) {
-    const double nothing_passes[3] = {0};
-    const double center = 0.2, variance = 0.5, share = 1, noise[] = {1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0};
-    const crc_law law = {.n_components = 1, .n_parts = n_parts, .passing = nothing_passes, .centers = &center,
-                         .variances = &variance, .shares = &share, .noise = noise, .spread_bound = 1,
-                         .stray_variance = 1};
+    const double center = 0.2, variance = 0.5, share = 1, first_only[] = {1, 0, 0}, zeros[3] = {0};
+    const crc_law law = {.n_components = 1, .n_parts = n_parts, .centers = &center, .variances = &variance,
+                         .shares = &share, .noise_shares = first_only, .noise_means = zeros, .noise_log_sds = zeros,
+                         .noise_nodes = zeros, .spread_bound = 1, .outlier_variance = 1};
     static crc_batch batch = {.n = 7};
-    double on_shares[7], found[7][5], doubt[7] = {0};
+    double on_shares[7], found[7][5], mean_variance[7] = {0};
     EACH(i, 7) batch.weight[i] = batch.moves[i] = 1, batch.x[i] = weight[i], batch.y[i] = z[i];
     loops->mixture_parts(&law, &batch);
     loops->mixture_scores(&law, &batch, on_shares, 1, NULL);
-    loops->mixture_posteriors(&law, &batch, doubt, erfc(1 / sqrt(2)) / 2, -1, 0, *found);
+    loops->mixture_posteriors(&law, &batch, mean_variance, erfc(1 / sqrt(2)) / 2, -1, 0, *found);
     EACH(i, 7) {
         double x = weight[i], total = 1 + x * x * variance, gap = z[i] - x * center, sd = sqrt(variance / total);
         expect("mixture_scores", batch.density[i], exp(-gap * gap / total / 2) / sqrt(2 * PI * total));

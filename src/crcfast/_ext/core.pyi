@@ -104,7 +104,7 @@ def reduce_units(
     common: Floats,
     design_weight: Floats,
     precision_weight: Floats,
-    split: bool,
+    middle: Indices | None,
     passing: float,
     n_threads: int,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]: ...
@@ -128,5 +128,11 @@ def mixture_likelihood(
     n_threads: int,
 ) -> tuple[float, Floats, Floats | None, Floats]: ...
 def mixture_posteriors(
-    equations: Equations, parameters: Law, doubt: Floats, tail: float, z: float, threshold: float, n_threads: int
+    equations: Equations,
+    parameters: Law,
+    mean_variance: Floats,
+    tail: float,
+    z: float,
+    threshold: float,
+    n_threads: int,
 ) -> Floats: ...

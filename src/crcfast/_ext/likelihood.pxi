@@ -115,7 +115,8 @@ def mixture_likelihood(equations, parameters, const double[::1] weight, bint wit
     cdef Equations data = as_equations(equations, parameters)
     cdef Law law = as_law(parameters, parameters.table is not None)
     cdef Py_ssize_t n = weight.shape[0], nodes = law.table.rows * law.table.columns, part
-    cdef Py_ssize_t size = data.n_features + data.n_spread + law.n_components + 9 + len(parameters.passing)
+    cdef Py_ssize_t noise_scores = NOISE_SCORES if parameters.transitory else <int>TRANSITORY_SCORES_START
+    cdef Py_ssize_t size = data.n_features + data.n_spread + law.n_components + noise_scores
     cdef Py_ssize_t width = padded(size), n_parts = parts_of(n, max(64, min(n // 2, 4096)))
     # A part's row holds its gradient, its value, the adjoint, and then the outer products.
     totals = np.zeros((n_parts, width + 8 + nodes + with_outer * size * width))

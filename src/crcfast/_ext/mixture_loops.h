@@ -19,26 +19,30 @@ INLINE double cauchy(double value, double square_scale) {
     return INVERSE_PI * sqrt(square_scale) / (square_scale + value * value);
 }
 
-INLINE double noise_variance(const crc_law *law, int k, double looseness) {
-    double log_variance = 2.0 * (law->noise[2 * CRC_NOISE_PARTS + k] + looseness * law->noise[3 * CRC_NOISE_PARTS + k]);
+INLINE double noise_variance(const crc_law *law, int k, double level_error) {
+    double log_variance = 2.0 * (law->noise_log_sds[k] + level_error * law->noise_nodes[k]);
     return exponential(log_variance < -100.0 ? -100.0 : log_variance > 100.0 ? 100.0 : log_variance);
 }
 
-static void passing_parts(const crc_law *law, crc_batch *restrict b) {
+/* With v1 and v2 the halves' transitory slopes, y gains x (a v1 + c v2), and the gap x (g v1 + h v2). */
+static void transitory_parts(const crc_law *law, crc_batch *restrict b) {
     const ptrdiff_t n = b->n;
-    const double stray_variance = law->stray_variance;
+    const double outlier_variance = law->outlier_variance;
     EACH_UNIT {
-        double reach = b->x[i] * b->x[i] * (b->loads[1][i] * b->loads[1][i] + b->loads[3][i] * b->loads[3][i]);
-        double of_gap = cauchy(b->gap[i], 9.0 * (1.0 + reach * stray_variance));
-        b->stray[i] *= b->loads[1][i] != 0.0 ? of_gap : 1.0;
+        double g = b->loads[CRC_EARLY_ON_GAP][i], h = b->loads[CRC_LATE_ON_GAP][i];
+        double reach = b->x[i] * b->x[i] * (g * g + h * h);
+        double of_gap = cauchy(b->gap[i], 9.0 * (1.0 + reach * outlier_variance));
+        b->outlier[i] *= g != 0.0 ? of_gap : 1.0;
     }
     for (int j = CRC_MAX_PARTS - 1; j >= 0; j--) { /* the first three are the source, and so come last */
-        const int wild = j / CRC_NOISE_PARTS, k = j % CRC_NOISE_PARTS;
-        const double early = law->passing[0] + (wild == 1) * law->passing[1];
-        const double late = law->passing[0] + (wild == 2) * law->passing[1];
-        const double chance = law->noise[k] * (wild ? law->passing[2] : 1.0 - 2.0 * law->passing[2]);
+        const int outlying = j / CRC_NOISE_PARTS, k = j % CRC_NOISE_PARTS;
+        const double early = law->usual_variance + (outlying == 1) * law->extra_variance;
+        const double late = law->usual_variance + (outlying == 2) * law->extra_variance;
+        const double of_halves = outlying ? law->outlying_chance : 1.0 - 2.0 * law->outlying_chance;
+        const double chance = law->noise_shares[k] * of_halves;
         EACH_UNIT {
-            double a = b->loads[0][i], g = b->loads[1][i], c = b->loads[2][i], h = b->loads[3][i];
+            double a = b->loads[CRC_EARLY_ON_Y][i], g = b->loads[CRC_EARLY_ON_GAP][i];
+            double c = b->loads[CRC_LATE_ON_Y][i], h = b->loads[CRC_LATE_ON_GAP][i];
             double square = b->x[i] * b->x[i], noise = b->noise[k][i], gap = b->gap[i];
             double on_both = square * (a * g * early + c * h * late);
             double inverse = 1.0 / (noise + square * (g * g * early + h * h * late)), lean = on_both * inverse;
@@ -56,23 +60,23 @@ static void passing_parts(const crc_law *law, crc_batch *restrict b) {
 static void mixture_parts(const crc_law *law, crc_batch *restrict b) {
     const ptrdiff_t n = b->n;
     const double bound = law->spread_bound, log_sd = law->log_sd;
-    const double stray_share = law->stray_share, stray_variance = law->stray_variance;
+    const double outlier_share = law->outlier_share, outlier_variance = law->outlier_variance;
     EACH_UNIT {
         double twice = 2.0 * b->spread_index[i] / bound;
         b->bounded[i] = 1.0 - 2.0 / (1.0 + exponential(twice < 100.0 ? twice : 100.0)); /* tanh */
         b->spread[i] = exponential(log_sd + bound * b->bounded[i]);
-        double wide = 1.0 + b->gap[i] * b->gap[i] + b->x[i] * b->x[i] * stray_variance;
-        b->stray[i] = stray_share * cauchy(b->y[i], 9.0 * wide);
+        double wide = 1.0 + b->gap[i] * b->gap[i] + b->x[i] * b->x[i] * outlier_variance;
+        b->outlier[i] = outlier_share * cauchy(b->y[i], 9.0 * wide);
     }
     for (int k = 0; k < CRC_NOISE_PARTS; k++) {
-        const double share = law->noise[k], shift = law->noise[CRC_NOISE_PARTS + k];
+        const double share = law->noise_shares[k], shift = law->noise_means[k];
         EACH_UNIT {
-            b->variance[k][i] = b->noise[k][i] = noise_variance(law, k, b->looseness[i]);
+            b->variance[k][i] = b->noise[k][i] = noise_variance(law, k, b->level_error[i]);
             b->rest[k][i] = b->y[i] - b->x[i] * b->center[i] - shift;
             b->share[k][i] = share;
         }
     }
-    if (law->n_parts > CRC_NOISE_PARTS) passing_parts(law, b);
+    if (law->n_parts > CRC_NOISE_PARTS) transitory_parts(law, b);
 }
 
 /* Here the lanes are components. Three short passes, each with few dependent steps, run faster than one long one. */
@@ -228,50 +232,53 @@ static void rough_components(const crc_law *law, const places *at, const convolv
 }
 
 /* By way of the derivatives in the variances of y and of the gap, and in their covariance. */
-static void score_passing(const crc_law *law, crc_batch *restrict b, const convolved *sums) {
+static void score_transitory(const crc_law *law, crc_batch *restrict b, const convolved *sums) {
     const ptrdiff_t n = b->n;
     for (int j = 0; j < CRC_MAX_PARTS; j++) {
-        const int wild = j / CRC_NOISE_PARTS, k = j % CRC_NOISE_PARTS;
-        const double usual = 2.0 * law->passing[0], first = 2.0 * law->passing[1] * (wild == 1);
-        const double second = 2.0 * law->passing[1] * (wild == 2), excess = (wild > 0) - 2.0 * law->passing[2];
+        const int outlying = j / CRC_NOISE_PARTS, k = j % CRC_NOISE_PARTS;
+        const double usual = 2.0 * law->usual_variance, first = 2.0 * law->extra_variance * (outlying == 1);
+        const double second = 2.0 * law->extra_variance * (outlying == 2);
+        const double excess = (outlying > 0) - 2.0 * law->outlying_chance;
         EACH_UNIT {
-            double a = b->loads[0][i], g = b->loads[1][i], c = b->loads[2][i], h = b->loads[3][i];
+            double a = b->loads[CRC_EARLY_ON_Y][i], g = b->loads[CRC_EARLY_ON_GAP][i];
+            double c = b->loads[CRC_LATE_ON_Y][i], h = b->loads[CRC_LATE_ON_GAP][i];
             double on_y = sums->on_variance[j][i], lean = b->lean[j][i], z = b->gap[i] * b->precision[j][i];
             double pull = sums->on_mean[j][i] * z, on_both = pull - 2.0 * lean * on_y, square = b->x[i] * b->x[i];
             double on_gap = lean * (lean * on_y - pull) + 0.5 * sums->total[j][i] * (z * z - b->precision[j][i]);
             double early = square * (a * (a * on_y + g * on_both) + g * g * on_gap);
             double late = square * (c * (c * on_y + h * on_both) + h * h * on_gap);
-            b->on_noise[2 * CRC_NOISE_PARTS + k][i] += 2.0 * b->noise[k][i] * on_gap;
-            b->on_noise[9][i] += usual * (early + late);
-            b->on_noise[10][i] += first * early + second * late;
-            b->on_noise[11][i] += excess * sums->total[j][i];
+            b->on_noise[CRC_ON_NOISE_LOG_SD + k][i] += 2.0 * b->noise[k][i] * on_gap;
+            b->on_noise[CRC_ON_USUAL_LOG_SD][i] += usual * (early + late);
+            b->on_noise[CRC_ON_EXTRA_LOG_SD][i] += first * early + second * late;
+            b->on_noise[CRC_ON_OUTLYING_LOGIT][i] += excess * sums->total[j][i];
         }
     }
 }
 
 static void score_pure_noise(const crc_law *law, crc_batch *restrict b) {
     const ptrdiff_t n = b->n;
-    const double stray_share = law->stray_share;
+    const double outlier_share = law->outlier_share;
     crc_lanes density[CRC_NOISE_PARTS], z[CRC_NOISE_PARTS], inside = {0}, factor;
     for (int k = 0; k < CRC_NOISE_PARTS; k++) {
-        const double share = law->noise[k] * INVERSE_ROOT_TURN, shift = law->noise[CRC_NOISE_PARTS + k];
+        const double share = law->noise_shares[k] * INVERSE_ROOT_TURN, shift = law->noise_means[k];
         EACH_UNIT {
-            double precision = 1.0 / noise_variance(law, k, b->pure_looseness[i]), gap = b->pure[i] - shift;
+            double precision = 1.0 / noise_variance(law, k, b->pure_level_error[i]), gap = b->pure[i] - shift;
             z[k][i] = gap * precision;
             density[k][i] = share * exponential(-0.5 * gap * z[k][i]) * sqrt(precision);
             inside[i] += density[k][i];
         }
     }
     EACH_UNIT {
-        b->pure_density[i] = inside[i] + stray_share * cauchy(b->pure[i], 9.0);
+        b->pure_density[i] = inside[i] + outlier_share * cauchy(b->pure[i], 9.0);
         factor[i] = b->pure_weight[i] / b->pure_density[i];
     }
     for (int k = 0; k < CRC_NOISE_PARTS; k++) {
-        const double share = law->noise[k], shift = law->noise[CRC_NOISE_PARTS + k];
+        const double share = law->noise_shares[k], shift = law->noise_means[k];
         EACH_UNIT {
-            b->on_noise[k][i] += factor[i] * (density[k][i] - inside[i] * share);
-            b->on_noise[CRC_NOISE_PARTS + k][i] += factor[i] * density[k][i] * z[k][i];
-            b->on_noise[2 * CRC_NOISE_PARTS + k][i] += factor[i] * density[k][i] * (z[k][i] * (b->pure[i] - shift) - 1.0);
+            b->on_noise[CRC_ON_NOISE_LOGIT + k][i] += factor[i] * (density[k][i] - inside[i] * share);
+            b->on_noise[CRC_ON_NOISE_MEAN + k][i] += factor[i] * density[k][i] * z[k][i];
+            b->on_noise[CRC_ON_NOISE_LOG_SD + k][i] +=
+                factor[i] * density[k][i] * (z[k][i] * (b->pure[i] - shift) - 1.0);
         }
     }
 }
@@ -301,15 +308,16 @@ static void mixture_scores(const crc_law *law, crc_batch *restrict b, double *on
         const ptrdiff_t k = j % CRC_NOISE_PARTS;
         EACH_UNIT {
             b->inside[i] += sums.total[j][i], b->on_center[i] += sums.on_mean[j][i], b->on_spread[i] += sums.on_spread[j][i];
-            b->on_noise[k][i] += sums.total[j][i];
-            b->on_noise[CRC_NOISE_PARTS + k][i] += sums.on_mean[j][i];
-            b->on_noise[2 * CRC_NOISE_PARTS + k][i] += 2.0 * b->noise[k][i] * sums.on_variance[j][i];
+            b->on_noise[CRC_ON_NOISE_LOGIT + k][i] += sums.total[j][i];
+            b->on_noise[CRC_ON_NOISE_MEAN + k][i] += sums.on_mean[j][i];
+            b->on_noise[CRC_ON_NOISE_LOG_SD + k][i] += 2.0 * b->noise[k][i] * sums.on_variance[j][i];
         }
     }
-    if (law->n_parts > CRC_NOISE_PARTS) score_passing(law, b, &sums);
-    for (int k = 0; k < CRC_NOISE_PARTS; k++) EACH_UNIT b->on_noise[k][i] -= b->inside[i] * law->noise[k];
+    if (law->n_parts > CRC_NOISE_PARTS) score_transitory(law, b, &sums);
+    for (int k = 0; k < CRC_NOISE_PARTS; k++)
+        EACH_UNIT b->on_noise[CRC_ON_NOISE_LOGIT + k][i] -= b->inside[i] * law->noise_shares[k];
     EACH_UNIT {
-        b->density[i] = (b->inside[i] > 0.0 ? b->inside[i] : 0.0) + b->stray[i];
+        b->density[i] = (b->inside[i] > 0.0 ? b->inside[i] : 0.0) + b->outlier[i];
         inverse[i] = b->inside[i] > 0.0 ? b->moves[i] / b->density[i] : 0.0; /* a spline rings around zero */
         b->inside[i] *= inverse[i], b->on_center[i] *= b->x[i] * inverse[i], b->on_spread[i] *= inverse[i];
     }

@@ -25,7 +25,7 @@
 #define higher OF_REAL(higher)
 #define root_of OF_REAL(root_of)
 #define exp_of OF_REAL(exp_of)
-#define set_stray OF_REAL(set_stray)
+#define set_outlier OF_REAL(set_outlier)
 #define set_normals OF_REAL(set_normals)
 #define set_moments OF_REAL(set_moments)
 #define normal_series OF_REAL(normal_series)
@@ -43,7 +43,7 @@ typedef struct {
     double origin, unit; /* a slope is origin + unit × what follows */
     by_component share[CRC_MAX_PARTS], mean[CRC_MAX_PARTS], sd[CRC_MAX_PARTS], sharpness[CRC_MAX_PARTS]; /* 1 / sd */
     by_component total, low, high; /* over a component's parts: their share, and how far they reach */
-    double stray_share, stray_sd;  /* its mean is the origin */
+    double outlier_share, outlier_sd;  /* its mean is the origin */
     double mass, center, spread, skew, kurtosis; /* the shares sum to the first */
 } normals;
 
@@ -54,14 +54,15 @@ INLINE real exp_of(real x) { return BY_PRECISION(single_exponential((float)x), e
 
 /* A unit that no component explains keeps much of its own estimate. Its excess is split between the slope and the noise
  * as their variances are. */
-static void set_stray(const crc_law *law, const crc_batch *b, ptrdiff_t i, normals *p) {
-    const double x = b->x[i], y = b->y[i], wild = 1.0 + b->gap[i] * b->gap[i], total = wild + x * x * law->stray_variance;
-    p->origin = y * x * law->stray_variance / total;
-    p->unit = sqrt(law->stray_variance / (1.0 + x * x * law->stray_variance));
-    p->stray_sd = sqrt(law->stray_variance * wild / total * (9.0 + y * y / total)) / p->unit;
+static void set_outlier(const crc_law *law, const crc_batch *b, ptrdiff_t i, normals *p) {
+    const double x = b->x[i], y = b->y[i];
+    const double noise = 1.0 + b->gap[i] * b->gap[i], total = noise + x * x * law->outlier_variance;
+    p->origin = y * x * law->outlier_variance / total;
+    p->unit = sqrt(law->outlier_variance / (1.0 + x * x * law->outlier_variance));
+    p->outlier_sd = sqrt(law->outlier_variance * noise / total * (9.0 + y * y / total)) / p->unit;
 }
 
-static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, double doubt, normals *restrict p) {
+static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, double mean_variance, normals *restrict p) {
     const ptrdiff_t n = p->n_components;
     const double spread = b->spread[i], per_unit = 1.0 / p->unit, shift = b->center[i] - p->origin;
     const real x = (real)(b->x[i] * p->unit);
@@ -69,7 +70,7 @@ static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, dou
     EACH_COMPONENT center[k] = 0.0f, prior[k] = 1.0f, largest[k] = NO_SHARE;
     SIMD for (ptrdiff_t k = 0; k < law->n_components; k++) {
         center[k] = (real)((shift + spread * law->centers[k]) * per_unit);
-        prior[k] = (real)((spread * spread * law->variances[k] + doubt) * per_unit * per_unit);
+        prior[k] = (real)((spread * spread * law->variances[k] + mean_variance) * per_unit * per_unit);
     }
     EACH_COMPONENT prior_sd[k] = root_of(prior[k]), prior_sharpness[k] = 1.0f / prior_sd[k];
     real log_shares[CRC_MAX_PARTS];
@@ -89,10 +90,10 @@ static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, dou
             largest[k] = higher(p->share[j][k], largest[k]);
         }
     }
-    const double log_stray = log(b->stray[i] / (most * INVERSE_ROOT_TURN) + 1e-300);
-    real top = (real)log_stray;
+    const double log_outlier = log(b->outlier[i] / (most * INVERSE_ROOT_TURN) + 1e-300);
+    real top = (real)log_outlier;
     for (ptrdiff_t k = 0; k < n; k++) top = higher(largest[k], top);
-    p->stray_share = exponential(log_stray - top);
+    p->outlier_share = exponential(log_outlier - top);
     ptrdiff_t first = 0, stop = n;
     while (first < stop && largest[first] < top + VANISHING) first++;
     while (first < stop && largest[stop - 1] < top + VANISHING) stop--;
@@ -111,7 +112,7 @@ static void set_moments(normals *restrict p) {
     }
     for (ptrdiff_t j = 0; j < p->n_parts; j++)
         EACH_LIVE_COMPONENT p->total[k] += p->share[j][k], sums[k] += p->share[j][k] * p->mean[j][k];
-    double mass = p->stray_share, sum = 0.0;
+    double mass = p->outlier_share, sum = 0.0;
     SIMD_SUMS(mass, sum) for (ptrdiff_t k = first; k < stop; k++) mass += p->total[k], sum += sums[k];
     const real center = (real)(sum / mass), least = p->negligible * (real)mass, far = p->far;
     for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_LIVE_COMPONENT {
@@ -123,7 +124,7 @@ static void set_moments(normals *restrict p) {
     real inside = 0.0f, between = 0.0f, cubes = 0.0f, fourths = 0.0f;
     SIMD_SUMS(inside, between, cubes, fourths) for (ptrdiff_t k = first; k < stop; k++)
         inside += within[k], between += second[k], cubes += third[k], fourths += fourth[k];
-    const double variance = (inside + between + p->stray_share * (pow(center, 2) + pow(p->stray_sd, 2))) / mass;
+    const double variance = (inside + between + p->outlier_share * (pow(center, 2) + pow(p->outlier_sd, 2))) / mass;
     p->mass = mass, p->center = sum / mass, p->spread = sqrt(variance);
     /* Those of the means alone, which is enough to start from. */
     p->skew = cubes / (mass * variance * p->spread);
@@ -151,9 +152,9 @@ INLINE series series_at(const normals *p, real side, real b) {
     while (first < stop && !(p->low[first] < at && at < p->high[first])) first++;
     while (first < stop && !(p->low[stop - 1] < at && at < p->high[stop - 1])) stop--;
 
-    const series stray = normal_series((real)p->stray_share, b / (real)p->stray_sd, 1.0f / (real)p->stray_sd);
-    real below = stray.below, density = stray.density, slope = stray.slope, bend = stray.bend, twist = stray.twist;
-    real sharp = stray.sharp, share[MOST_NORMALS], z[MOST_NORMALS], sharpness[MOST_NORMALS];
+    const series outlier = normal_series((real)p->outlier_share, b / (real)p->outlier_sd, 1.0f / (real)p->outlier_sd);
+    real below = outlier.below, density = outlier.density, slope = outlier.slope, bend = outlier.bend, twist = outlier.twist;
+    real sharp = outlier.sharp, share[MOST_NORMALS], z[MOST_NORMALS], sharpness[MOST_NORMALS];
     SIMD_SUMS(below) for (int k = (int)p->first; k < (int)p->stop; k++) { /* the components outside count as points */
         const real total = p->total[k];
         below += ((k < (int)first) | (k >= (int)stop)) & (side * near[k] < b) ? total : 0.0f;
@@ -208,7 +209,7 @@ static double quantile_of(const normals *p, double side, double tail, double z) 
     return side * b;
 }
 
-static void posteriors(const crc_law *law, const crc_batch *b, ptrdiff_t first, ptrdiff_t stop, const double *doubt,
+static void posteriors(const crc_law *law, const crc_batch *b, ptrdiff_t first, ptrdiff_t stop, const double *mean_variance,
                        double tail, double z, double threshold, double *rows) {
     normals p = {0};
     p.n_parts = law->n_parts, p.n_components = WHOLE_VECTORS(law->n_components);
@@ -217,8 +218,8 @@ static void posteriors(const crc_law *law, const crc_batch *b, ptrdiff_t first, 
         p.log_prior[k] = k < law->n_components && law->shares[k] > 0.0 ? (real)log(law->shares[k]) : NO_SHARE;
     for (ptrdiff_t i = first; i < stop; i++) {
         double *out = rows + 5 * i;
-        set_stray(law, b, i, &p);
-        set_normals(law, b, i, doubt[i], &p);
+        set_outlier(law, b, i, &p);
+        set_normals(law, b, i, mean_variance[i], &p);
         set_moments(&p);
         out[0] = p.origin + p.unit * p.center, out[1] = p.unit * p.spread;
         out[2] = p.origin + p.unit * quantile_of(&p, 1.0, tail, z);

@@ -23,7 +23,7 @@ cdef struct Panel:
     const double *common
     const double *design_weight
     const double *precision_weight
-    bint split
+    const Py_ssize_t *middle  # the row of each unit at which its halves meet; NULL if they are not wanted
     double passing
 
 
@@ -66,14 +66,15 @@ cdef void gather_controls(const Panel *panel, const Pattern *pattern, Py_ssize_t
         unit.slot[place] = 0
 
 
-cdef void gather_unit(const Panel *panel, const Pattern *pattern, Py_ssize_t first, Unit *unit) noexcept nogil:
-    cdef Py_ssize_t count = pattern.count, width = pattern.width, a, later
+cdef void gather_unit(const Panel *panel, const Pattern *pattern, Py_ssize_t i, Unit *unit) noexcept nogil:
+    cdef Py_ssize_t count = pattern.count, width = pattern.width, first = panel.first[i], a, later
+    cdef Py_ssize_t middle = panel.middle[i] if panel.middle != NULL else 0
     cdef const double *x = panel.x + first
     cdef double level = 0
     for a in range(count):
         unit.rows[a] = x[a] - x[0]
         unit.rows[RESIDUAL_ROW * width + a] = panel.y[first + a] - panel.y[first] - panel.common[pattern.seen[a]]
-        unit.rows[EARLY_ROW * width + a] = x[min(a, count // 2)] - x[0]
+        unit.rows[EARLY_ROW * width + a] = x[min(a, middle)] - x[0]
         # The unit's own changes, each a wave earlier: a direction as jagged as its x, and yet another one.
         unit.rows[PURE_ROW * width + a] = level
         later = a + 1 if a + 2 < count else 0
@@ -169,11 +170,11 @@ cdef void finish_unit(const Panel *panel, const Pattern *pattern, Py_ssize_t i, 
                  design)
     own[<int>INFORMATION], own[<int>SLOPE], own[<int>SQUARES] = information, slope, max(squares, 0.0)
     own[<int>SIDE] = side_of(pattern, unit.solved)
-    if panel.split:
+    if panel.middle != NULL:
         early_inverse = split_halves(pattern, unit, inverse, own)
     if freedom > (early_inverse > 0):
         own[<int>PURE] = pure_noise(pattern, unit, inverse, early_inverse)
-    for a in range(<int>SCALARS if panel.split else <int>GAP):
+    for a in range(<int>SCALARS if panel.middle != NULL else <int>GAP):
         out.scalars[a * out.n + i] = own[a]
 
 
@@ -190,7 +191,7 @@ cdef void reduce_part(const Panel *panel, Py_ssize_t first, Py_ssize_t stop, dou
             return
         if panel.passing or panel.pattern[i] != pattern.bits:
             set_pattern(&pattern, panel.pattern[i], panel.covariance, waves, panel.x + panel.first[i], panel.passing)
-        gather_unit(panel, &pattern, panel.first[i], &unit)
+        gather_unit(panel, &pattern, i, &unit)
         finish_unit(panel, &pattern, i, &unit, out, design)
         in_design, in_precision = in_design + panel.design_weight[i], in_precision + panel.precision_weight[i]
         if panel.passing or i + 1 == stop or panel.pattern[i + 1] != pattern.bits:
@@ -200,7 +201,7 @@ cdef void reduce_part(const Panel *panel, Py_ssize_t first, Py_ssize_t stop, dou
 
 
 def reduce_units(levels, const double[:, ::1] covariance, const double[::1] common, const double[::1] design_weight,
-                 const double[::1] precision_weight, bint split, double passing, int n_threads):
+                 const double[::1] precision_weight, const Py_ssize_t[::1] middle, double passing, int n_threads):
     """See `kernels.reduction`. The design's sum is filled on and below its diagonal."""
     cdef const double[::1] y = levels.y, x = levels.x
     cdef const double[:, ::1] values = levels.controls.values
@@ -209,13 +210,16 @@ def reduce_units(levels, const double[:, ::1] covariance, const double[::1] comm
     cdef const uint64_t[::1] pattern = levels.pattern
     cdef Py_ssize_t n = first.shape[0], waves = covariance.shape[0], size = common.shape[0], n_controls = size - waves
     cdef Py_ssize_t n_parts = parts_of(n, max(16, 1024 // waves)), part
-    scalars, vectors = np.empty((<int>SCALARS if split else <int>GAP, n)), np.zeros((2, n, size))
+    scalars, vectors = np.empty((<int>GAP if middle is None else <int>SCALARS, n)), np.zeros((2, n, size))
     designs, precisions = np.zeros((n_parts, size, size)), np.zeros((n_parts, waves, waves))
     cdef double[:, ::1] s = scalars
     cdef double[:, :, ::1] v = vectors, design = designs, precision = precisions
+    cdef const Py_ssize_t *middles = NULL
+    if middle is not None:
+        middles = &middle[0]
     cdef Panel panel = Panel(waves, n_controls, values.shape[1], &y[0], &x[0], &values[0, 0], &places[0, 0], &first[0],
                              &pattern[0], &covariance[0, 0], &common[0], &design_weight[0], &precision_weight[0],
-                             split, passing)
+                             middles, passing)
     cdef Reduced out = Reduced(n, &s[0, 0], &v[0, 0, 0], &v[1, 0, 0])
     n_threads = team(n_threads, n_parts)
     cdef double[:, ::1] scratch = np.zeros((n_threads, (waves + 2 * (OWN_ROWS + n_controls) + 2) * padded(waves)))

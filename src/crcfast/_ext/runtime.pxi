@@ -10,6 +10,8 @@ cdef extern from "runtime.h" nogil:
         NOISE_PARTS "CRC_NOISE_PARTS"
         MAX_PARTS "CRC_MAX_PARTS"
         NOISE_SCORES "CRC_NOISE_SCORES"
+        TRANSITORY_SCORES_START "CRC_ON_USUAL_LOG_SD"
+        LOADS "CRC_LOADS"
         MAX_COMPONENTS "CRC_MAX_COMPONENTS"
         MAX_TABLE_COLUMNS "CRC_MAX_TABLE_COLUMNS"
 
@@ -25,18 +27,21 @@ cdef extern from "runtime.h" nogil:
         const double *centers
         const double *variances
         const double *shares
-        const double *noise
-        const double *passing
-        double log_sd, spread_bound, stray_share, stray_variance
+        const double *noise_shares
+        const double *noise_means
+        const double *noise_log_sds
+        const double *noise_nodes
+        double usual_variance, extra_variance, outlying_chance
+        double log_sd, spread_bound, outlier_share, outlier_variance
         Table table
 
     ctypedef double Lanes "crc_lanes"[UNITS]
 
     ctypedef struct Batch "crc_batch":
         Py_ssize_t n
-        Lanes weight, moves, x, y, center, spread_index, looseness, pure, pure_weight, pure_looseness, gap
+        Lanes weight, moves, x, y, center, spread_index, level_error, pure, pure_weight, pure_level_error, gap
         Lanes bounded, density, pure_density, on_center, on_spread
-        Lanes loads[4]
+        Lanes loads[LOADS]
         Lanes on_noise[NOISE_SCORES]
 
     ctypedef struct Grid "crc_grid":

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..data.views import Levels
 from ..estimators.estimate import Regression
-from ..estimators.influence import Term, degrees_of_freedom, sum_of_squares
+from ..estimators.influence import Term, degrees_of_freedom
 from ..estimators.linear import pseudo_inverse
 from ..estimators.within import period_dummies
 from ..helpers.arrays import Floats, Indices, sums_by
@@ -101,17 +101,13 @@ class HeldOut(NamedTuple):
             inside = place == number
             predicted = np.average(self.slope, weights=movement * inside)
             found = self._ratio(inside * self.x * self.y, inside * self.x**2, n_units)
-            bins.append((center + predicted, center + found.value, _std_error(found, cluster)))
+            bins.append((center + predicted, center + found.value, found.std_error(cluster)))
         return CalibrationBins(*np.array(bins).T)
 
     def summarized(self, n_units: int, cluster: Indices | None) -> ForecastScores:
         scores = self.scores(n_units)
         return ForecastScores(
-            rows={name: (term.value, _std_error(term, cluster)) for name, term in scores.items()},
+            rows={name: (term.value, term.std_error(cluster)) for name, term in scores.items()},
             freedom=degrees_of_freedom(scores["forecast_slope"].influence, cluster),
             bins=self._binned(n_units, cluster),
         )
-
-
-def _std_error(term: Term, cluster: Indices | None) -> float:
-    return float(np.sqrt(sum_of_squares(term.influence, cluster)))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Tuning = TypeVar("Tuning")
 Diagnostics = TypeVar("Diagnostics")
 POOL = 5  # units behind any value that a result keeps, as statistical offices commonly ask
+UNIT_COLUMNS = ("estimate", "std_error", "lower", "upper", "prob_negative", "own_estimate")
 Regression = dict[str, tuple[float, float]]  # estimates, each with a standard error that needs no bootstrap
 
 
@@ -106,13 +107,12 @@ class Spectrum:
 
 
 class UnitSlopes(NamedTuple):
-    # (units, 6): the posterior mean, sd, interval and probability of a negative slope, and the unit's own estimate
-    values: Floats
+    values: Floats  # (units, UNIT_COLUMNS)
     n_waves: Indices
 
     @property
     def estimate(self) -> Floats:
-        return self.values[:, 0]
+        return self.values[:, UNIT_COLUMNS.index("estimate")]
 
 
 class UnitScorer(Protocol):
@@ -142,7 +142,8 @@ AnyEstimate = Estimate[Any, Any]
 
 @dataclass(frozen=True, eq=False)
 class Nudges:
-    """The estimate, moved by `step` standard errors along each of some independent directions."""
+    """The delta method, in a form that can be saved: the estimate, moved by `step` standard errors along each of some
+    independent directions. Any quantity's standard error is the length of its changes, over the step."""
 
     density: Stack
     step: float

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..helpers.arrays import Floats, Indices
-from ..kernels.summaries import effective_count
+from ..kernels.summaries import effective_count, weighted_gram
+from .linear import pseudo_inverse
 
 LEAST_FREEDOM = 5.0  # below it, Student's quantiles would run past what a few hundred draws can show
 MANY_CLUSTERS = 30  # behind a row, from which its interval needs no widening of its own
@@ -18,6 +19,22 @@ class Term(NamedTuple):
     value: float
     influence: Floats
     extra_variance: float = 0.0  # from what the influence leaves out
+
+    def plus(self, other: "Term") -> "Term":
+        return Term(
+            self.value + other.value, self.influence + other.influence, self.extra_variance + other.extra_variance
+        )
+
+    def std_error(self, cluster: Indices | None) -> float:
+        return float(np.sqrt(sum_of_squares(self.influence, cluster) + self.extra_variance))
+
+
+def first_coefficient(y: Floats, design: Floats, weight: Floats) -> Term:
+    """In weighted least squares. A unit's influence is weight × (Gram⁻¹ its row of the design)[0] × its residual."""
+    gram = weighted_gram(weight, design, y[:, None])
+    inverse = pseudo_inverse(gram[:-1, :-1])
+    coefficients = inverse @ gram[:-1, -1]
+    return Term(float(coefficients[0]), weight * (design @ inverse[0]) * (y - design @ coefficients))
 
 
 def cluster_sums(influence: Floats, cluster: Indices | None, count: int = 0) -> Floats:

@@ -1,6 +1,7 @@
 """Small linear algebra that the estimators share."""
 
 import numpy as np
+from scipy.linalg.lapack import dposv, dpotrf, dpotri
 
 from ..helpers.arrays import Floats, Mask
 
@@ -13,6 +14,21 @@ def pseudo_inverse(gram: Floats) -> Floats:
     values, vectors = np.linalg.eigh(gram * (scale[:, None] * scale))
     kept = vectors[:, values > RANK_TOLERANCE] * scale[:, None]
     return (kept / values[values > RANK_TOLERANCE]) @ kept.T
+
+
+def inverse_of(matrix: Floats) -> Floats:
+    """Of a symmetric positive definite matrix."""
+    factor, failed = dpotrf(matrix)
+    if failed:
+        return np.linalg.pinv(matrix, hermitian=True)
+    upper = dpotri(factor)[0]
+    return upper + np.triu(upper, 1).T
+
+
+def solve_positive(matrix: Floats, vector: Floats) -> Floats:
+    """Likewise."""
+    _, solution, failed = dposv(matrix, vector)
+    return inverse_of(matrix) @ vector if failed else solution
 
 
 def first_collinear(gram: Floats, start: int, sizes: Floats | None = None) -> int | None:

@@ -1,5 +1,6 @@
 """Frozen dataclasses from their JSON, field by field and by their annotations."""
 
+from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
@@ -9,6 +10,7 @@ import numpy as np
 from .arrays import Floats
 
 Kind = TypeVar("Kind")
+ShapeCheck = tuple[str, tuple[int, ...], tuple[int, ...]]  # a field's name, its shape, and the one that it has to have
 PLAIN = {float: "a number", bool: "true or false", str: "text"}
 
 
@@ -61,3 +63,9 @@ def rebuilt(kind: type[Kind], content: object, path: str) -> Kind:
         return kind(**values)
     except ValueError as error:
         raise FieldError(path, str(error)) from None
+
+
+def check_shapes(checks: Iterable[ShapeCheck], path: str) -> None:
+    for name, found, expected in checks:
+        if found != expected:
+            raise FieldError(f"{path}.{name}", f"has the shape {found}, where the other fields imply {expected}")

@@ -54,7 +54,7 @@ class Segments:
     def centered(self, values: Floats) -> Floats:
         return values - self.repeated(self.sums(values) / np.maximum(self.counts, 1))
 
-    def from_first(self, values: Floats) -> Floats:
+    def from_first(self, values: NDArray) -> NDArray:
         firsts = self.repeated(values[np.minimum(self.first, len(values) - 1)])
         return np.subtract(values, firsts, out=firsts)
 

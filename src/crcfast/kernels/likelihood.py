@@ -2,7 +2,7 @@
 
     slope = m + s e,   m = features'mean,   log s = spread[0] + bound tanh(features[1:]'spread[1:] / bound)
 
-Where slopes have a passing part, it is v1 in the early half of a unit's moves and v2 in the late one. Each adds to y
+Where slopes have a transitory part, it is v1 in the early half of a unit's moves and v2 in the late one. Each adds to y
 and to a second equation, the gap between the halves, whose noise is of the same component as y's but has no mean.
 `reference_units` has the NumPy twins.
 """
@@ -17,6 +17,7 @@ from ..helpers.arrays import Floats, Indices
 from ..helpers.threads import thread_count
 from .shape_table import ShapeTable
 
+NOISE_PARTS = 3  # normals that the noise is mixed from
 POSTERIOR_TOLERANCE = 1e-5  # a typical error is a hundred times smaller
 
 
@@ -28,13 +29,28 @@ class Equations(NamedTuple):
     y: Floats
     pure: Floats  # a draw of the noise alone
     pure_weight: Floats  # relative to the unit's; zero where there is no such draw
-    looseness: Floats  # how much less than usual is known of the unit's level of noise
-    pure_looseness: Floats
+    level_error: Floats  # the standard error of the log of the unit's noise sd, less the usual one
+    pure_level_error: Floats
     # (units, 5): the gap; and, over x, the loads of v1 on y and on the gap, and those of v2. No columns without v
     halves: Floats
 
     def at(self, rows: Indices) -> "Equations":
         return Equations(*(np.take(values, rows, 0) for values in self))
+
+
+class NoiseMixture(NamedTuple):
+    shares: Floats
+    means: Floats
+    log_sds: Floats
+    nodes: Floats  # how each log sd grows with a unit's `level_error`
+
+
+class Transitory(NamedTuple):
+    """The law of v. At most one half is outlying."""
+
+    usual_variance: float
+    extra_variance: float  # in an outlying half
+    outlying_chance: float  # of each half
 
 
 class Law(NamedTuple):
@@ -43,11 +59,11 @@ class Law(NamedTuple):
     centers: Floats  # of e's components
     variances: Floats
     shares: Floats
-    noise: Floats  # (4, 3): its components' shares, means and log sds, and how the last grow with looseness
-    passing: Floats  # v's variance in a usual half, the extra in a wild one, and each half's chance to be the wild one
+    noise: NoiseMixture
+    transitory: Transitory | None
     spread_bound: float
-    stray_share: float  # of a Cauchy density with a scale of 3 sqrt(1 + x² stray_variance), which is added
-    stray_variance: float
+    outlier_share: float  # of a Cauchy density with a scale of 3 sqrt(1 + x² outlier_variance), which is added
+    outlier_variance: float
     table: ShapeTable | None = None  # of these components, to stand in for the likelihood's exact sums
 
     def locations_and_scales(self, features: Floats) -> tuple[Floats, Floats]:
@@ -59,7 +75,7 @@ class Law(NamedTuple):
 class Likelihood(NamedTuple):
     """Scores are in `mean`, `spread`, the logits of `shares`, and the noise's logits, means and log sds.
 
-    With halves, those in the two log sds of v and in the logit of a wild half follow.
+    With halves, those in the two log sds of v and in the logit of an outlying half follow.
     """
 
     value: float
@@ -76,11 +92,13 @@ def unit_scores(equations: Equations, law: Law) -> Floats:
     return core.mixture_likelihood(equations, law, np.ones(len(equations.x)), False, True, thread_count())[3]
 
 
-def posteriors(equations: Equations, law: Law, doubt: Floats, tail: float, threshold: float) -> Floats:
+def posteriors(equations: Equations, law: Law, mean_variance: Floats, tail: float, threshold: float) -> Floats:
     """(movers, 5): the slope's mean, sd, quantiles at tail and 1 - tail, and probability below the threshold.
 
-    `doubt` is the variance of each unit's m, and adds to every component's. With halves, the sums are in single
+    `mean_variance` is the variance of each unit's m, and adds to every component's. With halves, the sums are in single
     precision: results are good to POSTERIOR_TOLERANCE of the unit's sd, and probabilities to a tenth of that. Where the
     density is next to zero, a quantile may instead be that of a tail which is off by that share.
     """
-    return core.mixture_posteriors(equations, law, doubt, tail, NormalDist().inv_cdf(tail), threshold, thread_count())
+    return core.mixture_posteriors(
+        equations, law, mean_variance, tail, NormalDist().inv_cdf(tail), threshold, thread_count()
+    )

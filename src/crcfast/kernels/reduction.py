@@ -37,7 +37,7 @@ class UnitLevels(NamedTuple):
 
 
 class Halves(NamedTuple):
-    """A unit's x is the sum of what it moves early and what it moves late; the early half has the odd move."""
+    """A unit's x is the sum of what it moves early and what it moves late."""
 
     gap: Floats  # e along the part of the early moves that is orthogonal to x, in units of the noise
     early_load: Floats  # what an extra slope on the early moves adds to the unit's own slope
@@ -80,16 +80,19 @@ def reduce_units(
     common: Floats,
     design_weight: Floats,
     precision_weight: Floats,
-    split: bool = False,
+    middle: Indices | None = None,
     passing: float = 0.0,
 ) -> Reduced:
-    """With `split`, it has the `halves`. `passing` times the square of a change in x adds to the variance of that
-    change's error, which gives each unit a precision of its own, at a cost that grows as waves³."""
+    """With the `middle` row of each unit, it has the `halves` that meet there.
+
+    `passing` times the square of a change in x adds to the variance of that change's error. That gives each unit a
+    precision of its own, at a cost that grows as waves³.
+    """
     scalars, along, across, design, precision = core.reduce_units(
-        levels, covariance, common, design_weight, precision_weight, split, passing, thread_count()
+        levels, covariance, common, design_weight, precision_weight, middle, passing, thread_count()
     )
     information, slope, squares, side, pure, *halves = scalars
     design = mirrored(design) if len(common) > len(covariance) else design
     return Reduced(
-        information, slope, squares, side, pure, along, across, design, precision, Halves(*halves) if split else None
+        information, slope, squares, side, pure, along, across, design, precision, Halves(*halves) if halves else None
     )

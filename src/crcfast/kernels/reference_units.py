@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 from ..helpers.arrays import Floats, Indices
 from ..helpers.coded import CodedColumns
-from .likelihood import Equations, Law, Likelihood
+from .likelihood import Equations, Law, Likelihood, NoiseMixture, Transitory
 from .reduction import Halves, Reduced, UnitLevels
 from .stability import OnMoves, UnitRows
 
@@ -58,12 +58,12 @@ def _without(precision: Floats, v: Floats) -> Floats:
     return precision - np.outer(precision @ v, precision @ v) / (v @ precision @ v)
 
 
-def _reduce_unit(y: Floats, x: Floats, design: Floats, placing: Floats, precision: Floats, split: bool) -> list[object]:
+def _reduce_unit(y: Floats, x: Floats, design: Floats, placing: Floats, precision: Floats, middle: int) -> list[object]:
     own, count = placing @ x, len(placing)
     information = x @ precision @ x
     loading, across = precision @ x / (information or np.inf), _without(precision, x) if information else precision
-    early = own[np.minimum(np.arange(count), count // 2)] @ placing
-    has_gap = split and early @ across @ early > 1e-8 * information
+    early = own[np.minimum(np.arange(count), middle)] @ placing
+    has_gap = early @ across @ early > 1e-8 * information
     length = np.sqrt(early @ across @ early) if has_gap else np.inf
     halves = [early @ across @ y / length, loading @ early, length / np.sqrt(information) if has_gap else 0.0]
     within, pure = _without(across, early) if has_gap else across, 0.0
@@ -81,11 +81,12 @@ def reduce_units(
     common: Floats,
     design_weight: Floats,
     precision_weight: Floats,
-    split: bool = False,
+    middle: Indices | None = None,
     passing: float = 0.0,
 ) -> Reduced:
     units, controls = [], levels.controls.dense()
-    for first, pattern in zip(levels.first, levels.pattern, strict=True):
+    middles = np.zeros_like(levels.first) if middle is None else middle
+    for first, pattern, own_middle in zip(levels.first, levels.pattern, middles, strict=True):
         moves = np.diff(levels.x[first : first + int(pattern).bit_count()])
         placing, differences, inverse = _differences(pattern, covariance, passing * moves**2)
         y, x, own = (
@@ -94,11 +95,11 @@ def reduce_units(
         )
         design = np.hstack([np.eye(len(covariance)), own])
         units.append(
-            _reduce_unit(y - design @ common, x, design, placing, differences.T @ inverse @ differences, split)
+            _reduce_unit(y - design @ common, x, design, placing, differences.T @ inverse @ differences, own_middle)
         )
     *own, designs, precisions, halves = map(np.array, zip(*units, strict=True))
     sums = np.tensordot(design_weight, designs, 1), np.tensordot(precision_weight, precisions, 1)
-    return Reduced(*own, *sums, Halves(*halves.T) if split else None)  # type: ignore[call-arg, arg-type]
+    return Reduced(*own, *sums, None if middle is None else Halves(*halves.T))  # type: ignore[call-arg, arg-type]
 
 
 def residuals_on_moves(
@@ -123,66 +124,85 @@ def residuals_on_moves(
     return OnMoves(*terms.T, *sums)
 
 
-def _parts(x: Floats, y: Floats, looseness: Floats, halves: Floats, law: Law) -> tuple[Floats, Floats, Floats, Floats]:
-    """Given the gap, each part's share, its y less the shift, and its variance, as (units, parts); and the stray mass.
+def _parts(
+    x: Floats, y: Floats, level_error: Floats, halves: Floats, law: Law
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Given the gap: each part's share, y less its shift, and its variance, as (units, parts); and the outliers' mass.
 
     It takes complex parameters too, so that a complex step gives exact derivatives.
     """
-    noise = np.exp(2 * (law.noise[2] + looseness[:, None] * law.noise[3]))[:, None, :]
+    noise = np.exp(2 * (law.noise.log_sds + level_error[:, None] * law.noise.nodes))[:, None, :]
     gap, loads = (halves[:, 0], x[:, None] * halves[:, 1:]) if halves.size else (0 * x, np.zeros((len(x), 4)))
-    usual, extra, wild = law.passing if halves.size else np.zeros(3)
-    passing, chances = usual + extra * np.eye(3)[:, 1:], np.array([1 - 2 * wild, wild, wild])
+    usual, extra, outlying = law.transitory if law.transitory and halves.size else np.zeros(3)
+    passing, chances = usual + extra * np.eye(3)[:, 1:], np.array([1 - 2 * outlying, outlying, outlying])
     on_y, on_both, on_gap = (
         (loads[:, a::2] * loads[:, b::2] @ passing.T)[..., None] for a, b in ((0, 0), (0, 1), (1, 1))
     )
     has_gap, total, g = (loads[:, 1] != 0)[:, None, None], noise + on_gap, gap[:, None, None]
     share = (
-        chances[:, None] * law.noise[0] * np.where(has_gap, np.exp(-g * g / total / 2) / np.sqrt(2 * np.pi * total), 1)
+        chances[:, None]
+        * law.noise.shares
+        * np.where(has_gap, np.exp(-g * g / total / 2) / np.sqrt(2 * np.pi * total), 1)
     )
-    parts = share, y[:, None, None] - law.noise[1] - on_both / total * g, noise + on_y - on_both**2 / total
-    stray = law.stray_share * stats.cauchy.pdf(y, 0, 3 * np.sqrt(1 + gap**2 + x * x * law.stray_variance))
-    of_gap = stats.cauchy.pdf(gap, 0, 3 * np.sqrt(1 + (loads[:, 1::2] ** 2).sum(1) * law.stray_variance))
+    parts = share, y[:, None, None] - law.noise.means - on_both / total * g, noise + on_y - on_both**2 / total
+    outlier = law.outlier_share * stats.cauchy.pdf(y, 0, 3 * np.sqrt(1 + gap**2 + x * x * law.outlier_variance))
+    of_gap = stats.cauchy.pdf(gap, 0, 3 * np.sqrt(1 + (loads[:, 1::2] ** 2).sum(1) * law.outlier_variance))
     shares, rest, variance = (values.reshape(len(x), -1, 1) for values in parts)
-    return shares, rest, variance, stray * np.where(has_gap.ravel(), of_gap, 1)
+    return shares, rest, variance, outlier * np.where(has_gap.ravel(), of_gap, 1)
 
 
-def _log_density(features: Floats, x: Floats, y: Floats, looseness: Floats, halves: Floats, law: Law) -> Floats:
-    (m, s), (share, rest, variance, stray) = law.locations_and_scales(features), _parts(x, y, looseness, halves, law)
+def _log_density(features: Floats, x: Floats, y: Floats, level_error: Floats, halves: Floats, law: Law) -> Floats:
+    (m, s), (share, rest, variance, outlier) = (
+        law.locations_and_scales(features),
+        _parts(x, y, level_error, halves, law),
+    )
     load = (x * s)[:, None, None]
     gap, total = rest - (x * m)[:, None, None] - load * law.centers, variance + load**2 * law.variances
     return np.log(
-        (share * law.shares * np.exp(-gap * gap / total / 2) / np.sqrt(2 * np.pi * total)).sum((1, 2)) + stray
+        (share * law.shares * np.exp(-gap * gap / total / 2) / np.sqrt(2 * np.pi * total)).sum((1, 2)) + outlier
     )
 
 
 def _moved(law: Law, step: Floats) -> Law:
     """Along the parameters that the scores are in."""
-    ends = np.cumsum([len(law.mean), len(law.spread), len(law.shares), 3, 6])
-    mean, spread, logits, noise_logits, noise, passing = np.split(step, ends)
-    shares, noise_shares = law.shares * np.exp(logits), law.noise[0] * np.exp(noise_logits)
-    rows = np.vstack([noise_shares / noise_shares.sum(), law.noise[1:3] + noise.reshape(2, 3), law.noise[3]])
-    if len(passing):
-        passing = law.passing * np.exp(passing * [2, 2, 1]) / [1, 1, 1 + 2 * law.passing[2] * (np.exp(passing[2]) - 1)]
+    ends = np.cumsum([len(law.mean), len(law.spread), len(law.shares), *[len(law.noise.shares)] * 3])
+    mean, spread, logits, noise_logits, noise_means, noise_log_sds, in_transitory = np.split(step, ends)
+    shares = law.shares * np.exp(logits)
+    noise_shares = law.noise.shares * np.exp(noise_logits)
+    noise = NoiseMixture(
+        noise_shares / noise_shares.sum(),
+        law.noise.means + noise_means,
+        law.noise.log_sds + noise_log_sds,
+        law.noise.nodes,
+    )
+    if transitory := law.transitory:
+        usual, extra, odds = np.exp(in_transitory)
+        chance = transitory.outlying_chance * odds / (1 + 2 * transitory.outlying_chance * (odds - 1))
+        transitory = Transitory(transitory.usual_variance * usual**2, transitory.extra_variance * extra**2, chance)
     return law._replace(
-        mean=law.mean + mean, spread=law.spread + spread, shares=shares / shares.sum(), noise=rows, passing=passing
+        mean=law.mean + mean,
+        spread=law.spread + spread,
+        shares=shares / shares.sum(),
+        noise=noise,
+        transitory=transitory,
     )
 
 
 def likelihood(equations: Equations, law: Law, weight: Floats) -> Likelihood:
-    features, x, y, pure, pure_weight, looseness, pure_looseness, halves = equations
+    features, x, y, pure, pure_weight, level_error, pure_level_error, halves = equations
 
     def by_unit(law: Law) -> Floats:
         as_stayer = _log_density(
             features,
             0 * x,
             pure,
-            pure_looseness,
+            pure_level_error,
             halves[:, :0],
             law._replace(shares=law.shares.sum(keepdims=True), centers=np.zeros(1), variances=np.zeros(1)),
         )
-        return _log_density(features, x, y, looseness, halves, law) * (x != 0) + as_stayer * pure_weight
+        return _log_density(features, x, y, level_error, halves, law) * (x != 0) + as_stayer * pure_weight
 
-    size = len(law.mean) + len(law.spread) + len(law.shares) + 9 + len(law.passing)
+    size = len(law.mean) + len(law.spread) + len(law.shares) + 9 + len(law.transitory or ())
     scores = np.array([by_unit(_moved(law, step)).imag / COMPLEX_STEP for step in 1j * COMPLEX_STEP * np.eye(size)])
     return Likelihood(float(weight @ by_unit(law)), scores @ weight, (scores * weight) @ scores.T)
 
@@ -197,19 +217,23 @@ def _summary(share: Floats, mean: Floats, sd: Floats, tail: float, threshold: fl
     return [center, float(np.sqrt(share @ ((mean - center) ** 2 + sd**2))), *quantiles, excess(threshold)]
 
 
-def posteriors(equations: Equations, law: Law, doubt: Floats, tail: float, threshold: float) -> Floats:
+def posteriors(equations: Equations, law: Law, mean_variance: Floats, tail: float, threshold: float) -> Floats:
     m, s, x, y, extra = (
-        v[:, None, None] for v in (*law.locations_and_scales(equations.features), *equations[1:3], doubt)
+        v[:, None, None] for v in (*law.locations_and_scales(equations.features), *equations[1:3], mean_variance)
     )
-    share, rest, noise, mass = _parts(equations.x, equations.y, equations.looseness, equations.halves, law)
+    share, rest, noise, mass = _parts(equations.x, equations.y, equations.level_error, equations.halves, law)
     prior = s**2 * law.variances + extra
     gap, total = rest - x * (m + s * law.centers), noise + x**2 * prior
     share = share * law.shares * stats.norm.pdf(gap, 0, np.sqrt(total))
     parts = share, m + s * law.centers + x * prior * gap / total, np.sqrt(prior * noise / total)
-    wild = 1 + (equations.halves[:, :1] ** 2).sum(1)[:, None, None]
-    wide = wild + x**2 * law.stray_variance
-    stray = mass, y * x * law.stray_variance / wide, np.sqrt(law.stray_variance * wild / wide * (9 + y**2 / wide))
-    share, mean, sd = (np.c_[part.reshape(len(x), -1), own.ravel()] for part, own in zip(parts, stray, strict=True))
+    of_noise = 1 + (equations.halves[:, :1] ** 2).sum(1)[:, None, None]
+    wide = of_noise + x**2 * law.outlier_variance
+    outlier = (
+        mass,
+        y * x * law.outlier_variance / wide,
+        np.sqrt(law.outlier_variance * of_noise / wide * (9 + y**2 / wide)),
+    )
+    share, mean, sd = (np.c_[part.reshape(len(x), -1), own.ravel()] for part, own in zip(parts, outlier, strict=True))
     return np.array(
         [_summary(*unit, tail, threshold) for unit in zip(share / share.sum(1, keepdims=True), mean, sd, strict=True)]
     )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from ..data.keys import Keys
 from ..data.panel import Panel
+from ..estimators.estimate import UNIT_COLUMNS
 from ..estimators.remarks import atom_notes
 from ..helpers import options
 from ..helpers.errors import CrcError, warn
@@ -13,8 +14,6 @@ from .record import Record
 
 if TYPE_CHECKING:
     import pandas as pd
-
-COLUMNS = ("estimate", "std_error", "lower", "upper", "prob_negative", "own_estimate")
 
 
 def _index(ids: Keys) -> "pd.Index":
@@ -34,5 +33,5 @@ def unit_frame(record: Record, panel: Panel, level: float) -> "pd.DataFrame":
     given = panel.given.in_levels()
     with using_threads(None):
         values, n_waves = model.unit_slopes(given, level)
-    frame = require("pandas", "unit_slopes()").DataFrame(values, _index(given.units.ids), list(COLUMNS))
+    frame = require("pandas", "unit_slopes()").DataFrame(values, _index(given.units.ids), list(UNIT_COLUMNS))
     return frame.assign(n_waves=n_waves)

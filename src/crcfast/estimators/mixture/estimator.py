@@ -8,6 +8,7 @@ from ...data.panel import Panel
 from ...data.sample import Sample
 from ...data.views import Levels
 from ...helpers.errors import CrcError, IdentificationError
+from ...helpers.records import check_shapes, rebuilt
 from ...helpers.workers import Workers
 from .. import remarks
 from ..checks.regressors import check_count
@@ -15,10 +16,10 @@ from ..estimate import Draws, Estimate, Note
 from ..linear import first_collinear
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from .diagnostics import MixtureDiagnostics
-from .fit import fit_mixture
-from .step_one import chosen_slopes, common_slope
 from .tuning import Mixture
-from .unit_model import UnitModel
+from .wave_fit import fit_on_waves
+from .wave_model import WaveModel
+from .waves.step_one import chosen_slopes, common_slope
 
 MixtureEstimate = Estimate[Mixture, MixtureDiagnostics]
 MAX_TRAITS = 100  # with their dummies; each adds to every unit's work
@@ -49,18 +50,20 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
 
     def check(self, view: Levels, tuning: Mixture) -> None:
         check_count(view)
-        names, traits = view.about.traits, view.units.traits
+        names = view.about.traits
         if len(names) > MAX_TRAITS:
             raise CrcError(f"The traits make {len(names)} columns; the limit is {MAX_TRAITS}. Merge some categories.")
-        movers = traits[view.movers()] if names else traits[:0]
-        if len(movers) and (place := first_collinear((movers - movers[0]).T @ (movers - movers[0]), 0)) is not None:
+        if not names or not len(traits := view.units.traits[view.movers()]):
+            return
+        differences = traits - traits[0]
+        if (place := first_collinear(differences.T @ differences, 0)) is not None:
             raise IdentificationError(
                 f"Among the units whose x moves, the trait {view.about.dummies.get(names[place], names[place])} is the "
                 "same for all, or follows from the other traits. Leave it out."
             )
 
     def fit(self, view: Levels, tuning: Mixture, seed: int, workers: Workers) -> Fit:
-        return fit_mixture(view, tuning)
+        return fit_on_waves(view, tuning)
 
     def header(self, estimate: MixtureEstimate) -> list[str]:
         found = estimate.diagnostics
@@ -104,8 +107,11 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
             yield from remarks.few_stayers_notes(found["effective_stayers"])
 
     def varied(self, given: Mixture, chosen: Mixture, multiples: Multiples) -> Mixture:
-        stayers, smoothing = cast(tuple[float, float], (chosen.stayer_scale, chosen.smoothing))
-        return replace(chosen, stayer_scale=stayers * multiples.stayers, smoothing=smoothing * multiples.bandwidth)
+        return replace(
+            chosen,
+            stayer_scale=cast(float, chosen.stayer_scale) * multiples.stayers,
+            smoothing=cast(float, chosen.smoothing) * multiples.bandwidth,
+        )
 
     def common_slope(self, view: Levels, chosen: Mixture) -> CommonSlope:
         return common_slope(view, chosen)
@@ -121,5 +127,7 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
     def is_lasting(self, chosen: Mixture) -> bool:
         return chosen.slopes == "lasting"
 
-    def unit_model_from_saved(self, content: Mapping[str, Any]) -> UnitModel:
-        return UnitModel.from_saved(content)
+    def unit_model_from_saved(self, content: Mapping[str, Any]) -> WaveModel:
+        model = rebuilt(WaveModel, content, "unit_model")
+        check_shapes(model.shapes(), "unit_model")
+        return model

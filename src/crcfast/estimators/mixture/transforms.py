@@ -1,4 +1,4 @@
-"""The two transforms that features are made with. Each is learned from the fitted units, and applies to any.
+"""The transforms that features are made with. Each is learned from the fitted units, and applies to any.
 
 normal score = Φ⁻¹(share of units below),   standard value = (value - mean) / sd
 """
@@ -15,11 +15,25 @@ SCORE_KNOTS = np.linspace(-3, 3, 25)  # normal scores, between which those of ot
 TIE = 1e-7  # in logs, or in typical moves: values this close differ by rounding
 CLIP = 4.0  # standard deviations, past which a feature stops growing, so that no unit extrapolates alone
 CONSTANT = 1e-6  # of a typical move: a feature with a smaller standard deviation is left out
+BUMPS = np.linspace(-2.5, 2.5, 7)  # the centers of a Gaussian basis, in normal scores
+BUMP_WIDTH = 0.83  # their spacing, so that their sums are smooth
+BUMP_REACH = 2.8  # past it, the last units are too few to have a level of their own
+
+
+def safe_log(values: Floats) -> Floats:
+    """Finite at zero, where it lies below that of any other value."""
+    return np.log(np.maximum(values, 1e-300))
+
+
+def bumps(scores: Floats) -> Floats:
+    """(bumps, units): a basis for any smooth function of a normal score."""
+    gaps = (np.clip(scores, -BUMP_REACH, BUMP_REACH) - BUMPS[:, None]) / BUMP_WIDTH
+    return np.exp(-0.5 * gaps * gaps)
 
 
 def pooled(ordered: Floats) -> Floats:
     """Each of these sorted values that few units share becomes the mean of a block of its neighbors."""
-    run = np.append(0, np.diff(ordered) > TIE).cumsum()
+    run = np.append(0, np.diff(ordered) > TIE).cumsum()  # of equal values
     if run[-1] < 2:  # a dummy's two values are nobody's secret
         return ordered
     # An odd number of blocks falls alike from either end, so a change of sign changes nothing.
@@ -52,7 +66,8 @@ class NormalScores:
     @staticmethod
     def learn(values: Floats, weight: Floats) -> "NormalScores":
         order = argsort(values)
-        ordered, below = values[order], np.append(0, weight[order].cumsum()) / weight.sum()
+        ordered = values[order]
+        below = np.append(0, weight[order].cumsum()) / weight.sum()
         safe = NormalScores(*_knots_and_scores(np.sort(pooled(ordered), kind="stable"), below))
         return _ExactScores(*_knots_and_scores(ordered, below), safe)
 

@@ -1,12 +1,13 @@
-"""The unit model of a version 2 file, which is one dict of arrays, in the saved form of `UnitModel`."""
+"""The unit model of a version 2 file, which is one dict of arrays, in the saved form of `WaveModel`."""
 
 from typing import Any
 
 from ...helpers.records import FieldError
-from .encoding import UNNAMED
-from .equations import STRAY_SHARE
+from .covariates import UNNAMED
+from .law.equations import OUTLIER_SHARE
 
 Content = dict[str, Any]
+NOISE_PARTS = 3  # with a logit, a mean and a log sd each
 UNSEEN_EFFECT = 1e-12  # the period effect of a wave that no unit was observed in stays at zero
 
 
@@ -76,23 +77,27 @@ def _features(old: Content, n_traits: int) -> Content:
 
 
 def _law(old: Content, n_components: int) -> Content:
-    theta, n_mean, (center, scale) = old["theta"], len(old["mean covariance"]), old["standardization"]
+    center, scale = old["standardization"]
+    *coefficients, log_tail, skew = old["theta"]
+    n_mean = len(old["mean covariance"])
+    noise_start = len(coefficients) - 3 * NOISE_PARTS
+    curve_start = noise_start - n_components
     return {
         "equations": {
             "center": center,
             "scale": scale,
             "total_variance": old["stray variance"],
-            "stray_share": STRAY_SHARE,
+            "stray_share": OUTLIER_SHARE,
             "usual_looseness": old["looseness"],
         },
         "coefficients": {
-            "mean": theta[:n_mean],
-            "spread": theta[n_mean : -11 - n_components],
-            "curve": theta[-11 - n_components : -11],
-            "noise": [theta[-11:-8], theta[-8:-5], theta[-5:-2]],
+            "mean": coefficients[:n_mean],
+            "spread": coefficients[n_mean:curve_start],
+            "curve": coefficients[curve_start:noise_start],
+            "noise": [coefficients[k : k + NOISE_PARTS] for k in range(noise_start, len(coefficients), NOISE_PARTS)],
             "passing": None,
-            "log_tail": theta[-2],
-            "skew": theta[-1],
+            "log_tail": log_tail,
+            "skew": skew,
         },
         "mean_covariance": old["mean covariance"],
     }

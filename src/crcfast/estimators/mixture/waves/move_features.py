@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...helpers.arrays import Floats, Indices
-from ...helpers.stretches import by_chunks
-from ...kernels.reduction import reduce_units
-from ..linear import adjacent_covariance
+from ....helpers.arrays import Floats, Indices
+from ....helpers.stretches import by_chunks
+from ....kernels.reduction import reduce_units
+from ...linear import adjacent_covariance
+from ..transforms import TIE, NormalScores, Standardizer, n_kept, safe_log
 from .arranged import Arranged
-from .transforms import TIE, NormalScores, Standardizer, n_kept
 
 UNITS_PER_PERIOD = 15  # with fewer, features for each period would only fit noise
+SIZE_NOISE_ROWS = 5  # a cubic in the size of the move, a dummy for stayers, and the number of waves
 MOST_CORRELATION = 0.5  # of adjacent changes alone; beyond it their covariance is not positive definite
 
 
@@ -32,14 +33,11 @@ class MoveFeatures(NamedTuple):
         return MoveFeatures(*(values[units] for values in self))
 
 
-def _log(values: Floats) -> Floats:
-    return np.log(np.maximum(values, 1e-300))
-
-
 def _log_round_size(units: Arranged, correlation: float) -> Floats:
-    covariance, unused = adjacent_covariance(units.waves, correlation), np.zeros(len(units.order))
+    covariance = adjacent_covariance(units.waves, correlation)
+    unused = np.zeros(len(units))
     squares = reduce_units(units.levels, covariance, np.zeros(units.n_common), unused, unused).information
-    return _log(squares / (units.n_waves - 1)) / 2
+    return safe_log(squares / (units.n_waves - 1)) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +50,14 @@ class RoundSize:
 
     @classmethod
     def learn(cls, units: Arranged, weight: Floats) -> "RoundSize":
-        signs = np.sign(units.changes) * (np.abs(units.changes) > TIE)
+        """For normal changes, correlation = sin(π / 2 × the mean product of their signs), which no outlier moves."""
+        signs = np.where(np.abs(units.changes) > TIE, np.sign(units.changes), 0)
         agree = np.einsum("nt,nt->n", signs[:, 1:], signs[:, :-1])
         pairs = np.einsum("nt,nt->n", np.abs(signs[:, 1:]), np.abs(signs[:, :-1]))
-        correlation = float(
-            np.clip(np.sin(np.pi / 2 * weight @ agree / (weight @ pairs + 1)), -MOST_CORRELATION, MOST_CORRELATION)
-        )
-        return cls(
-            correlation, NormalScores.learn(_log_round_size(units, correlation)[units.moves], weight[units.moves])
-        )
+        estimate = np.sin(np.pi / 2 * weight @ agree / (weight @ pairs + 1))
+        correlation = float(np.clip(estimate, -MOST_CORRELATION, MOST_CORRELATION))
+        log_size = _log_round_size(units, correlation)
+        return cls(correlation, NormalScores.learn(log_size[units.moves], weight[units.moves]))
 
     def apply(self, units: Arranged) -> Floats:
         return self.scores.apply(_log_round_size(units, self.correlation))
@@ -101,7 +98,8 @@ class MoveFeatureMap:
     @classmethod
     def learn(cls, units: Arranged, weight: Floats, traits: Standardizer, noise_by_size: bool) -> "MoveFeatureMap":
         """The `traits` come learned, since a pilot sample may lack a rare category."""
-        movers, log_size = weight * units.moves, _log(units.size)
+        movers = weight * units.moves
+        log_size = safe_log(units.size)
         size = NormalScores.learn(log_size[units.moves], weight[units.moves])
         standard = _standard_traits(units, traits)
         ranks = tuple(NormalScores.learn(trait, weight) for trait in standard)
@@ -125,16 +123,17 @@ class MoveFeatureMap:
         return _standard_traits(units, self.traits)
 
     def _features(self, units: Arranged) -> MoveFeatures:
-        size, traits, one = self.size.apply(_log(units.size)), self.standard_traits(units), np.ones(len(units.order))
+        size = self.size.apply(safe_log(units.size))
+        traits = self.standard_traits(units)
+        one = np.ones(len(units))
         trait_scores = self.trait_scores.scaled(_ranked(traits, self.trait_ranks))
         for_mean = np.column_stack([one, *self.size_powers.scaled(_powers(size)), *self.by_period(units), *traits])
         for_noise = np.column_stack([one, *self.noise.centered(_noise_rows(units, self.round_size)), *trait_scores])
         return MoveFeatures(size, trait_scores.T, for_mean, for_noise)
 
     def apply(self, units: Arranged) -> MoveFeatures:
-        return MoveFeatures(
-            *by_chunks(lambda part: self._features(units.at(part)), len(units.order), 16 + 3 * units.n_common)
-        )
+        values_each = 16 + 3 * units.n_common
+        return MoveFeatures(*by_chunks(lambda part: self._features(units.at(part)), len(units), values_each))
 
     def counts(self) -> tuple[int, int]:
         """Of the mean's features, and of the noise's."""
@@ -148,7 +147,7 @@ class MoveFeatureMap:
         yield "traits", len(self.traits.mean), n_traits
         yield "trait_ranks", len(self.trait_ranks), n_traits
         yield "trait_scores", len(self.trait_scores.mean), n_traits
-        yield "noise", len(self.noise.mean), 5 if self.round_size else 1
+        yield "noise", len(self.noise.mean), SIZE_NOISE_ROWS if self.round_size else 1
 
     def anonymous(self, ratio: float) -> "MoveFeatureMap":
         """With knots that are no single unit's value, for a unit of x that is `ratio` times as large."""

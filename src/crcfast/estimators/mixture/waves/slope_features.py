@@ -11,18 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...helpers.arrays import Floats
+from ....helpers.arrays import Floats
+from ..transforms import BUMPS, CLIP, NormalScores, Standardizer, bumps, n_kept, safe_log
+from ..unit_estimates import FeatureRows, Features
 from .arranged import Arranged
 from .move_features import MoveFeatureMap, MoveFeatures
 from .reduction import Reduction, StepOne, UnitResiduals
-from .transforms import CLIP, NormalScores, Standardizer, n_kept
 
-BUMPS = np.linspace(-2.5, 2.5, 7)  # in normal scores
-BUMP_WIDTH = 0.83  # their spacing, so that their sums are smooth
-BUMP_REACH = 2.8  # past it, the last units are too few to have a level of their own
 SIGN_TURN = 0.02  # of a typical move: a change this small has no clear sign
-SPREAD_GROUPS = ("size", "size bumps", "linear", "trait scores", "noisiness")  # they come first
-PERIOD_GROUPS = ("linear", "signs", "direction")  # with a feature for each period
 
 
 class UnitFacts(NamedTuple):
@@ -35,7 +31,7 @@ class UnitFacts(NamedTuple):
 
     @classmethod
     def of(cls, reduction: Reduction, step_one: StepOne, residuals: UnitResiduals, level: Floats) -> "UnitFacts":
-        precision = np.log(np.maximum(residuals.reduced.information / residuals.typical, 1e-300))
+        precision = safe_log(residuals.reduced.information / residuals.typical)
         noisiness = None if step_one.noise.freedom is None else np.log(level / residuals.typical)
         return cls(reduction.units, reduction.features, precision, noisiness)
 
@@ -46,16 +42,6 @@ class UnitFacts(NamedTuple):
     @property
     def signs(self) -> Floats:
         return np.tanh(self.units.changes.T / SIGN_TURN)
-
-
-class SlopeFeatures(NamedTuple):
-    values: Floats  # (units, features), the first of which is 1
-    groups: dict[str, slice]  # of the columns
-
-
-def _bumps(scores: Floats) -> Floats:
-    gaps = (np.clip(scores, -BUMP_REACH, BUMP_REACH) - BUMPS[:, None]) / BUMP_WIDTH
-    return np.exp(-0.5 * gaps * gaps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +71,9 @@ class SlopeFeatureMap:
 
     @classmethod
     def learn(cls, facts: UnitFacts, weight: Floats, has_periods: bool) -> "SlopeFeatureMap":
-        units, movers, is_short = facts.units, weight * facts.units.moves, facts.units.changes.shape[1] == 1
+        units = facts.units
+        movers = weight * units.moves
+        is_short = units.waves == 2
 
         def ranked(values: Floats, rows_of: Callable[[Floats], Floats] = np.atleast_2d) -> Ranked:
             scores = NormalScores.learn(values[units.moves], weight[units.moves])
@@ -94,51 +82,43 @@ class SlopeFeatureMap:
         noisiness = noisiness_bumps = None
         if facts.log_noisiness is not None:
             noisiness = ranked(facts.log_noisiness)
-            noisiness_bumps = Standardizer.learn(_bumps(noisiness.scores.apply(facts.log_noisiness)), movers)
+            noisiness_bumps = Standardizer.learn(bumps(noisiness.scores.apply(facts.log_noisiness)), movers)
         return cls(
             size=Standardizer.learn(facts.moves.size[None], movers),
-            size_bumps=Standardizer.learn(_bumps(facts.moves.size), movers),
+            size_bumps=Standardizer.learn(bumps(facts.moves.size), movers),
             waves=Standardizer.learn(np.log(units.n_waves)[None], movers),
             noisiness=noisiness,
             noisiness_bumps=noisiness_bumps,
-            change_bumps=ranked(units.changes[:, 0], _bumps) if is_short else None,
+            change_bumps=ranked(units.changes[:, 0], bumps) if is_short else None,
             precision=None if is_short else ranked(facts.log_precision),
             signs=Standardizer.learn(facts.signs, movers) if has_periods else None,
             directions=Standardizer.learn(facts.directions, movers) if has_periods and not is_short else None,
         )
 
-    def _groups(self, facts: UnitFacts, move_map: MoveFeatureMap) -> dict[str, Floats]:
-        units, moves = facts.units, facts.moves
-        groups = {
-            "size": self.size.scaled(moves.size[None]),
-            "size bumps": self.size_bumps.centered(_bumps(moves.size)),
-            "linear": move_map.by_period(units),
-            "trait scores": moves.trait_scores.T,
-        }
+    def _groups(self, facts: UnitFacts, move_map: MoveFeatureMap) -> Iterator[FeatureRows]:
+        """In the order of the saved coefficients."""
+        units = facts.units
+        yield FeatureRows(self.size.scaled(facts.moves.size[None]), moves_spread=True)
+        yield FeatureRows(self.size_bumps.centered(bumps(facts.moves.size)), moves_spread=True)
+        yield FeatureRows(move_map.by_period(units), moves_spread=True, is_fleeting=True)
+        yield FeatureRows(facts.moves.trait_scores.T, moves_spread=True)
         if self.noisiness and self.noisiness_bumps and facts.log_noisiness is not None:
             score = self.noisiness.scores.apply(facts.log_noisiness)
-            groups["noisiness"] = self.noisiness.standard.scaled(score[None])
-            groups["noisiness bumps"] = self.noisiness_bumps.centered(_bumps(score))
-        groups["traits"] = move_map.standard_traits(units).clip(-CLIP, CLIP)
+            yield FeatureRows(self.noisiness.standard.scaled(score[None]), moves_spread=True)
+            yield FeatureRows(self.noisiness_bumps.centered(bumps(score)))
+        yield FeatureRows(move_map.standard_traits(units).clip(-CLIP, CLIP), is_requested=True)
         if self.signs:
-            groups["signs"] = self.signs.scaled(facts.signs)
-        groups["waves"] = self.waves.scaled(np.log(units.n_waves)[None])
+            yield FeatureRows(self.signs.scaled(facts.signs), is_fleeting=True)
+        yield FeatureRows(self.waves.scaled(np.log(units.n_waves)[None]))
         if change := self.change_bumps:
-            groups["change bumps"] = change.standard.centered(_bumps(change.scores.apply(units.changes[:, 0])))
+            yield FeatureRows(change.standard.centered(bumps(change.scores.apply(units.changes[:, 0]))))
         if self.directions:
-            groups["direction"] = self.directions.scaled(facts.directions)
+            yield FeatureRows(self.directions.scaled(facts.directions), is_fleeting=True)
         if precision := self.precision:
-            groups["precision"] = precision.standard.scaled(precision.scores.apply(facts.log_precision)[None])
-        return {name: rows for name, rows in groups.items() if len(rows)}
+            yield FeatureRows(precision.standard.scaled(precision.scores.apply(facts.log_precision)[None]))
 
-    def apply(self, facts: UnitFacts, move_map: MoveFeatureMap) -> SlopeFeatures:
-        parts = self._groups(facts, move_map)
-        ends = np.cumsum([1, *map(len, parts.values())]).tolist()
-        groups = dict(zip(parts, map(slice, ends, ends[1:]), strict=True))
-        values = np.ones((len(facts.log_precision), ends[-1]))
-        for name, columns in groups.items():
-            values[:, columns] = parts.pop(name).T  # one at a time, to spare memory
-        return SlopeFeatures(values, groups)
+    def apply(self, facts: UnitFacts, move_map: MoveFeatureMap) -> Features:
+        return Features.of(self._groups(facts, move_map), len(facts.units))
 
     def counts(self, moves: MoveFeatureMap) -> tuple[int, int]:
         """Of the mean's features, and of the spread's."""
@@ -151,10 +131,12 @@ class SlopeFeatureMap:
 
     def lengths(self, waves: int) -> Iterator[tuple[str, int, int]]:
         """Each part's name, its length, and the length that it has to have."""
+        by_period = dict.fromkeys(("signs", "directions"), waves - 1)
+        by_bump = dict.fromkeys(("size_bumps", "noisiness_bumps", "change_bumps"), len(BUMPS))
         for name, part in vars(self).items():
-            expected = len(BUMPS) if name.endswith("bumps") else waves - 1 if name in ("signs", "directions") else 1
             if part is not None:
-                yield name, len((part.standard if isinstance(part, Ranked) else part).mean), expected
+                standard = part.standard if isinstance(part, Ranked) else part
+                yield name, len(standard.mean), (by_period | by_bump).get(name, 1)
 
     def anonymous(self, ratio: float) -> "SlopeFeatureMap":
         """As `MoveFeatureMap.anonymous`."""

@@ -1,0 +1,155 @@
+"""Penalized maximum likelihood, with the penalties estimated along the way:
+
+    step = (Σ score score' + penalty + damping)⁻¹ (Σ score - penalty (θ - center))
+
+Steps are Newton's on the outer product of the units' scores (BHHH). That is a poor Hessian in directions that the data
+barely inform, so it is damped as Levenberg and Marquardt do, and the curvature that recent steps showed it to lack
+is added to it. A step's *gain* is gradient'step: twice the log likelihood that it promises.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ....helpers.arrays import Floats
+from ....kernels.likelihood import Likelihood
+from ...linear import inverse_of, solve_positive
+from .penalties import Prior, Strengths
+
+LEAST_DAMPING = 0.05  # about the weakest prior's precision
+DAMPING_STEP = 4.0
+POOR_STEP = 0.1  # of its promise; if a step achieves less, the damping rises...
+GOOD_STEP = 0.6  # ...and if more than this, it falls
+FADING = 0.5  # of the added curvature, at each step
+LACKING = 0.1  # of a step's gain: less missed curvature than this is noise
+ENTRY_GAIN = 3.0  # below which blocks pay their entry; before, the fit cannot yet tell which it needs
+PLAIN_CURVE = 20.0  # the curve's strength, from which it hardly bends the shape
+
+Evaluate = Callable[[Floats, bool], Likelihood]  # at some parameters, with or without the outer product
+
+
+class Finish(NamedTuple):
+    """How near to the optimum a search has to come."""
+
+    gain: float
+    freedom: float  # the most that a block's degrees of freedom still move
+    least_damping: float = 0.0  # per unit
+
+
+class Pace(NamedTuple):
+    first_damping: float  # per unit
+    free_steps: int  # before the strengths start to move
+    updates: int  # of the strengths, for each evaluation
+    if_bent: Finish  # such a shape gains its detail in many small steps
+    if_plain: Finish
+
+
+CLOSE = Finish(gain=0.1, freedom=0.1)  # within a third of a standard error, in the worst direction
+FROM_SCRATCH = Pace(first_damping=1e-2, free_steps=2, updates=1, if_bent=CLOSE, if_plain=CLOSE)
+ON_PILOT = FROM_SCRATCH._replace(if_plain=Finish(gain=2.0, freedom=0.5))  # all units move the optimum by more
+# Evaluations are dear here. The outer product comes from a sample, which cannot see what one unit in 40,000 decides, so
+# damping stands in for that.
+FROM_PILOT = Pace(
+    first_damping=1e-4,
+    free_steps=0,
+    updates=6,
+    if_bent=Finish(gain=0.3, freedom=0.5),
+    if_plain=Finish(gain=3.0, freedom=0.5, least_damping=2.5e-5),
+)
+
+
+class Optimum(NamedTuple):
+    theta: Floats
+    strengths: Floats
+    outer: Floats
+    iterations: int
+    converged: bool
+
+
+class _Proposal(NamedTuple):
+    penalty: Floats
+    step: Floats
+    gain: float
+
+
+class _Search:
+    """Where the optimizer stands."""
+
+    def __init__(self, evaluate: Evaluate, prior: Prior, theta: Floats, strengths: Floats, damping: float) -> None:
+        self.evaluate = evaluate
+        self.prior = prior
+        self.theta = theta
+        self.strengths = Strengths(prior, strengths)
+        self.damping = damping
+        self.here = evaluate(theta, True)
+        self.added = np.zeros((len(theta), len(theta)))  # the curvature that the outer product lacks
+        self.freedom_moved = np.inf  # in the strengths' last update
+
+    @property
+    def outer(self) -> Floats:
+        return cast(Floats, self.here.outer)
+
+    def propose(self) -> _Proposal:
+        penalty = self.prior.precision(self.strengths.values)
+        gradient = self.here.gradient - penalty @ (self.theta - self.prior.center)
+        step = solve_positive(self.outer + self.added + penalty + self.damping * np.eye(len(gradient)), gradient)
+        return _Proposal(penalty, step, float(gradient @ step))
+
+    def retuned(self, proposal: _Proposal, updates: int, finish: Finish) -> _Proposal:
+        """After updates of the strengths, each for the optimum that the last proposal foresees."""
+        for _ in range(updates):
+            covariance = inverse_of(self.outer + proposal.penalty)
+            self.freedom_moved = self.strengths.update(covariance, self.theta + proposal.step)
+            proposal = self.propose()
+            has_settled = updates > 1 and self.freedom_moved < finish.freedom
+            if not self.strengths.pay_entry and (proposal.gain < ENTRY_GAIN or has_settled):
+                self.strengths.start_paying_entry()
+                self.freedom_moved = np.inf
+        return proposal
+
+    def is_done(self, proposal: _Proposal, finish: Finish, least_damping: float) -> bool:
+        """A small gain counts only if it is not the damping that keeps it small."""
+        damped_gain = 2 * self.damping * float(proposal.step @ proposal.step)
+        is_undamped = self.damping <= least_damping or damped_gain <= proposal.gain
+        is_near = proposal.gain < finish.gain and self.freedom_moved < finish.freedom
+        return bool(self.strengths.pay_entry and is_undamped and is_near)
+
+    def attempt(self, proposal: _Proposal, least_damping: float) -> None:
+        """Takes the step if it helps, and either way learns from it."""
+        penalty, step, gain = proposal
+        there = self.evaluate(self.theta + step, True)
+        achieved = there.value - self.here.value - step @ penalty @ (self.theta - self.prior.center + step / 2)
+        promised = (gain + self.damping * step @ step) / 2
+        share = float(achieved / (promised + 1e-300))
+
+        # A symmetric rank-one update, from the change in the gradient that the curvature did not foresee.
+        self.added *= FADING
+        missed = self.here.gradient - there.gradient - (self.outer + self.added) @ step
+        if missed @ step > LACKING * gain:
+            self.added += np.outer(missed, missed / (missed @ step))
+
+        if share > GOOD_STEP or gain < 1e-6:
+            self.damping /= DAMPING_STEP
+        elif not share > POOR_STEP:
+            self.damping *= DAMPING_STEP
+        self.damping = max(self.damping, least_damping)
+        if share > 0:
+            self.theta = self.theta + step
+            self.here = there
+
+
+def maximize(
+    evaluate: Evaluate, prior: Prior, theta: Floats, strengths: Floats, n: float, most_steps: int, pace: Pace
+) -> Optimum:
+    """`n` is the number of units, which the damping is scaled by."""
+    search = _Search(evaluate, prior, theta, strengths, n * pace.first_damping)
+    for iteration in range(1, most_steps + 1):
+        is_plain = search.strengths.values[prior.curve_block] > PLAIN_CURVE
+        finish = pace.if_plain if is_plain else pace.if_bent
+        least_damping = max(n * finish.least_damping, LEAST_DAMPING)
+        proposal = search.retuned(search.propose(), pace.updates if iteration > pace.free_steps else 0, finish)
+        if search.is_done(proposal, finish, least_damping):
+            return Optimum(search.theta, search.strengths.values, search.outer, iteration, converged=True)
+        search.attempt(proposal, least_damping)
+    return Optimum(search.theta, search.strengths.values, search.outer, most_steps, converged=False)
