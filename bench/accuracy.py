@@ -3,6 +3,7 @@
 import sys
 
 import designs
+import held_out
 import lasting
 import numpy as np
 import real_noise
@@ -140,7 +141,16 @@ ON_REAL_NOISE = (
 )
 SECTIONS = {
     each.__name__: each
-    for each in (*lasting.SECTIONS, *ON_REAL_NOISE, density, coverage, real_data, variance_test, covariates)
+    for each in (
+        held_out.held_out_waves,
+        *lasting.SECTIONS,
+        *ON_REAL_NOISE,
+        density,
+        coverage,
+        real_data,
+        variance_test,
+        covariates,
+    )
 }
 
 if __name__ == "__main__":

@@ -1,17 +1,14 @@
-"""Studies of lasting slopes, beside constant ones and lme4."""
+"""Studies of lasting slopes, beside constant ones."""
 
 import designs
 import numpy as np
-import pandas as pd
 import planted
-from mixed_models import NO_LME4, has_lme4, lmer
-from pages import ACCURACY, README, publish
-from real_panels import PUBLIC, long_tables, public_panel
+from pages import ACCURACY, publish
+from real_panels import PUBLIC, public_panel
 from runs import TEST_LEVEL, covers, geometric_mean, mean_band_coverage, over_cells, over_seeds, percent, rejects
 
 import crcfast
 from crcfast import Mixture, simulate
-from crcfast.analyses.forecasts import HeldOut
 
 SEEDS = 10  # for each of 4 panels and 3 shapes
 CLUSTERS = 40  # which share shocks to their slopes
@@ -28,55 +25,6 @@ CONDITIONS = {  # the noise, what passes, the share of rows that are missing, an
 
 def cells():
     return [(panel.dy, panel.dx, shape) for panel in map(public_panel, PUBLIC) for shape in planted.SHAPES]
-
-
-def panel_of(table):
-    return crcfast.Panel.from_long(table, y="y", x="x", id="id", time="wave")
-
-
-def _slopes(table, model):
-    if model == "lme4":
-        scale = table.x.std()
-        return pd.Series(lmer(table.assign(x=(table.x - table.x.mean()) / scale))[1] / scale, np.unique(table.id))
-    panel = panel_of(table)
-    return crcfast.fit(panel, method=Mixture(slopes=model)).unit_slopes(panel).estimate.dropna()
-
-
-def _both_ways(table, model):
-    early = table.wave < (table.wave.max() + 1) // 2
-    for fitted in (early, ~early):
-        slopes = _slopes(table[fitted & (fitted.groupby(table.id).transform("sum") > 1)], model)
-        view = panel_of(table[~fitted & table.id.isin(slopes.index)]).levels
-        ids, units = view.units.ids.labels[view.units.ids.codes], np.arange(view.n_units)
-        scores = HeldOut.of(view, slopes[ids].to_numpy(), units, view.shares()).scores(view.n_units)
-        yield [term.value for term in scores.values()]
-
-
-def held_out_waves():
-    models = (*MODELS, "lme4") if has_lme4() else print(f"lme4 is skipped: {NO_LME4}.") or MODELS
-    rows, found = [["panel", *(f"{model}: {what}" for model in models for what in ("forecast slopes", "gains"))]], {}
-    for name, table in long_tables():
-        if table is None:
-            print(f"The {name} are skipped: set CRCFAST_DATA_DIR to the folder that holds their file.")
-            continue
-        found[name] = np.array([list(_both_ways(table, model)) for model in models])
-        pairs = (
-            (", ".join(f"{s:.2f}" for s in slopes), ", ".join(f"{g:.1%}" for g in gains))
-            for slopes, gains in found[name].swapaxes(1, 2)
-        )
-        rows.append([name, *(cell for pair in pairs for cell in pair)])
-    six = np.concatenate([each for name, each in found.items() if name != "groceries"], axis=1)
-    summary = [(f"{np.median(each[:, 0]):.2f}", f"{each[:, 1].mean():.1%}") for each in six]
-    rows.insert(7, ["those six: median, mean", *(cell for pair in summary for cell in pair)])
-    publish(ACCURACY, "held out", rows)
-    others = f"{summary[1][0]} for constant ones" + (f" and {summary[2][0]} for lme4's" if len(models) > 2 else "")
-    publish(
-        README,
-        "held out",
-        "- On six real panels, lasting slopes from half of the waves predict the other half with a median forecast "
-        "slope\n"
-        f"  of {summary[0][0]}, where 1 is right, against {others}.",
-    )
 
 
 def _errors(seed, dy, dx, shape, noise, passing, missing, waves):
@@ -188,4 +136,4 @@ def tests_of_slopes():
     publish(ACCURACY, "stable slopes", [*rows, ["volatile, 5 waves", "", percent(sizes), "", "", "", ""]])
 
 
-SECTIONS = (held_out_waves, passing_slopes, passing_coverage, simulated_cost, tests_of_slopes)
+SECTIONS = (passing_slopes, passing_coverage, simulated_cost, tests_of_slopes)

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,15 +16,33 @@ PUBLIC = {
     "LaborSupply": {"id": "id", "time": "year", "y": "lnhr", "x": "lnwg"},
 }
 WOOLDRIDGE = ("airfare", "wagepan", "countymurders")
-LONG = {  # R's package, the unit, y, x, and whether both are taken in logs
-    "wagepan": (None, "nr", "lwage", "hours", False),
-    "Snmesp": ("plm", "firm", "n", "y", False),
-    "LaborSupply": ("plm", "id", "lnhr", "lnwg", False),
-    "nlswork": ("sampleSelection", "idcode", "ln_wage", "tenure", False),
-    "InstInnovation": ("sandwich", "company", "sales", "employment", True),
-    "countymurders": (None, "countyid", "rpcunemins", "rpcpersinc", True),
+
+
+class HeldOut(NamedTuple):
+    """A panel of the held-out study. Without columns, it is a file that has id, t, y and x."""
+
+    part: str  # that it had in shaping the method
+    most_waves: int = 16  # this and the next keep lme4's fits short
+    most_units: int = 1500
+    columns: tuple[str, ...] = ()  # of a public frame: the unit, y and x
+    package: str | None = None  # R's
+    in_logs: bool = False
+
+
+WHOLE = {"most_waves": 60, "most_units": 800}
+HELD_OUT = {
+    "wagepan": HeldOut("tuned on", columns=("nr", "lwage", "hours")),
+    "Snmesp": HeldOut("tuned on", columns=("firm", "n", "y"), package="plm"),
+    "LaborSupply": HeldOut("tuned on", columns=("id", "lnhr", "lnwg"), package="plm"),
+    "nlswork": HeldOut("tuned on", columns=("idcode", "ln_wage", "tenure"), package="sampleSelection"),
+    "InstInnovation": HeldOut("tuned on", columns=("company", "sales", "employment"), package="sandwich", in_logs=True),
+    "countymurders": HeldOut("tuned on", columns=("countyid", "rpcunemins", "rpcpersinc"), in_logs=True),
+    "groceries": HeldOut("tuned on"),
+    **dict.fromkeys(("bpp_consumption", "colombia_plants", "grocery_engel", "investment_q"), HeldOut("consulted")),
+    **dict.fromkeys(("nber_industries", "newspapers", "norway_dairy", "orange_juice"), HeldOut("consulted")),
+    "us_rd_firms": HeldOut("consulted"),
+    **dict.fromkeys(("analgesics", "stroop", "mood", "okun", "stocks", "coffee"), HeldOut("none", **WHOLE)),
 }
-MOST_WAVES, MOST_UNITS = 16, 1500  # of those, to keep lme4's fits short
 CALORIE_COLUMNS = {"y": ["Y0", "Y1", "Y2"], "x": ["X0", "X1", "X2"]}
 NO_CALORIES = "set CRCFAST_DATA_DIR to the folder that holds RPS_calorie_data.out"
 
@@ -39,28 +58,28 @@ def public_panel(name, **options):
     return crcfast.Panel.from_long(public_frame(name), **PUBLIC[name], **options)
 
 
-def long_tables():
-    """Panels with eight waves or more, as tables of id, wave, y and x; None where one is not at hand."""
-    for name, (package, unit, y, x, in_logs) in LONG.items():
-        frame = public_frame(name, package)
-        frame = frame.assign(**{v: pd.to_numeric(frame[v], errors="coerce") for v in (y, x)})
-        yield (
-            name,
-            _first_part(
-                frame[unit],
-                frame["year"],
-                *(np.log(frame[v].where(frame[v] > 0)) if in_logs else frame[v] for v in (y, x)),
-            ),
-        )
-    path = data_file("grocery_prices.parquet")
-    yield "groceries", path and _first_part(*(crcfast.read(path)[name] for name in ("id", "t", "y", "x")))
+def shared_table(name):
+    if (path := data_file(f"{name}.parquet")) is None:
+        raise SystemExit(f"This study needs {name}.parquet in the folder that CRCFAST_DATA_DIR names.")
+    return pd.read_parquet(path)
 
 
-def _first_part(unit, time, y, x):
-    table = pd.DataFrame({"id": pd.factorize(unit)[0], "wave": time, "y": y, "x": x}).dropna()
-    table["wave"] = np.unique(table.wave, return_inverse=True)[1]
-    table = table[table.wave < MOST_WAVES]
-    return table[pd.factorize(table.id)[0] < MOST_UNITS]
+def _public_table(name, source):
+    frame, (unit, *variables) = public_frame(name, source.package), source.columns
+    values = frame[variables].apply(pd.to_numeric, errors="coerce").astype(float).set_axis(["y", "x"], axis=1)
+    return (np.log(values.where(values > 0)) if source.in_logs else values).assign(id=frame[unit], t=frame.year)
+
+
+def held_out_table(name):
+    """With the columns id, wave (from 0), y and x, and any others that its file has."""
+    source = HELD_OUT[name]
+    if source.columns:
+        table = _public_table(name, source)
+    else:
+        table = shared_table("grocery_prices" if name == "groceries" else f"panels/{name}")
+    table = table.assign(id=pd.factorize(table.id)[0]).dropna(subset=["t", "y", "x"])
+    table = table.assign(wave=np.unique(table.t, return_inverse=True)[1]).query("wave < @source.most_waves")
+    return table[pd.factorize(table.id)[0] < source.most_units]
 
 
 def calorie_panel(**options):
