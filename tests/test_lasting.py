@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import assert_close, said
 from planted import panel_of_levels
+from scipy import signal, stats
 
 import crcfast
 from crcfast import IdentificationError, Mixture
@@ -71,6 +72,19 @@ def test_slopes_that_only_pass_are_not_called_unequal():
     panels = [panel_of_levels(*levels([3, seed], 600, lasting=0)[:2]) for seed in range(10)]
     assert sum(fit(panel).diagnostics["equal_slopes_p"] < 0.05 for panel in panels) <= 2
     assert fit(panels[0], "constant").diagnostics["equal_slopes_p"] < 0.001
+
+
+def test_slopes_that_only_drift_are_not_called_unequal():
+    """Neighboring moves share much of their slope, and so do the halves around their middle."""
+
+    def p_value(seed):
+        rng = np.random.default_rng([14, seed])
+        x = rng.normal(size=(3000, 6))
+        drift = signal.lfilter([1], [1, -0.5], rng.normal(size=(3000, 16)))[:, -6:]
+        y = (np.diff(x, prepend=0) * drift).cumsum(1) + 0.3 * rng.normal(size=x.shape)
+        return fit(panel_of_levels(y, x)).diagnostics["equal_slopes_p"]
+
+    assert np.median([p_value(seed) for seed in range(5)]) > 0.05
 
 
 @pytest.mark.parametrize(("waves", "default"), [(2, "constant"), (3, "constant"), (4, "lasting")])
@@ -217,7 +231,7 @@ def test_it_warns_where_halves_are_too_short_for_the_fits_model(check):
 def test_the_scores_are_those_of_a_plain_regression():
     """A tenth of the units lack each half, and the weights are far from even."""
     rng = np.random.default_rng(11)
-    weights, w, cluster = rng.lognormal(0, 0.7, 500), rng.normal(size=(500, 8)), np.arange(500) % 50
+    weights, w, cluster = rng.lognormal(0, 0.7, 500), rng.normal(size=(500, 8)), rng.permutation(500) % 50
     y, x, parts = LONG_Y[:500] + 3 * w, LONG_X[:500], []
     y[:50, :4] = y[50:100, 4:] = np.nan
     for fitted, other in ((slice(4), slice(4, 8)), (slice(4, 8), slice(4))):
@@ -278,3 +292,21 @@ def test_the_commands(check, tmp_path, capsys):
     assert "forecast" in (tmp_path / "a.md").read_text() and (tmp_path / "a.png").stat().st_size
     assert main(f"fit {data} --method mixture --slopes constant --bootstrap 0".split()) == 0
     assert json.loads(capsys.readouterr().out)["tuning"]["slopes"] == "constant"
+
+
+def test_one_large_move_counts_less_than_several_small_ones_where_slopes_pass():
+    """Each move has a slope of its own. Least squares would weigh a move of 4 as 16 moves of 1."""
+    panel = panel_of_levels(*levels(12, passing=1.5)[:2])
+    x = np.tile(np.cumsum([0, 4, 1, -1, 1, -1]), (2, 1))
+    y = x + np.arange(6) ** 2 + 4.0 * np.outer([0, 1], np.arange(6) > 0)  # the second's slope is 2 in the large move
+    lasting, constant = (
+        np.diff(fit(panel, slopes).unit_slopes(panel_of_levels(y, x)).own_estimate)[0]
+        for slopes in ("lasting", "constant")
+    )
+    assert constant == pytest.approx(16 / 20, abs=0.1) and lasting < constant - 0.15
+
+
+def test_the_test_of_stable_slopes_allows_for_spiky_noise():
+    """The allowance moves the mean score by a fixed share of one score's sd, so under the null z is near -0.008 √N."""
+    z = [stats.norm.isf(stable_p(*levels([13, seed], 40_000, 4, passing=0)[:2])) for seed in range(6)]
+    assert np.mean(z) == pytest.approx(-0.008 * 40_000**0.5, abs=1)

@@ -61,6 +61,13 @@ def test_an_x_that_all_units_share(kind, waves, kept):
     assert found.tidy().estimate["moment_variance"] == pytest.approx(rows.slope.var(), rel=0.15)
 
 
+def test_noisy_growth_rates_have_halves_that_share_no_error():
+    """With the middle row in both, its error would take a quarter of the noise's variance off the slopes'."""
+    rows = table(8000, 5)
+    rows = rows.assign(x=rows.year - 2001, y=rows.slope * (rows.year - 2001) + 3 * rows.noise)
+    assert mixture(from_long(rows)).tidy().estimate["moment_variance"] == pytest.approx(rows.slope.var(), rel=0.2)
+
+
 @pytest.mark.parametrize("method", ["adaptive", FIXED])
 def test_the_other_methods_point_to_those_two(method):
     with pytest.raises(IdentificationError, match=r'method="mixture", or crcfast\.averages'):

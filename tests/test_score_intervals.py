@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+from planted import panel_of_levels
 
 import crcfast
 from crcfast import Panel, simulate
+from crcfast.estimators.mixture.law.climbing import Approximation
+from crcfast.estimators.mixture.law.sandwich import UnitTerms, sandwich
+from crcfast.estimators.subsample import by_importance
 
 N = 2000
 
@@ -63,14 +67,41 @@ def test_clusters_of_very_unequal_size_count_whatever_their_labels():
     assert one.std_error["mean"] == pytest.approx(sandwich, rel=0.1)
 
 
-def test_shocks_that_the_period_effects_take_out_add_no_error():
-    """x rises on average, so a cluster's shock raises its own slopes. It raises the period effect as much, which lowers
-    everyone's. What is left is the error of one regression with an intercept."""
-    rng, cluster = np.random.default_rng(3), np.arange(6000) % 60
-    dx = rng.normal(1, 1, 6000)
-    dy = rng.normal(1, 0.3, 6000) * dx + rng.normal(0, 0.5, 60)[cluster] + rng.normal(0, 0.5, 6000)
-    error = crcfast.fit(Panel.from_differences(dy, dx, cluster=cluster), method="mixture").tidy().std_error["mean"]
-    assert 0.7 < error / (np.std(dy - dx) / 6000**0.5) < 2
+def errors_over_spread(panel_of, row, runs):
+    """The mean standard error over the estimate's standard deviation in repeated samples."""
+    panels = (panel_of(np.random.default_rng([3, seed])) for seed in range(runs))
+    estimates, errors, *_ = np.transpose([crcfast.fit(panel, method="mixture").tidy().loc[row] for panel in panels])
+    return errors.mean() / estimates.std(ddof=1)
+
+
+def test_what_the_common_terms_take_out_adds_no_error():
+    """A control follows x, and its effect differs by cluster. A cluster with a high one seems to have higher slopes.
+    But it raises the common coefficient too, which lowers everyone's."""
+
+    def panel_of(rng):
+        cluster = np.arange(2400) % 60
+        dx, other = rng.normal(size=(2, 2400, 2))
+        dy = rng.normal(1, 0.3, (2400, 1)) * dx + rng.normal(0, 0.5, (60, 1))[cluster] * (dx + other)
+        return Panel.from_differences(dy + rng.normal(size=dx.shape), dx, controls=dx + other, cluster=cluster)
+
+    assert errors_over_spread(panel_of, "mean", 30) == pytest.approx(1, abs=0.4)
+
+
+def test_the_variances_error_allows_for_the_errors_covariance():
+    """x mostly rises alike for all units, so little shows how large the noise is in that direction."""
+
+    def panel_of(rng):
+        dx = rng.normal(1, 0.35, (1500, 2))
+        return Panel.from_differences(rng.normal(1, 1, (1500, 1)) * dx + rng.normal(size=dx.shape), dx)
+
+    assert errors_over_spread(panel_of, "variance", 40) == pytest.approx(1, abs=0.3)
+
+
+def test_slopes_that_a_trait_decides_are_still_a_sample(slopes):
+    rng = np.random.default_rng(6)
+    x = rng.normal(size=(N, 4))
+    panel = panel_of_levels(slopes[:, None] * x + rng.normal(0, 0.3, x.shape), x, {"trait": slopes})
+    assert crcfast.fit(panel, method="mixture").tidy().std_error["mean"] == pytest.approx(2 / N**0.5, rel=0.1)
 
 
 @pytest.mark.parametrize("periods", [1, 3])
@@ -98,3 +129,22 @@ def test_the_summary_asks_for_draws_where_scores_are_rough(slopes):
     assert not asks(precise_panel(slopes))
     assert asks(precise_panel(slopes, cluster=np.arange(N) % 12))
     assert asks(precise_panel(np.ones(N)))
+
+
+def test_the_sandwich_of_a_right_model_is_its_posterior():
+    """If the scores' covariance is the curvature H, then C H C + C penalty C = C."""
+    root, penalty = np.random.default_rng(4).normal(size=(3, 5)), np.diag([0.1, 2, 30])
+    near = Approximation(penalty, np.linalg.inv(root @ root.T + penalty))
+    np.testing.assert_allclose(sandwich(UnitTerms(root @ root.T, np.zeros((3, 0))), near), near.covariance)
+
+
+def test_a_sample_by_importance_has_the_total_of_all():
+    importance = np.random.default_rng(5).lognormal(0, 2, 5000)
+    expansion = by_importance(importance, 1000)
+    assert expansion @ importance == pytest.approx(importance.sum(), rel=2e-3)
+    assert expansion[importance.argmax()] == 1 and 300 < np.count_nonzero(expansion) <= 1000
+
+
+def test_the_sds_interval_is_the_root_of_the_variances(slopes):
+    rows = crcfast.fit(precise_panel(slopes[:200]), method="mixture").tidy()[["lower", "upper"]]
+    np.testing.assert_allclose(rows.loc["sd"] ** 2, rows.loc["variance"])
