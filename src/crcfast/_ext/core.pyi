@@ -3,6 +3,7 @@ from numpy.typing import NDArray
 
 from ..helpers.arrays import Complexes, Floats, Indices
 from ..helpers.coded import CodedColumns
+from ..kernels.filter import ErrorLaw, RowTable
 from ..kernels.grid import Grid
 from ..kernels.likelihood import Equations, Law
 from ..kernels.rays import Sources, Targets
@@ -136,3 +137,24 @@ def mixture_posteriors(
     threshold: float,
     n_threads: int,
 ) -> Floats: ...
+def filter_grams(
+    table: RowTable, errors: ErrorLaw, values: Floats, grams: Floats, log_determinants: Floats, n_threads: int
+) -> None: ...
+def filter_scores(
+    table: RowTable, errors: ErrorLaw, values: Floats, on_grams: Floats, scores: Floats, n_threads: int
+) -> None: ...
+def filter_precision_times(
+    table: RowTable,
+    errors: ErrorLaw,
+    values: Floats,
+    covariance: Floats,
+    weight: Floats,
+    on_slopes: Floats,
+    out: Floats,
+    n_threads: int,
+) -> None: ...
+def filter_innovations(table: RowTable, errors: ErrorLaw, values: Floats, out: Floats, n_threads: int) -> None: ...
+def combine_columns(table: RowTable, values: Floats, coefficients: Floats, out: Floats, n_threads: int) -> None: ...
+def sweep_grams(
+    grams: Floats, directions: Floats, n_free: int, level: Floats, with_covariance: bool, n_threads: int
+) -> tuple[Floats, Floats, Indices, Floats]: ...

@@ -3,7 +3,7 @@
 
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, M_PI, fabs, floor, hypot, log, sqrt
+from libc.math cimport INFINITY, M_PI, fabs, floor, hypot, log, pow, sqrt
 from libc.stdint cimport int32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
@@ -26,4 +26,6 @@ include "stability.pxi"
 include "parts.pxi"
 include "likelihood.pxi"
 include "posterior.pxi"
+include "filter.pxi"
+include "sweep.pxi"
 include "exported.pxi"

@@ -11,7 +11,8 @@ from .errors import CrcError
 
 # Past these, work is refused before it starts: it would exhaust memory or patience, or mean nothing.
 MIN_UNITS = 10
-MAX_WAVES = 60
+MAX_WAVES = 60  # of the estimators that take waves; their kernels hold a unit's as the bits of one integer
+MAX_SLOPES = 6  # a unit's work grows with the cube of their number
 MAX_SIEVE_DIM = 60
 MAX_FREQUENCIES = 2001
 MAX_DRAWS = 100_000

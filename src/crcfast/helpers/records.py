@@ -11,7 +11,7 @@ from .arrays import Floats
 
 Kind = TypeVar("Kind")
 ShapeCheck = tuple[str, tuple[int, ...], tuple[int, ...]]  # a field's name, its shape, and the one that it has to have
-PLAIN = {float: "a number", bool: "true or false", str: "text"}
+PLAIN = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
 
 
 class FieldError(ValueError):

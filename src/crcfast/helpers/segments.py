@@ -27,6 +27,10 @@ class Segments:
         follows[self.first[self.counts > 0]] = False
         return np.flatnonzero(follows)
 
+    def positions(self) -> Indices:
+        """Of each row among its unit's, from 0."""
+        return np.arange(self.counts.sum()) - self.repeated(self.first)
+
     def rows_of(self, units: Indices) -> Indices:
         if self._shape:
             return (self.first[units, None] + np.arange(self._shape[1])).ravel()

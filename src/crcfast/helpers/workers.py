@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -48,13 +49,25 @@ class Workers:
             outcomes = self._on_threads(work, items)
         else:
             outcomes = (work(item) for item in items)
+        found = []
+        with self.counting(label, len(items)) as tick:
+            for outcome in outcomes:
+                found.append(outcome)
+                tick()
+        return found
+
+    @contextmanager
+    def counting(self, label: str, total: int) -> Iterator[Callable[[], object]]:
+        """A progress bar, and what to call after each of its steps."""
         automatic = self.progress == "auto"
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         if not self.progress or (automatic and not watched):
-            return list(outcomes)
+            yield lambda: None
+            return
         from tqdm import tqdm
 
-        return list(tqdm(outcomes, label, len(items), leave=False, delay=1 if automatic else 0))
+        with tqdm(desc=label, total=total, leave=False, delay=1 if automatic else 0) as bar:
+            yield bar.update
 
     def _through_joblib(self, work: Callable[[Item], Outcome], items: Sequence[Item], n: int) -> Iterator[Outcome]:
         from joblib import Parallel, delayed
