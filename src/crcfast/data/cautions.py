@@ -103,7 +103,11 @@ def totals(variables: Sequence[Floats], present: Mask, ids: Keys) -> Iterator[st
                 unit[np.abs(2 * values - total[wave]) < TOTAL_TOLERANCE * np.abs(values)], minlength=len(is_sum)
             )
             is_sum &= (matches >= 2) & (matches == np.bincount(unit[known], minlength=len(is_sum)))
-    names = [ids.name(code) for code in ids.codes[is_sum]]
+    yield from named_totals(ids, [ids.name(code) for code in ids.codes[is_sum]])
+
+
+def named_totals(ids: Keys, sums: Sequence[str] = ()) -> Iterator[str]:
+    names = [*sums]
     if isinstance(ids.labels, list):
         names += [label for label in ids.labels if isinstance(label, str) and _TOTAL.fullmatch(folded(label))]
     if names:

@@ -23,6 +23,14 @@ class Keys(NamedTuple):
         label = self.labels[code]
         return self.captions.get(label) or show(label)
 
+    def texts(self, codes: Indices) -> list[str]:
+        """These labels, written so that another table's equal ones match, whatever their type."""
+        if isinstance(self.labels, _JointLabels):
+            parts = (part.texts(part.codes[self.labels.rows[codes]]) for part in self.labels.parts)
+            return list(map("^".join, zip(*parts, strict=True)))
+        distinct, places = np.unique(codes, return_inverse=True)
+        return np.array([canonical(show(self.labels[code])) for code in distinct.tolist()], object)[places].tolist()
+
     def as_given(self) -> Any:  # noqa: ANN401
         """Each entry's label as the table has it, so that a join on it matches."""
         if hasattr(self.labels, "dtype"):
@@ -80,6 +88,9 @@ class _JointLabels:
 
     parts: Sequence[Keys]
     rows: Indices
+
+    def __len__(self) -> int:
+        return len(self.rows) - 1  # the last stands for a missing one
 
     def __getitem__(self, code: int) -> tuple[Hashable, ...]:
         return tuple(part.labels[part.codes[self.rows[code]]] for part in self.parts)

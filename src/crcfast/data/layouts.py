@@ -160,7 +160,7 @@ def _gaps(variables: list[Variable], present: Mask) -> tuple[Gaps, Mask]:
     return gaps, complete
 
 
-def _described(variables: list[list[Variable]], traits: list[Variable]) -> Sample:
+def described(variables: list[list[Variable]], traits: list[Variable]) -> Sample:
     def bases(role: list[Variable]) -> Bases:
         return {each.name: dict.fromkeys(each.categories, each.categories[0]) for each in role if each.categories}
 
@@ -225,7 +225,7 @@ def assemble(
             warn(text)
             cautions.append(text)
     about = replace(
-        _described(variables, traits),
+        described(variables, traits),
         waves=tuple(compress(waves, used)),
         empty_waves=tuple(compress(waves, ~used)),
         cautions=tuple(cautions),

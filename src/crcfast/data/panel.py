@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from ..helpers import options
 from ..helpers.arrays import Floats, frozen
-from ..helpers.errors import DataError, explaining_memory
+from ..helpers.errors import CrcError, DataError, explaining_memory
 from .differences import read_differences
+from .formula.reading import TableOptions, read_formula
+from .formula.syntax import parse
 from .layouts import Names, Roles
 from .long import Index, read_long
-from .selection import Selection, select
+from .rows import Rows
+from .selection import Selection, reasons, select
 from .values import Missing
 from .views import Block, Levels
 from .wide import read_wide
@@ -21,17 +24,13 @@ from .wide import read_wide
 WideNames = str | Sequence[Hashable] | Sequence[Sequence[Hashable]] | Mapping[str, Sequence[Hashable]]
 
 
-def _reasons(selection: Selection) -> str:
-    return ", ".join(f"{reason}: {count:,}" for reason, count in selection.dropped.items())
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
     """Units observed in several waves, for the model `y_it = a_i + x_it β_i + u_it`.
 
-    Build it with `from_long`, `from_wide` or `from_differences`. It keeps every observed cell. Its
+    Build it with `from_formula`, `from_long`, `from_wide` or `from_differences`. It keeps every observed cell. Its
     attributes describe the *balanced block*: the units that are complete in a run of consecutive waves,
-    in first differences.
+    in first differences. A formula's panel has no waves and no such block, so there they describe all units.
 
     Examples
     --------
@@ -41,22 +40,26 @@ class Panel:
     ([[2.0], [-1.0]], {'no row for a wave': 1})
     """
 
-    given: Levels | Block  # every unit, as it came
+    given: Levels | Block | Rows  # every unit, as it came
     balanced: Selection
-    usable: Selection  # with two observations or more
+    usable: Selection  # with two observations or more; in a formula's panel, with any
     with_traits: Selection  # and all the traits too
 
     def __post_init__(self) -> None:
         if not len(self.usable.rows) and not self.n_units:
             raise self._no_block()
+        if isinstance(self.given, Block):
+            self._check_length()
         self._check(self.balanced)
 
-    def _check(self, selection: Selection) -> None:
-        if (count := len(self.given.about.waves[selection.run])) > options.MAX_WAVES:
+    def _check_length(self) -> None:
+        if (count := len(self.waves)) > options.MAX_WAVES:
             raise DataError(
                 f"The panel has {count} waves; the limit is {options.MAX_WAVES}. Units go in rows and waves in "
-                "columns. Pick fewer with waves=."
+                'columns. Pick fewer with waves=, or fit a table of levels with method="mixture", which has no limit.'
             )
+
+    def _check(self, selection: Selection) -> None:
         weights = self.given.units.weights
         if weights is not None and (smallest := weights[selection.rows].min(initial=0)) < 0:
             raise DataError(
@@ -66,15 +69,21 @@ class Panel:
     def _no_block(self) -> DataError:
         remedy = 'Use method="mixture", or pick' if len(self.usable.rows) else "Check the columns, or pick"
         return DataError(
-            f"No unit has complete data in consecutive waves ({_reasons(self.balanced)}). {remedy} waves that units "
-            f"share with waves= (--waves). {' '.join(self.given.about.cautions)}".strip()
+            f"No unit has complete data in consecutive waves ({reasons(self.balanced.dropped)}). {remedy} "
+            f"waves that units share with waves= (--waves). {' '.join(self.given.about.cautions)}".strip()
         )
 
     @cached_property
     def block(self) -> Block:
         """For estimators, and not public: the balanced block."""
+        if isinstance(self.given, Rows):
+            raise CrcError(
+                'This takes changes between common waves, which a formula\'s panel does not have. Use method="mixture" '
+                "(--method mixture) where there is a choice, or build the panel with Panel.from_long."
+            )
         if not self.n_units:
             raise self._no_block()
+        self._check_length()
         kept = self.given.subset(self.balanced.rows, self.balanced.dropped)
         if not isinstance(self.given, Levels):
             return cast(Block, kept)
@@ -85,21 +94,22 @@ class Panel:
         unused_share = max(1 - self.n_units * len(self.waves) / max(usable_rows, 1), 0.0)
         return replace(block, about=replace(block.about, unused_share=float(unused_share)))
 
-    def _levels(self, selection: Selection) -> Levels:
+    def _by_row(self, selection: Selection) -> Levels | Rows:
         self._check(selection)
         if not len(selection.rows):
-            raise DataError(f"No unit can be used ({_reasons(selection)}). Check the columns.")
-        return self.given.subset(selection.rows, selection.dropped).in_levels()
+            raise DataError(f"No unit can be used ({reasons(selection.dropped)}). Check the columns.")
+        kept = self.given.subset(selection.rows, selection.dropped)
+        return kept if isinstance(kept, Rows) else kept.in_levels()
 
     @cached_property
-    def levels(self) -> Levels:
-        """For estimators, and not public: every unit with two observations or more, and all the traits."""
-        return self._levels(self.with_traits)
+    def levels(self) -> Levels | Rows:
+        """For estimators, and not public: every usable unit that has all the traits."""
+        return self._by_row(self.with_traits)
 
     @property
-    def levels_without_traits(self) -> Levels:
-        """For estimators, and not public: every unit with two observations or more."""
-        view = self._levels(self.usable)
+    def levels_without_traits(self) -> Levels | Rows:
+        """For estimators, and not public: every usable unit."""
+        view = self._by_row(self.usable)
         units = view.units._replace(traits=view.units.traits[:, :0])
         return replace(view, units=units, about=replace(view.about, traits=(), trait_bases={}))
 
@@ -116,7 +126,7 @@ class Panel:
     @property
     def weights(self) -> Floats | None:
         """The N sampling weights, if there are any."""
-        weights = self.block.units.weights
+        weights = (self.levels if isinstance(self.given, Rows) else self.block).units.weights
         return None if weights is None else frozen(weights)
 
     @property
@@ -127,7 +137,7 @@ class Panel:
     @property
     def n_differences(self) -> int:
         """T, one less than the number of waves."""
-        return len(self.waves) - 1
+        return max(len(self.waves) - 1, 0)
 
     @property
     def waves(self) -> tuple[str, ...]:
@@ -141,13 +151,64 @@ class Panel:
 
     def __repr__(self) -> str:
         about = self.given.about
+        if about.formula:
+            rows = f"{len(self.given.y):,} rows, and {sum(about.dropped_rows.values()):,} dropped"
+            return f"<Panel of {about.formula}: {self.n_units:,} units, {rows}>"
         text = (
             f"<Panel of {about.y} on {', '.join(about.x)}: {len(self.usable.rows):,} units, waves "
-            f"{', '.join(about.waves)}; {sum(self.usable.dropped.values()):,} units dropped"
+            f"{about.wave_names()}; {sum(self.usable.dropped.values()):,} units dropped"
         )
         if self.n_units < len(self.usable.rows) or self.waves != about.waves:
             text += f"; its balanced block has {self.n_units:,} units in waves {self.waves[0]} to {self.waves[-1]}"
         return text + ">"
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: object,
+        *,
+        time: Names | None = None,
+        weights: Hashable | None = None,
+        cluster: Names | None = None,
+        group: Names | None = None,
+        traits: Names | None = None,
+        missing: Missing = None,
+        if_varying: str | None = None,
+        categorical: Names | None = None,
+    ) -> Self:
+        """From any long table, for `averages`, `validate`, `compare` and `fit` with `method="mixture"`.
+
+        A unit may have any number of rows. Those that lack a value are dropped, and counted by reason.
+
+        Parameters
+        ----------
+        formula
+            `y ~ controls | unit[a, b] + factor + factor^factor`. Each unit has an intercept and its own slopes on a
+            and b. The controls have one coefficient for all units, and the factors are absorbed. Nothing is implied,
+            so period effects need `+ week`. docs/formulas.md lists the functions.
+        data
+            As in `from_long`.
+        time
+            The column that orders each unit's rows: numbers, dates or timestamps, with any gaps and repeats. With it,
+            errors may be correlated over time. Without it, the order of the rows does not matter.
+        weights, cluster, group, traits, missing, if_varying, categorical
+            As in `from_long`. Each unit has one weight, cluster and group.
+
+        Returns
+        -------
+        Panel
+
+        Examples
+        --------
+        >>> table = {"firm": list("aaabb"), "sales": [1, 3, 2, 2, None], "price": [2, 1, 5, 4, 3]}
+        >>> crcfast.Panel.from_formula("log(sales) ~ 1 | firm[price]", table)
+        <Panel of log(sales) ~ 1 | firm[price]: 2 units, 4 rows, and 1 dropped>
+        """
+        table_options = TableOptions(time, weights, cluster, group, traits, categorical, missing, if_varying)
+        with explaining_memory():
+            rows, usable = read_formula(data, parse(formula), table_options)
+        return cls(rows, usable, usable, usable)
 
     @classmethod
     def from_long(

@@ -1,7 +1,8 @@
 """What a result says about its sample."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 from .categories import Bases, dummy_name
 
@@ -10,7 +11,18 @@ SLOPES = "the slopes' rows"
 NAMES_SHOWN = 12
 
 
-def _some(names: tuple[str, ...]) -> str:
+def of_slope(row: str, slope: str) -> str:
+    """A row's name where there are several slopes: mean[price], or projection[price, brand=a]."""
+    stem, bracket, rest = row.partition("[")
+    return f"{stem}[{slope}, {rest}" if bracket else f"{row}[{slope}]"
+
+
+def of_pair(row: str, slopes: tuple[str, ...], one: int, other: int) -> str:
+    """Likewise for two of them. If there are no more, they need no naming."""
+    return row if len(slopes) == 2 else f"{row}[{slopes[one]}, {slopes[other]}]"
+
+
+def some_names(names: tuple[str, ...]) -> str:
     return ", ".join(names[:NAMES_SHOWN]) + f" and {len(names) - NAMES_SHOWN} more" * (len(names) > NAMES_SHOWN)
 
 
@@ -43,35 +55,82 @@ class Sample:
     empty_waves: tuple[str, ...] = ()
     unused_share: float = 0.0  # of the rows of units with two waves or more, that the balanced block leaves out
     cautions: tuple[str, ...] = ()  # the warnings from building the panel
+    formula: str | None = None
+    time: str | None = None  # the column that orders a formula's rows
+    n_rows: int | None = None  # of a formula's table, as is the next
+    dropped_rows: dict[str, int] = field(default_factory=dict)
+    codings: tuple[str, ...] = ()  # how text and dates became numbers
+    absorbed: dict[str, int] = field(default_factory=dict)  # each factor's number of levels
+    unidentified: tuple[str, ...] = ()  # slopes whose mean the factors absorb, and "slope:trait" for such a trait
 
     def lines(self) -> list[str]:
         """For the head of a summary."""
         units = f"{self.n_units:,} units" + (f" in {self.n_clusters:,} clusters" if self.n_clusters else "")
         why = " (the consecutive waves that keep the most data)" * self.waves_chosen
-        lines = [f"Sample: {units}{', weighted' * self.weighted}; waves {', '.join(self.waves)}{why}"]
+        extent = f"{self.n_rows:,} rows" if self.formula else f"waves {self.wave_names()}{why}"
+        lines = [f"Sample: {units}{', weighted' * self.weighted}; {extent}"]
+        if self.formula:
+            lines = [f"Formula: {self.formula}" + (f", by {self.time}" if self.time else ""), *lines]
+            if self.absorbed:
+                lines.append("Absorbed: " + ", ".join(f"{name} ({n:,} levels)" for name, n in self.absorbed.items()))
+        if self.codings:
+            lines.append(f"Coding: {'; '.join(self.codings)}")
         if self.empty_waves:
             lines.append(f"Skipped waves, which have no complete values: {', '.join(self.empty_waves)}")
         if self.idle_dummies:
-            lines.append(f"Dummies left out, for lack of units that tell them apart: {_some(self.idle_dummies)}")
+            lines.append(f"Dummies left out, for lack of units that tell them apart: {some_names(self.idle_dummies)}")
         if self.collinear_controls:
             lines.append(
-                "Controls left out, since the units' intercepts, the period effects or other controls absorb them: "
-                + _some(self.collinear_controls)
+                f"Controls left out, since the units' intercepts, {self.effects_name} or other controls absorb them: "
+                + some_names(self.collinear_controls)
             )
-        if self.dropped:
-            reasons = ", ".join(f"{count:,} ({reason})" for reason, count in self.dropped.items())
-            lines.append(f"Dropped units: {reasons}")
+        for what, dropped in (("rows", self.dropped_rows), ("units", self.dropped)):
+            if dropped:
+                lines.append(f"Dropped {what}: " + ", ".join(f"{count:,} ({why})" for why, count in dropped.items()))
         return lines
+
+    @property
+    def effects_name(self) -> str:
+        return "the factors" if self.formula else "the period effects"
+
+    def wave_names(self) -> str:
+        if len(self.waves) > NAMES_SHOWN:
+            return f"{self.waves[0]} to {self.waves[-1]} ({len(self.waves):,})"
+        return ", ".join(self.waves)
+
+    def slope_names(self) -> str:
+        return " and ".join(filter(None, [", ".join(self.x[:-1]), self.x[-1]]))
+
+    def marginal(self, slope: int, rows: Iterable[str]) -> "Sample":
+        """For one of several slopes, which has these rows."""
+        name = self.x[slope]
+        support = {row: self.support.get(of_slope(row, name)) or self.support.get(row) for row in (SLOPES, *rows)}
+        return replace(
+            self,
+            x=(name,),
+            common_x=tuple(each for each in self.common_x if each == name),
+            unidentified=tuple(each for each in self.unidentified if each == name or each.startswith(f"{name}:")),
+            support={row: found for row, found in support.items() if found},
+        )
 
     def counts(self) -> dict[str, int]:
         """For the foot of a table."""
-        return {"n_units": self.n_units} | ({"n_clusters": self.n_clusters} if self.n_clusters else {})
+        counts = {
+            "n_rows": self.n_rows if self.formula else None,
+            "n_units": self.n_units,
+            "n_clusters": self.n_clusters,
+        }
+        return {name: count for name, count in counts.items() if count}
 
     def contrasts(self) -> dict[str, tuple[str, str]]:
         """For each row of a dummy: its variable, and the category that it is measured against."""
+        projections = ["projection["] if len(self.x) == 1 else [f"projection[{name}, " for name in self.x]
         return {
-            f"{row}[{dummy_name(variable, category)}]": (variable, base)
-            for row, bases in (("coefficient", self.control_bases), ("projection", self.trait_bases))
+            f"{start}{dummy_name(variable, category)}]": (variable, base)
+            for start, bases in (
+                ("coefficient[", self.control_bases),
+                *((each, self.trait_bases) for each in projections),
+            )
             for variable, own in bases.items()
             for category, base in own.items()
             if category != base

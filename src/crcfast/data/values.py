@@ -47,6 +47,10 @@ class Values:
             return listed(self.missing.get(match_name(name, self.table.names)))
         return listed(self.missing)
 
+    def codes_as_text(self, names: Sequence[Hashable]) -> dict[str, tuple[str, ...]]:
+        """The missing codes of these columns, in a form that can be saved."""
+        return {str(name): tuple(map(str, codes)) for name in names if (codes := self._codes(name))}
+
     def _numeric_codes(self, name: Hashable) -> list[float]:
         """Also as single precision has them, in which Stata stores by default."""
         codes = [number for code in self._codes(name) if (number := as_number(code)) is not None]

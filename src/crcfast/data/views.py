@@ -1,4 +1,4 @@
-"""The two ways in which estimators see a panel: every observed row in levels, or a balanced block of differences."""
+"""How estimators see a panel with waves: every observed row in levels, or a balanced block of differences."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -108,7 +108,7 @@ class View(ABC):
 
     @abstractmethod
     def movers(self) -> Mask:
-        """The units whose first regressor changes."""
+        """The units whose x changes."""
 
     @abstractmethod
     def with_controls(self, kept: Mask) -> Self:
@@ -191,10 +191,50 @@ class Block(View):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Levels(View):
-    """A row for each observation that has all the variables, by unit and then by wave."""
+class ByRow(View):
+    """A row for each observation that has all the variables, by unit and then by time."""
 
     controls: CodedColumns
+
+    @property
+    @abstractmethod
+    def rows(self) -> Segments: ...
+
+    def moves(self) -> Mask:
+        """(units, slopes): whether each regressor changes."""
+        moved = ((self.rows.from_first(x), x) for x in self.x.T)
+        return np.column_stack([self.rows.dots(step, step) > ROUNDING**2 * self.rows.dots(x, x) for step, x in moved])
+
+    def movers(self) -> Mask:
+        return np.asarray(self.moves().any(1))
+
+    def with_controls(self, kept: Mask) -> Self:
+        return replace(self, controls=self.controls.only(kept))
+
+    def links(self, control: str) -> Mask:
+        categories, codes = Covariates(self.controls, self.about.controls, self.about.control_bases).codes(control)
+        linked = np.diag(np.bincount(codes, minlength=len(categories)) > 0)
+        linked[codes[self.rows.later], codes[self.rows.later - 1]] = True
+        return linked
+
+    def zero_changes(self) -> tuple[Floats, Indices]:
+        still = np.append(False, self.y[1:] == self.y[:-1])
+        still[self.rows.first] = False
+        return self.rows.sums(still) if still.any() else np.zeros(self.n_units), self.rows.counts - 1
+
+    def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
+        """Among units with as many observations, each of which keeps its own waves."""
+        dealt, counts = np.empty_like(values), self.rows.counts[order]
+        for count in np.unique(counts):
+            takers = order[counts == count]
+            dealt[self.rows.rows_of(takers)] = values[self.rows.rows_of(rng.permutation(takers))]
+        return dealt
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Levels(ByRow):
+    """Of a panel with common waves."""
+
     observed: Mask  # (units, waves)
 
     @cached_property
@@ -250,33 +290,6 @@ class Levels(View):
         return self.in_waves(np.arange(self.observed.shape[1])[waves], _in_waves(self.about, waves)).subset(
             units
         ), units
-
-    def movers(self) -> Mask:
-        x = self.x[:, 0]
-        moved = self.rows.from_first(x)
-        return self.rows.dots(moved, moved) > ROUNDING**2 * self.rows.dots(x, x)
-
-    def with_controls(self, kept: Mask) -> Self:
-        return replace(self, controls=self.controls.only(kept))
-
-    def links(self, control: str) -> Mask:
-        categories, codes = Covariates(self.controls, self.about.controls, self.about.control_bases).codes(control)
-        linked = np.diag(np.bincount(codes, minlength=len(categories)) > 0)
-        linked[codes[self.rows.later], codes[self.rows.later - 1]] = True
-        return linked
-
-    def zero_changes(self) -> tuple[Floats, Indices]:
-        still = np.append(False, self.y[1:] == self.y[:-1])
-        still[self.rows.first] = False
-        return self.rows.sums(still) if still.any() else np.zeros(self.n_units), self.rows.counts - 1
-
-    def shuffled(self, values: Floats, order: Indices, rng: np.random.Generator) -> Floats:
-        """Among units with as many observations, each of which keeps its own waves."""
-        dealt, counts = np.empty_like(values), self.rows.counts[order]
-        for count in np.unique(counts):
-            takers = order[counts == count]
-            dealt[self.rows.rows_of(takers)] = values[self.rows.rows_of(rng.permutation(takers))]
-        return dealt
 
     def differenced(self, run: slice) -> Block:
         """Over a run of waves in which every unit is observed."""

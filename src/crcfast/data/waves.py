@@ -15,6 +15,7 @@ from .times import sort_keys
 
 WAVES_SHOWN = 70
 SPARSE = 0.75  # the share of (unit, wave) cells with a row, below which dates may be scattering the waves
+LEAST_FILLED = 0.02  # likewise, below which many times are no common waves at all
 TOLERATED_REPEATS = 0.05  # of the rows; a few units change their fiscal year, or are interviewed early
 
 
@@ -69,10 +70,14 @@ def time_unit_hint(time: Keys, unit: Indices) -> str | None:
     return None
 
 
-def order_waves(time: Keys, waves: Sequence[Hashable] | None, hint: str | None) -> tuple[Indices, list[str]]:
+def order_waves(
+    time: Keys, waves: Sequence[Hashable] | None, hint: str | None, rows_a_unit: float
+) -> tuple[Indices, list[str]]:
     """Each row's wave (-1 if it is not wanted), and the waves' labels in time order."""
-    if hint and waves is None and len(time.labels) > options.MAX_WAVES:
-        raise DataError(f"crcfast takes up to {options.MAX_WAVES} waves. {hint}")
+    count = len(time.labels)
+    if waves is None and count > options.MAX_WAVES and (hint or rows_a_unit < LEAST_FILLED * count):
+        scattered = f"The time column has {count:,} values, and a unit has few of them. Check that it names the wave."
+        raise DataError(f"{hint or scattered} To keep each unit's own times, use crcfast.regress.")
     labels, keys = [show(label) for label in time.labels], sort_keys(time)
     wanted = list(range(len(labels))) if waves is None else positions(waves, labels)
     if keys is None:
@@ -83,10 +88,7 @@ def order_waves(time: Keys, waves: Sequence[Hashable] | None, hint: str | None) 
             )
         keys = [wanted.index(code) if code in wanted else -1 for code in range(len(labels))]
     label_of = {keys[code]: labels[code] for code in reversed(wanted)}  # "2001q3" and "2001Q3" are one wave
-    if not 2 <= len(label_of) <= options.MAX_WAVES:
-        raise DataError(
-            f"The time column gives {len(label_of):,} waves, but crcfast takes 2 to {options.MAX_WAVES}. Check "
-            "that it names the wave, or pick some with waves= (--waves)."
-        )
+    if len(label_of) < 2:
+        raise DataError("The time column gives 1 wave, but crcfast takes 2 or more. Check that it names the wave.")
     place = {key: wave for wave, key in enumerate(sorted(label_of))}
     return np.array([place.get(key, -1) for key in keys])[time.codes], [label_of[key] for key in place]

@@ -1,0 +1,113 @@
+"""From a formula's variables to `Rows`."""
+
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ...helpers.arrays import Floats, Indices, Mask
+from ...helpers.coded import CodedColumns
+from ...helpers.errors import DataError
+from ...helpers.options import MAX_SLOPES
+from ...helpers.segments import Segments
+from ..keys import Keys
+from ..layouts import UnitColumns, Variable, described
+from ..rows import Rows
+from .ordering import shuffled_ties
+from .recipe import Recipe
+from .scanning import title
+from .syntax import Formula
+from .terms import term_columns
+
+Variables = dict[str, list[Variable]]  # by expression. A polynomial has several
+
+
+class Complete(NamedTuple):
+    """Of the rows that have a unit and a time."""
+
+    rows: Segments
+    is_complete: Mask
+    time: Floats | None
+
+
+def _order(formula: Formula, given: Complete, rows: Segments, variables: Variables, factors: list[Keys]) -> Indices:
+    """Of the complete rows, with those shuffled that the time does not order."""
+    kept = np.flatnonzero(given.is_complete)
+    is_tied = np.zeros(len(kept), bool)
+    is_tied[rows.later] = True if given.time is None else rows.changes(given.time[kept]) == 0
+    if not is_tied.any():
+        return kept
+    own = dict.fromkeys([formula.y, *(text for term in formula.slopes for text in term)])
+    numbers = [variables[text][0].values[kept] for text in own]
+    controls = [each[0].values[kept] for text, each in variables.items() if text not in own]
+    return kept[shuffled_ties(rows, is_tied, numbers, [*controls, *(factor.codes[kept] for factor in factors)])]
+
+
+def _with_two_values(formula: Formula, variables: Variables) -> list[Variable]:
+    """y and the slopes that are such text. Each keeps its own name, so the summary says which value is 1."""
+    alone = [formula.y, *(term[0] for term in formula.slopes if len(term) == 1)]
+    return [variables[text][0] for text in alone if len(variables[text][0].categories or ()) == 2]
+
+
+def _coding(variable: Variable) -> str:
+    zero, one = cast(list[str], variable.categories)
+    return f"{variable.name} is 1 for {one} and 0 for {zero}"
+
+
+def _outcome(formula: Formula, variables: Variables) -> Variable:
+    y, *more = variables[formula.y]
+    if more or (y.categories is not None and len(y.categories) != 2):
+        raise DataError(f"y must be one number, or text with two values, but {title(formula.y)} is neither.")
+    return y._replace(categories=None)
+
+
+def _slopes(formula: Formula, variables: Variables, rows: Segments) -> list[Variable]:
+    own_names = {each.column_names()[0]: each.name for each in _with_two_values(formula, variables)}
+    slopes: list[Variable] = []
+    for term in formula.slopes:
+        names, columns = term_columns(term, variables, [*formula.slopes, *formula.controls])
+        if not names:
+            raise DataError(f"{title(':'.join(term))} has only one value, so it has no slope. Leave it out.")
+        if len(slopes) + len(names) > MAX_SLOPES:
+            raise DataError(
+                f"With {title(':'.join(term))}, each unit would have over {MAX_SLOPES} slopes, which is the limit; "
+                "text has one for each value but the first. Move some terms before the bar."
+            )
+        is_single = any(variables[text][0].is_single for text in term)
+        for name, values in zip(names, columns.dense().T, strict=True):
+            slope = Variable(own_names.get(name, name), np.ascontiguousarray(values), is_single=is_single)
+            slopes.append(slope.without_rounding(rows))
+    return slopes
+
+
+def assemble(recipe: Recipe, given: Complete, variables: Variables, factors: list[Keys], by_unit: UnitColumns) -> Rows:
+    """Every unit, even one without a complete row."""
+    formula = recipe.formula
+    rows = Segments(given.rows.sums(given.is_complete).astype(np.intp))
+    order = _order(formula, given, rows, variables, factors)
+    variables = {text: [each._replace(values=each.values[order]) for each in own] for text, own in variables.items()}
+    y = _outcome(formula, variables)
+    slopes = _slopes(formula, variables, rows)
+    controls = [term_columns(term, variables, [*formula.slopes, *formula.controls]) for term in formula.controls]
+    plain_controls = [variables[term[0]][0] for term in formula.controls if len(term) == 1]
+    about = replace(
+        described([[y], slopes, plain_controls, []], by_unit.traits),
+        controls=tuple(name for term in controls for name in term.names),
+        formula=formula.text,
+        time=", ".join(recipe.clock.columns) if recipe.clock else None,
+        absorbed={title("^".join(term)): len(keys.labels) for term, keys in zip(formula.factors, factors, strict=True)},
+        codings=tuple(map(_coding, _with_two_values(formula, variables))),
+        cautions=tuple(text for slope in slopes for text in slope.cautions),
+    )
+    return Rows(
+        y=y.values,
+        x=np.column_stack([slope.values for slope in slopes]),
+        random_controls=np.empty((len(order), 0)),
+        units=by_unit.units,
+        about=about,
+        controls=CodedColumns.side_by_side([term.columns for term in controls], len(order)),
+        counts=rows.counts,
+        time=None if given.time is None else given.time[order],
+        factors=tuple(factor.at(order) for factor in factors),
+        recipe=recipe,
+    )

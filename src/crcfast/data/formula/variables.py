@@ -1,0 +1,91 @@
+"""A formula's variables on all rows that have a unit and a time, and which of those rows are complete."""
+
+import ast
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...helpers.arrays import Mask
+from ...helpers.errors import DataError
+from ...helpers.labels import match_name, show
+from ..categories import MAX_CATEGORIES
+from ..cautions import labelled_numbers
+from ..keys import Keys, combine
+from ..layouts import Variable
+from ..selection import Gaps
+from .evaluation import Evaluator
+from .expressions import Expression
+from .scanning import title
+from .syntax import Formula
+
+Categories = Mapping[str, tuple[str, ...]]
+
+
+class Evaluated(NamedTuple):
+    numbers: dict[str, list[Variable]]  # by expression
+    labels: dict[str, Keys]  # likewise, for those with categories
+    factors: list[Keys]
+    gaps: Gaps  # by row
+
+
+def _numbers(evaluator: Evaluator, expression: Expression, is_control: bool) -> list[Variable]:
+    name = title(expression.text)
+    columns = evaluator.columns(expression.tree)
+    is_single = any(map(evaluator.values.is_single, expression.columns))
+    if is_control and isinstance(expression.tree, ast.Name):
+        evaluator.cautions += labelled_numbers(name, columns[0], evaluator.values.table.captions(name))
+    names = [name] if len(columns) == 1 else [f"{name}{degree + 1}" for degree in range(len(columns))]
+    return [Variable(name, values, is_single=is_single) for name, values in zip(names, columns, strict=True)]
+
+
+def evaluate(formula: Formula, evaluator: Evaluator, learned: Categories | None) -> Evaluated:
+    """With `learned`, the same variables have categories as in the fit."""
+    found = Evaluated({}, {}, [], [])
+
+    def note_gap(name: str, is_missing: Mask, first_fault: int) -> None:
+        for fault in evaluator.faults[first_fault:]:  # those are errors, and no reason to drop a row
+            is_missing = is_missing & ~fault.rows
+        found.gaps.append((f"missing {title(name)}", is_missing))
+
+    controls = {text for term in formula.controls for text in term}
+    for text in formula.variables():
+        expression = Expression(text)
+        first_fault = len(evaluator.faults)
+        if evaluator.is_categorical(expression.tree) if learned is None else text in learned:
+            found.labels[text] = evaluator.labels(expression.tree)
+            note_gap(text, found.labels[text].codes < 0, first_fault)
+        else:
+            found.numbers[text] = _numbers(evaluator, expression, is_control=text in controls)
+            note_gap(text, np.isnan(found.numbers[text][0].values), first_fault)
+    for factor in formula.factors:
+        first_fault = len(evaluator.faults)
+        found.factors.append(combine([evaluator.labels(Expression(text).tree) for text in factor]))
+        note_gap("^".join(factor), found.factors[-1].codes < 0, first_fault)
+    return found
+
+
+def _base(text: str, keys: Keys, names: list[str]) -> str:
+    match Expression(text).tree:
+        case ast.Call(func=ast.Name(id="C"), args=[_, ast.Constant(value=given)]) if given is not None:
+            return str(match_name(keys.captions.get(given) or show(given), names, "category"))
+    return names[0]
+
+
+def learn_categories(text: str, keys: Keys, complete: Mask) -> tuple[str, ...]:
+    """Those of the complete rows."""
+    codes = np.flatnonzero(np.bincount(keys.codes[complete]))
+    if len(codes) > MAX_CATEGORIES:
+        raise DataError(
+            f"{title(text)} has {len(codes):,} categories, and crcfast makes dummies for up to {MAX_CATEGORIES}. "
+            "Absorb it after the bar, or if it should be numeric, convert it."
+        )
+    names = list(dict.fromkeys(map(keys.name, codes.tolist())))
+    return tuple(dict.fromkeys([_base(text, keys, names), *names]))
+
+
+def coded(text: str, keys: Keys, categories: tuple[str, ...]) -> Variable:
+    """NaN for any other category."""
+    place = {category: code for code, category in enumerate(categories)}
+    places = [place.get(keys.name(code), np.nan) for code in range(len(keys.labels))]
+    return Variable(title(text), np.array([*places, np.nan], float)[keys.codes], list(categories))
