@@ -5,7 +5,7 @@ from ..estimators.averages.estimates import estimate_averages
 from ..estimators.checks.screening import screened
 from ..fitting import check_panel
 from ..helpers import options
-from ..helpers.errors import CrcError, warn
+from ..helpers.errors import CrcError, explaining_memory, warn
 from ..helpers.threads import using_threads
 from ..results.averages import Averages
 
@@ -25,7 +25,7 @@ def averages(
     panel
         With any number of regressors. Random controls count as regressors.
     period_effects
-        Whether w has a dummy for each wave.
+        Whether w has a dummy for each wave. A formula's panel has the factors that it names, and no others.
     slope_shifts
         Whether all slopes shift by a common amount in each wave. The means then have a row for each wave.
     trim
@@ -47,7 +47,11 @@ def averages(
             raise CrcError(f"{name} must be True or False, not {value!r}.")
     if trim is not None and not 0 <= options.finite("trim", trim) < 1:
         raise CrcError(f"trim must be a share from 0 up to 1, not {trim!r}: give 0.04 for 4%.")
-    with using_threads(None):
+    if panel.given.about.formula:
+        if slope_shifts:
+            raise CrcError("slope_shifts takes common waves. Build the panel with Panel.from_long, or leave it out.")
+        period_effects = False  # the formula names all its effects
+    with explaining_memory(), using_threads(None):
         found = estimate_averages(
             screened(panel.levels_without_traits, bool(period_effects)), bool(period_effects), bool(slope_shifts), trim
         )

@@ -8,6 +8,14 @@ from ..helpers.arrays import Floats, Mask
 RANK_TOLERANCE = 1e-9  # on the eigenvalues of a Gram matrix with a unit diagonal
 
 
+def inverse_root(gram: Floats) -> Floats:
+    """A square S with S S' = the pseudo-inverse. It is continuous in the Gram matrix, its columns' signs too."""
+    scale = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
+    values, vectors = np.linalg.eigh(gram * (scale[:, None] * scale))
+    kept = vectors[:, values > RANK_TOLERANCE]
+    return scale[:, None] * ((kept / np.sqrt(values[values > RANK_TOLERANCE])) @ kept.T)
+
+
 def pseudo_inverse(gram: Floats) -> Floats:
     """Ignores combinations that the data do not determine, whatever the columns' units."""
     scale = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))

@@ -42,12 +42,11 @@ class Averages(Quantities):
 
     def _header(self, level: float) -> list[str]:
         record, sample = self.record, self.record.sample
-        common = ["period effects"] * record.period_effects + list(
-            dict.fromkeys(sample.dummies.get(name, name) for name in sample.controls)
-        )
+        controls = dict.fromkeys(sample.dummies.get(name, name) for name in sample.controls)
+        common = [*["period effects"] * record.period_effects, *sample.absorbed, *controls]
         trimmed = "" if record.trimmed_share is None else f"; {record.trimmed_share:.1%} are trimmed"
         return [
-            f"Averages of the slope{'s' * (len(sample.x) > 1)} of {sample.y} on {' and '.join(sample.x)}",
+            f"Averages of the slope{'s' * (len(sample.x) > 1)} of {sample.y} on {sample.slope_names()}",
             *sample.lines(),
             f"Common to all units: {', '.join(common) or 'nothing'}",
             f"Units in each row: {', '.join(f'{row} {count:,}' for row, count in record.counts.items())}{trimmed}",

@@ -6,14 +6,17 @@ from functools import partial
 
 import numpy as np
 
+from ...data.rows import Rows
 from ...data.sample import ONE_CLUSTER, Sample
-from ...data.views import Levels
+from ...data.views import ByRow, Levels
 from ...helpers.arrays import Mask
 from ...helpers.errors import DataError
 from ..checks.support import support_of
 from ..estimate import Regression
 from ..influence import cluster_sums
 from ..linear import pseudo_inverse
+from .absorbed import AbsorbingEstimator
+from .on_waves import WaveEstimator
 from .rows import LEAST_UNITS, Estimated, RowEstimator, UnidentifiedError
 
 SAME = 1e-8  # two estimators are one if their gap has so little of the standard error
@@ -51,16 +54,18 @@ class _Attempts:
             self.left_out[row] = str(reason)
 
 
-def _equal_p(one: list[Estimated], other: list[Estimated], view: Levels, freedom: float) -> float | None:
+def _equal_p(one: list[Estimated], other: list[Estimated], view: ByRow, freedom: float) -> float | None:
     """Hotelling's test that two estimators agree on each slope, averaged over the waves."""
     from scipy.special import fdtrc
 
-    pairs = [list(zip(a.terms, b.terms, strict=True)) for a, b in zip(one, other, strict=True)]
+    pairs = [list(zip(a.terms, b.terms, strict=True)) for a, b in zip(one, other, strict=False) if a.terms]
+    if not pairs:
+        return None
     gap = np.array([sum(a.value - b.value for a, b in slope) for slope in pairs])
     sums = np.array(
         [cluster_sums(np.sum([a.influence - b.influence for a, b in slope], 0), view.cluster) for slope in pairs]
     )
-    own = np.array([cluster_sums(slope.terms[0].influence, view.cluster) for slope in other])
+    own = np.array([cluster_sums(slope.terms[0].influence, view.cluster) for slope in other if slope.terms])
     p = len(gap)
     if freedom < p or (np.linalg.norm(sums, axis=1) <= SAME * np.linalg.norm(own, axis=1)).any():
         return None  # too few clusters, or the two are one estimator, as when all units move alike
@@ -68,7 +73,7 @@ def _equal_p(one: list[Estimated], other: list[Estimated], view: Levels, freedom
     return float(fdtrc(p, freedom + 1 - p, statistic))
 
 
-def _trim_by_stayers(work: RowEstimator, attempts: _Attempts, trim: float | None) -> Mask:
+def _trim_by_stayers(work: WaveEstimator, attempts: _Attempts, trim: float | None) -> Mask:
     """Where most units have no wave to spare."""
     stayers = work.stayers(trim)
     if stayers.any() or work.terms.columns.width == len(work.terms.anchors):
@@ -86,22 +91,22 @@ def _named_rows(work: RowEstimator, found: dict[str, list[Estimated]], sample: S
     for row, slopes in found.items():
         # The usual factor for the within estimator. The other rows have none, as in Graham and Powell.
         factor = groups / (groups - 1) if row == "fixed_effects" else 1.0
-        for name, (terms, sizes) in zip(work.names, slopes, strict=True):
-            for wave, term in zip(sample.waves, terms, strict=False):
-                suffix = ", ".join([name] * (work.p > 1) + [wave] * (len(terms) > 1))
-                label, error = (
-                    row + f"[{suffix}]" * bool(suffix),
-                    np.linalg.norm(cluster_sums(term.influence, work.view.cluster)),
-                )
+        for place, (name, (terms, sizes)) in enumerate(zip((*work.names, *sample.controls), slopes, strict=False)):
+            for wave, term in enumerate(terms):
+                suffix = ", ".join([name] * (work.p > 1) + ([sample.waves[wave]] if len(terms) > 1 else []))
+                label = row + (f"[{suffix}]" if suffix else "") if place < work.p else f"coefficient[{name}]"
+                error = np.linalg.norm(cluster_sums(term.influence, work.view.cluster))
                 rows[label], leverage[label] = (term.value, float(np.sqrt(factor) * error)), [sizes]
     return rows, replace(sample, support=support_of(work.view, leverage))
 
 
-def estimate_averages(view: Levels, period_effects: bool, slope_shifts: bool, trim: float | None) -> AverageEstimates:
+def estimate_averages(
+    view: Levels | Rows, period_effects: bool, slope_shifts: bool, trim: float | None
+) -> AverageEstimates:
     sample = view.sample()
     if (groups := sample.n_clusters or sample.n_units) < LEAST_UNITS:
         raise DataError(f"Standard errors need at least {LEAST_UNITS} units or clusters. Check those columns.")
-    work = RowEstimator(view, period_effects, slope_shifts)
+    work = AbsorbingEstimator(view) if isinstance(view, Rows) else WaveEstimator(view, period_effects, slope_shifts)
     attempts = _Attempts({"fixed_effects": work.fixed_effects()}, {"fixed_effects": view.n_units})
     moves, counts, found = work.own.moves, view.rows.counts, attempts.found
     long, trimmed, stable_p = moves & (counts > work.p + 1), None, None
@@ -115,8 +120,10 @@ def estimate_averages(view: Levels, period_effects: bool, slope_shifts: bool, tr
         reason = f"it takes units with {work.p + 2} waves or more whose x moves"
         reason += f", and there are only {long.sum()}" * bool(long.any())
         attempts.left_out |= {"mean_group": f"{reason}; with fewer waves, own slopes have no mean", "variance": reason}
-    if not mostly_long:
+    if not mostly_long and isinstance(work, WaveEstimator):
         trimmed = _trim_by_stayers(work, attempts, trim)
+    elif not mostly_long:
+        attempts.left_out["trimmed_mean"] = "it takes common waves, so build the panel with Panel.from_long"
     elif trim is not None:
         trimmed = work.smallest(trim, counts > work.p)
         attempts.add("trimmed_mean", moves & ~trimmed, partial(work.means, fit))

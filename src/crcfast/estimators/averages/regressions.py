@@ -1,5 +1,6 @@
 """Least squares in each unit, around the common terms W δ that all units share."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,23 +41,37 @@ class CommonTerms:
 
 
 @dataclass(frozen=True, eq=False)
-class CommonFit:
+class CommonFit(ABC):
     """δ solves Σ w W'residual = 0."""
 
     terms: CommonTerms
     delta: Floats
-    gram: Floats
-    inverse: Floats
     residual: Floats
+
+    @abstractmethod
+    def solved(self, direction: Floats) -> Floats:
+        """(Σ w W'M W)⁺ direction."""
+
+    @abstractmethod
+    def determines(self, direction: Floats, sizes: Floats) -> bool:
+        """Whether the data identify direction'δ. `sizes` are those of the direction's entries."""
 
     def influence(self, direction: Floats) -> Floats:
         """Each unit's, on direction'δ."""
         return self.terms.weight * self.terms.rows.dots(
-            self.residual, self.terms.left_of(None, -self.inverse @ direction)
+            self.residual, self.terms.left_of(None, -self.solved(direction))
         )
 
+
+@dataclass(frozen=True, eq=False)
+class DirectFit(CommonFit):
+    gram: Floats
+    inverse: Floats
+
+    def solved(self, direction: Floats) -> Floats:
+        return self.inverse @ direction
+
     def determines(self, direction: Floats, sizes: Floats) -> bool:
-        """Whether the data identify direction'δ. `sizes` are those of the direction's entries."""
         scale = np.sqrt(np.where(np.diag(self.gram) > 0, np.diag(self.gram), 1))
         missed = np.abs(self.gram @ self.inverse @ direction - direction)
         return bool(
@@ -70,10 +85,10 @@ def _solved(terms: CommonTerms, gram: Floats, target: Floats) -> tuple[Floats, F
     return inverse @ target, gram, inverse
 
 
-def fit_common(terms: CommonTerms, y: Floats, basis: Floats) -> CommonFit:
+def fit_common(terms: CommonTerms, y: Floats, basis: Floats) -> DirectFit:
     target = terms.totals(terms.left_of(y, basis=basis), terms.weight)
     delta, gram, inverse = _solved(terms, projected_gram(terms.columns, terms.rows, basis, terms.weight), target)
-    return CommonFit(terms, delta, gram, inverse, terms.left_of(y, delta, basis))
+    return DirectFit(terms, delta, terms.left_of(y, delta, basis), gram, inverse)
 
 
 class OwnRegressions:
@@ -143,4 +158,4 @@ def fit_on_stayers(terms: CommonTerms, y: Floats, x: Floats, stayers: Indices, b
     gram = np.einsum("n,nra,nrb->ab", terms.weight[stayers], design, design, optimize=True)
     gram += projected_gram(terms.columns, rows, basis, terms.weight * longer)
     delta, gram, inverse = _solved(terms, gram, terms.totals(weighed(y), terms.weight))
-    return CommonFit(terms, delta, gram, inverse, weighed(terms.left_of(y, delta)))
+    return DirectFit(terms, delta, weighed(terms.left_of(y, delta)), gram, inverse)

@@ -1,37 +1,24 @@
 """Fixed effects, the mean of units' own slopes and their variance, each with the units' influence on it."""
 
-from dataclasses import replace
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from ...data.views import ROUNDING, Levels
+from ...data.views import ByRow
 from ...helpers.arrays import Floats, Mask
-from ...helpers.coded import CodedColumns
-from ...helpers.errors import IdentificationError
 from ...kernels.coded import coded_totals
-from ...kernels.reduction import patterns_of
-from ...kernels.stability import UnitRows
-from ...kernels.summaries import argsort, effective_count, spread
-from ..checks.regressors import collinearity, no_movers
-from ..checks.stability import check_stability
+from ...kernels.summaries import argsort
 from ..influence import Term
-from ..linear import independent_columns
-from ..subsample import MAX_CHECKED_UNITS, spread_over, thinned, thinning_step
-from ..within import centered, period_dummies
+from ..subsample import thinned
 from .regressions import (
     CommonFit,
     CommonTerms,
     OwnRegressions,
-    fit_common,
-    fit_on_stayers,
-    near_its_origin,
-    square_designs,
 )
 
 LEAST_UNITS = 2  # behind any row, for it to have a standard error
 TIED = 1e-10  # determinants this close, relatively, are trimmed together
-STAYER_RULE = 0.5  # Graham and Powell's, in their bandwidth of 0.5 spread N^(-1/3)
 
 
 class Estimated(NamedTuple):
@@ -41,80 +28,48 @@ class Estimated(NamedTuple):
     leverage: Floats  # each unit's, before its weight
 
 
+NOT_GIVEN = Estimated([], np.empty(0))  # for a slope whose mean the factors absorb
+
+
 class UnidentifiedError(Exception):
     """A row cannot be estimated, for this reason."""
 
 
-class RowEstimator:
-    """δ holds the period effects, each regressor's shifts by wave, and the controls' coefficients."""
+class RowEstimator(ABC):
+    """Around common terms W δ, which a subclass lays out and fits."""
 
-    def __init__(self, view: Levels, period_effects: bool, slope_shifts: bool) -> None:
-        self.view, self.rows, self.weight, self.slope_shifts = view, view.rows, view.shares(), slope_shifts
+    terms: CommonTerms
+
+    def __init__(self, view: ByRow) -> None:
+        self.view = view
+        self.rows = view.rows
+        self.weight = view.shares()
         self.x = np.hstack([view.x, view.random_controls])  # each has a slope of its own
         self.names = (*view.about.x, *view.about.random_controls)
-        self.own, self.p, self.y = OwnRegressions(view.rows, self.x), len(self.names), view.rows.centered(view.y)
-        self.n_periods = (len(view.about.waves) - 1) * period_effects
-        parts = [period_dummies(view)] * period_effects + [period_dummies(view, x) for x in self.x.T if slope_shifts]
-        columns = CodedColumns.side_by_side([*parts, centered(view.controls, view.rows)], len(self.y))
-        self.terms = CommonTerms(columns, view.rows, self.weight, self._anchors(columns))
+        self.p = len(self.names)
+        self.own = OwnRegressions(view.rows, self.x)
+        self.y = view.rows.centered(view.y)
 
-    def _anchors(self, columns: CodedColumns) -> Floats:
-        """The period effects are held orthogonal to an x that all units share."""
-        anchors = np.zeros((len(self.view.about.common_x), columns.width))
-        for anchor, name in zip(anchors, self.view.about.common_x, strict=True):
-            moves = self.own.within[self.names.index(name)]
-            anchor[: self.n_periods] = coded_totals(columns, self.rows.first, moves, self.weight)[: self.n_periods]
-            anchor /= np.linalg.norm(anchor)
-        return anchors
+    @abstractmethod
+    def fixed_effects(self) -> list[Estimated]:
+        """For each slope, and then for any controls that are reported."""
+
+    @abstractmethod
+    def common_fit(self) -> CommonFit:
+        """With each unit's own slopes projected out."""
+
+    def stability(self, fit: CommonFit) -> float | None:
+        """The p-value of the test of stable slopes, where there is one."""
+        return None
 
     def _shift_directions(self, slope: int, size: int) -> list[Floats]:
         """In δ, from the first wave's slope to each wave's."""
-        later = (len(self.view.about.waves) - 1) * self.slope_shifts
-        return [np.zeros(size), *np.eye(size)[self.n_periods + slope * later :][:later]]
+        return [np.zeros(size)]
 
     def _lengths(self, fit: CommonFit, direction: Floats, basis: Floats) -> Floats:
         """Of the weights that each unit's y has in direction'δ."""
-        weights = fit.terms.left_of(None, fit.inverse @ direction, basis)
+        weights = fit.terms.left_of(None, fit.solved(direction), basis)
         return np.sqrt(self.rows.dots(weights, weights))
-
-    def fixed_effects(self) -> list[Estimated]:
-        for name, within, x in zip(self.names, self.own.within, self.x.T, strict=True):
-            if np.abs(within).max() <= ROUNDING * np.abs(x).max():
-                raise no_movers(name)
-        first, basis = self.terms.columns.width, self.own.basis[:1]
-        columns = CodedColumns.side_by_side([self.terms.columns, CodedColumns.of(self.own.within.T)], len(self.y))
-        fit = fit_common(
-            replace(self.terms, columns=columns, anchors=np.pad(self.terms.anchors, ((0, 0), (0, self.p)))),
-            self.y,
-            basis,
-        )
-        others = np.r_[: self.n_periods, first - self.view.controls.width : columns.width]
-        if not (free := independent_columns(fit.gram[np.ix_(others, others)])[-self.p :]).all():
-            raise collinearity([*self.view.about.controls, *self.names], self.view.controls.width + int(free.argmin()))
-        slopes = [
-            [np.eye(columns.width)[first + j] + shift for shift in self._shift_directions(j, columns.width)]
-            for j in range(self.p)
-        ]
-        if not all(fit.determines(direction, np.abs(direction)) for slope in slopes for direction in slope):
-            raise IdentificationError(
-                "In some wave, x does not differ between units, so its slope's shift is not identified. "
-                "Leave out slope_shifts."
-            )
-        return [
-            Estimated(
-                [Term(float(each @ fit.delta), fit.influence(each)) for each in slope],
-                self._lengths(fit, slope[0], basis),
-            )
-            for slope in slopes
-        ]
-
-    def common_fit(self) -> CommonFit:
-        return fit_common(self.terms, self.y, self.own.basis)
-
-    def stayers_fit(self, stayers: Mask) -> CommonFit:
-        """Without shifts, no origin of y or x matters. With them it is Graham and Powell's own form, in levels."""
-        y, x = (near_its_origin(self.view), self.x) if self.slope_shifts else (self.y, self.own.within.T)
-        return fit_on_stayers(self.terms, y, x, np.flatnonzero(stayers), self.own.basis)
 
     def _share(self, units: Mask) -> Floats:
         if units.sum() < LEAST_UNITS:
@@ -123,19 +78,25 @@ class RowEstimator:
             )
         return self.weight * units / (self.weight @ units)
 
+    def _sizes(self, solver: Floats, weight: Floats) -> Floats:
+        """Of the terms that Σ weight W'solver adds up."""
+        columns = self.terms.columns._replace(values=np.abs(self.terms.columns.values))
+        return coded_totals(columns, self.rows.first, np.abs(solver), np.abs(weight))
+
     def means(self, fit: CommonFit, units: Mask) -> list[Estimated]:
         """Of these units' own slopes, b = solver'(y - W δ)."""
         share, columns, found = self._share(units), self.terms.columns, list[Estimated]()
         rest = self.terms.left_of(self.y, fit.delta)
         for j, solver in enumerate(self.own.solvers):
+            if self.names[j] in self.view.about.unidentified:
+                found.append(NOT_GIVEN)
+                continue
             b, pull, terms = self.rows.dots(solver, rest), self.terms.totals(solver, share), []
-            sizes = coded_totals(
-                columns._replace(values=np.abs(columns.values)), self.rows.first, np.abs(solver), share
-            )
+            sizes = self._sizes(solver, share)
             for shift in self._shift_directions(j, columns.width):
                 if not fit.determines(shift - pull, shift + sizes):
                     raise UnidentifiedError(
-                        "the units' own slopes cannot be told from the period effects or the controls"
+                        f"the units' own slopes cannot be told from {self.view.about.effects_name} or the controls"
                     )
                 terms.append(
                     Term(float(share @ b + shift @ fit.delta), share * (b - share @ b) + fit.influence(shift - pull))
@@ -151,27 +112,17 @@ class RowEstimator:
         """Var(b) less the mean of s² |solver|², with s² = RSS / (waves - p - 1)."""
         share, rows, rest, found = self._share(units), self.rows, self.terms.left_of(self.y, fit.delta), []
         freedom, squares = np.maximum(rows.counts - self.p - 1, 1), rows.dots(fit.residual, fit.residual)
-        for solver in self.own.solvers:
+        for name, solver in zip(self.names, self.own.solvers, strict=True):
             b, leverage = rows.dots(solver, rest), rows.dots(solver, solver) / freedom
             gap = b - share @ b
             own = gap**2 - leverage * squares
             pull = 2 * (self.terms.totals(fit.residual, share * leverage) - self.terms.totals(solver, share * gap))
+            if name in self.view.about.unidentified and not fit.determines(pull, self._sizes(solver, share * gap)):
+                raise UnidentifiedError(f"the factors also absorb differences between groups of units in {name}")
             found.append(
                 Estimated([Term(float(share @ own), share * (own - share @ own) + fit.influence(pull))], 1.0 * units)
             )
         return found
-
-    def stability(self, fit: CommonFit) -> float | None:
-        view, units = self.view, np.arange(self.view.n_units)
-        if self.rows.counts.max() < self.p + 3:
-            return None
-        if view.n_units > MAX_CHECKED_UNITS:
-            units = spread_over(self.own.determinant, thinning_step(view.n_units), view)
-        rows, counts = self.rows.rows_of(units), self.rows.counts[units]
-        x = self.x[rows] / np.median(thinned(np.einsum("njj->nj", self.own.triangle)[self.own.moves]), 0)
-        few = UnitRows(fit.residual[rows], x, counts.cumsum() - counts, patterns_of(view.observed[units]))
-        cluster = None if view.cluster is None else view.cluster[units]
-        return check_stability(few, self.weight[units], cluster, uncorrelated=bool(view.about.common_x)).p
 
     def smallest(self, share: float, units: Mask) -> Mask:
         """That share of the units, by det(X'X) and Hazen's percentile. Those that do not move count first."""
@@ -179,14 +130,3 @@ class RowEstimator:
         order = argsort(values)
         limit = np.interp(share, (weight[order].cumsum() - weight[order] / 2) / weight.sum(), values[order])
         return units & (self.own.determinant <= limit * (1 + TIED) * (share > 0))
-
-    def stayers(self, trim: float | None) -> Mask:
-        """Among units with just as many waves as coefficients."""
-        units = self.rows.counts == self.p + 1
-        if trim is not None or units.sum() < LEAST_UNITS:
-            return self.smallest(trim or 0.0, units) if units.any() else units
-        places, stays = np.flatnonzero(units), units.copy()
-        design, weight = square_designs(self.rows, self.x, places), self.weight[places]
-        change = design[:, 1, 1] - design[:, 0, 1] if self.p == 1 else np.linalg.det(design)
-        stays[places] = np.abs(change) <= STAYER_RULE * spread(change, weight) * effective_count(weight) ** (-1 / 3)
-        return stays | (units & ~self.own.moves)

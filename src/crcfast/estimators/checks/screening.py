@@ -2,18 +2,21 @@
 
 from dataclasses import replace
 from itertools import compress
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from ...data.categories import Bases, Covariates, dummy_name, linked_bases
-from ...data.views import Levels, View
+from ...data.rows import Rows
+from ...data.views import ByRow, Levels, View
 from ...helpers.arrays import Mask
 from ...helpers.coded import CodedColumns
 from ..linear import independent_columns
 from ..within import TwoWay
+from .absorption import without_absorbed
 
 AnyView = TypeVar("AnyView", bound=View)
+RowView = TypeVar("RowView", bound=ByRow)
 ZERO_CHANGES = 0.4  # of y's changes; past this share it has an atom. Reported hours of work have about a quarter
 STILL_UNITS = 0.15  # of the units; if more never change their y, a mixture would take them for exact slopes of zero
 TELLING_CHANGES = 3  # that a unit needs before a y that never changes is more than chance
@@ -41,7 +44,7 @@ def _without_idle_controls(view: AnyView) -> AnyView:
     return replace(view.with_controls(kept), about=about)
 
 
-def _without_idle_traits(view: Levels) -> Levels:
+def _without_idle_traits(view: RowView) -> RowView:
     """Likewise for a category that no mover has."""
     about, bases = view.about, {}
     movers = Covariates(CodedColumns.of(view.units.traits[view.movers()]), about.traits, about.trait_bases)
@@ -97,6 +100,9 @@ def _with_kind_of_outcome(view: AnyView) -> AnyView:
 def screened(view: AnyView, period_effects: bool = True) -> AnyView:
     if view.about.control_bases:
         view = _without_idle_controls(view)
+    if isinstance(view, Rows):
+        rows = _without_idle_traits(view) if view.about.trait_bases else view
+        return cast(AnyView, without_absorbed(_with_kind_of_outcome(rows)))
     if view.about.controls:
         view = _without_collinear_controls(view, period_effects)
     view = _with_kind_of_outcome(view)
