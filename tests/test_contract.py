@@ -44,7 +44,7 @@ def test_its_tuning_repeats_the_fit(result):
 def test_a_refit_follows_the_units_that_are_drawn(result, name):
     steep = FRAME.id % 2 == 1
     estimator = ESTIMATORS[name]
-    view = estimator.view(from_long(FRAME.assign(y=FRAME.y + 0.8 * FRAME.x * steep)))
+    view = estimator.view(from_long(FRAME.assign(y=FRAME.y + 0.8 * FRAME.x * steep)), result.tuning)
     fitted, rng = estimator.fit(view, result.tuning, 0, Workers()), np.random.default_rng(0)
     low, high = (fitted.refit(0.5 + (np.arange(800) % 2 == k), rng).density.mean_and_variance()[0][0] for k in (0, 1))
     assert high - low == pytest.approx(0.4, abs=0.15)

@@ -154,10 +154,9 @@ def test_a_fit_that_did_not_converge_warns():
     assert "did not converge" in said(found)
 
 
-@pytest.mark.parametrize("options", [{"x": ["x", "w"]}, {"random_controls": "w"}])
-def test_what_it_does_not_take(options):
+def test_it_takes_no_random_controls():
     with pytest.raises(crcfast.CrcError, match='method="adaptive"'):
-        fit(from_long(long_frame(waves=range(4)).assign(w=lambda rows: rows.x**2), **options))
+        fit(from_long(long_frame(waves=range(4)).assign(w=lambda rows: rows.x**2), random_controls="w"))
 
 
 def test_only_the_mixture_has_units_slopes():

@@ -141,3 +141,15 @@ def test_the_saved_model_scores_as_the_fitted_one(waves, ratio, monkeypatch):
     exact, saved = (model.unit_slopes(panel.given, 0.9).values for model in (fitted.model, fitted.estimate.unit_model))
     assert np.quantile(np.abs(saved - exact)[:, :4] / exact[:, 1:2], 0.95) < 0.01
     assert_close(saved[:, 5], exact[:, 5])
+
+
+def test_the_saved_model_keeps_the_weight_of_transitory_slopes(monkeypatch):
+    rng = np.random.default_rng(0)
+    dx = rng.normal(size=(600, 5))
+    dy = (rng.normal(1, 0.5, (600, 1)) + rng.normal(size=dx.shape)) * dx + 0.3 * rng.normal(size=dx.shape)
+    panel = crcfast.Panel.from_differences(dy, dx)
+    monkeypatch.setattr("crcfast.estimators.mixture.wave_fit.anonymous_unit", lambda _: 0.5)
+    fitted = ESTIMATORS["mixture"].fit(panel.levels, crcfast.Mixture(), 0, Workers())
+    assert fitted.model.step_one.passing > 0
+    exact, saved = (model.unit_slopes(panel.given, 0.9).values for model in (fitted.model, fitted.estimate.unit_model))
+    assert_close(saved[:, 5], exact[:, 5])

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypedDict,
 
 import numpy as np
 
-from ..data.views import Levels
+from ..data.formula.recipe import Recipe
+from ..data.views import View
 from ..distributions.protocol import Stack
 from ..helpers.arrays import Complexes, Floats, Indices
 from ..helpers.extras import require
@@ -107,18 +108,26 @@ class Spectrum:
 
 
 class UnitSlopes(NamedTuple):
-    values: Floats  # (units, UNIT_COLUMNS)
+    values: Floats  # (units, UNIT_COLUMNS for each slope in turn)
     n_waves: Indices
 
     @property
     def estimate(self) -> Floats:
-        return self.values[:, UNIT_COLUMNS.index("estimate")]
+        """(units, slopes)."""
+        return self.values[:, UNIT_COLUMNS.index("estimate") :: len(UNIT_COLUMNS)]
 
 
 class UnitScorer(Protocol):
     """What it takes to find any unit's own slope."""
 
-    def unit_slopes(self, given: Levels, level: float) -> UnitSlopes:
+    @property
+    def recipe(self) -> Recipe | None:
+        """If it was fitted by a formula."""
+
+    def marginal(self, slope: int) -> "UnitScorer":
+        """One that gives this slope alone."""
+
+    def unit_slopes(self, given: View, level: float) -> UnitSlopes:
         """For every unit of the panel, with NaN where it has none."""
 
 

@@ -12,6 +12,7 @@ from ..data.sample import Sample
 from ..data.views import View
 from ..helpers.arrays import Floats
 from ..helpers.workers import Workers
+from .checks.support import Support
 from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Note, Nudges, Tuning, UnitScorer
 
 Data = TypeVar("Data", bound=View)
@@ -27,6 +28,7 @@ class Fit(ABC):
 
     estimate: AnyEstimate
     dropped: dict[str, int] = field(default_factory=dict)  # units of the view that it could not use, by reason
+    support: Support | None = None  # of its rows, if it knows better than least squares on the view
     releases_gil: bool = False  # draws then gain from running on Python threads
 
     def nudges(self) -> Nudges | None:
@@ -65,7 +67,7 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
     score_label: ClassVar[str] = "score"  # of `result.cv`, in its plot
 
     @abstractmethod
-    def view(self, panel: Panel) -> Data:
+    def view(self, panel: Panel, tuning: Tuning) -> Data:
         """The part of the panel that it reads."""
 
     @abstractmethod

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import cast
 
-from ..data.sample import ONE_CLUSTER, Sample
+from ..data.sample import ONE_CLUSTER, Sample, some_names
 from ..distributions.protocol import Densities
 from .estimate import AnyEstimate, Note, SharedDiagnostics
 
@@ -71,11 +71,11 @@ def stability_lines(p: float | None) -> list[str]:
 
 def stability_notes(p: float | None, sample: Sample) -> Iterator[Note]:
     """For an estimate that takes slopes as constant."""
-    if p is None and len(sample.waves) < 4:
+    if p is None and 0 < len(sample.waves) < 4:
         count = "two" if len(sample.waves) == 2 else "three"
         yield Note(f"With {count} waves, the data cannot tell how much of the spread in slopes lasts. That takes four.")
     elif p is not None and p < TEST_LEVEL:
-        only = "" if len(sample.x) == 1 and not sample.random_controls else ", for one slope at a time"
+        only = ", with the random controls in x" if sample.random_controls else ""
         yield Note(
             f"Units' slopes change from wave to wave ({p_value(p)}), so the spread here includes a part that does not "
             "last. A curved response or a mismeasured x looks the same. For the spread that lasts, fit "
@@ -102,6 +102,8 @@ def disagreements(estimate: AnyEstimate, regressor: str) -> Iterator[Note]:
     (mean,), (variance,) = cast(Densities, estimate.density).mean_and_variance()
     slacks = (("mean", mean, MEAN_SLACK * variance**0.5), ("variance", variance, VARIANCE_SLACK * variance))
     for name, value, slack in slacks:
+        if f"moment_{name}" not in estimate.regression:  # absorbed effects leave the mean open
+            continue
         moment, error = estimate.regression[f"moment_{name}"]
         if name == "variance" and estimate.diagnostics.get("variance_floored"):
             if moment < -FAR_BELOW_ZERO * error:
@@ -134,9 +136,7 @@ def few_stayers_notes(count: float) -> Iterator[Note]:
 def block_notes(sample: Sample) -> Iterator[Note]:
     """For an estimator that reads the balanced block alone."""
     if sample.unused_share > MUCH_UNUSED:
-        only = (
-            "" if len(sample.x) == 1 and not sample.random_controls else ", but takes one slope and no random controls"
-        )
+        only = ", but takes no random controls" if sample.random_controls else ""
         yield Note(
             f"This fit needs units that are complete in consecutive waves, and leaves out {sample.unused_share:.0%} of "
             f'the usable rows. method="mixture" uses them all{only}.',
@@ -178,12 +178,25 @@ def sample_notes(sample: Sample) -> Iterator[Note]:
                 "error is too small."
             )
         yield Note(cause, warns=True)
-    if sample.common_x:
+    yield from unidentified_notes(sample)
+    if sample.common_x and not sample.formula:
         yield Note(
             f"{' and '.join(sample.common_x)} moves alike for all units, so two things are assumed: the period effects "
             "have no part that follows it, and the errors are uncorrelated in levels. Any common trend along it counts "
             "as the mean slope."
         )
+
+
+def unidentified_notes(sample: Sample) -> Iterator[Note]:
+    for name in filter(sample.x.__contains__, sample.unidentified):
+        yield Note(
+            f"{name} is alike for all units within the levels of {', '.join(sample.absorbed)}, so those effects absorb "
+            "its mean slope, and no number is given for it. Any density, variance and units' slopes are measured from "
+            "that mean, or from each group's if groups have effects of their own. To estimate it, drop the factor.",
+            warns=True,
+        )
+    if pairs := tuple(name for name in sample.unidentified if name not in sample.x):
+        yield Note(f"The absorbed effects take over {some_names(pairs)}, so the projection omits them.", warns=True)
 
 
 def atom_notes(sample: Sample) -> Iterator[Note]:

@@ -32,7 +32,7 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
     tuning_type = Adaptive
     score_label = "penalized loss"
 
-    def view(self, panel: Panel) -> Block:
+    def view(self, panel: Panel, tuning: Adaptive) -> Block:
         return panel.block
 
     def check(self, view: Block, tuning: Adaptive) -> None:

@@ -1,6 +1,7 @@
 """What a mixture fit says about how far to trust it."""
 
-from ..estimate import SharedDiagnostics
+from ..estimate import Estimate, SharedDiagnostics
+from .tuning import Mixture
 
 
 class MixtureDiagnostics(SharedDiagnostics):
@@ -9,7 +10,10 @@ class MixtureDiagnostics(SharedDiagnostics):
     n_rows: int
     exact_stayers: int
     effective_stayers: float
-    resolution: float
+    resolution: float | tuple[float, ...]
     noise_freedom: float | None
     iterations: int
     converged: bool
+
+
+MixtureEstimate = Estimate[Mixture, MixtureDiagnostics]

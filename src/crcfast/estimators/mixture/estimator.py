@@ -4,51 +4,90 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, cast
 
+import numpy as np
+
 from ...data.panel import Panel
+from ...data.rows import Rows
 from ...data.sample import Sample
 from ...data.views import Levels
 from ...helpers.errors import CrcError, IdentificationError
-from ...helpers.records import check_shapes, rebuilt
+from ...helpers.options import MAX_SLOPES, MAX_WAVES
+from ...helpers.records import FieldError, check_shapes, rebuilt
 from ...helpers.workers import Workers
 from .. import remarks
 from ..checks.regressors import check_count
-from ..estimate import Draws, Estimate, Note
+from ..estimate import Draws, Estimate, Note, UnitScorer
 from ..linear import first_collinear
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from .diagnostics import MixtureDiagnostics
+from .row_fit import fit_on_rows
+from .row_model import RowModel
+from .rows import step_one as rows_step
 from .tuning import Mixture
 from .wave_fit import fit_on_waves
 from .wave_model import WaveModel
-from .waves.step_one import chosen_slopes, common_slope
+from .waves import step_one as waves_step
 
 MixtureEstimate = Estimate[Mixture, MixtureDiagnostics]
+LONG_PANEL = 8  # waves of the median unit, from which `rows/` is the default. docs/accuracy.md compares the two
+FEW_ROWS = 6  # of the average unit, below which `rows/` tells permanent slopes less well
 MAX_TRAITS = 100  # with their dummies; each adds to every unit's work
 
 
 def _lasting_note(stable_p: float | None) -> Note:
     text = "The density, the variances and the test of equal slopes are about the part of each unit's slope that lasts."
     if stable_p is None:
-        text += " With so few waves, some of what passes stays in it."
+        text += " With so few observations a unit, some of what passes stays in it."
     elif stable_p < remarks.TEST_LEVEL:
         text += " Slopes also have a part that passes; a curved response or a mismeasured x looks the same."
     return Note(text)
 
 
-class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
+def _takes_waves(view: Levels | Rows, tuning: Mixture) -> bool:
+    can = isinstance(view, Levels) and view.n_slopes == 1 and len(view.about.waves) <= MAX_WAVES
+    if tuning.errors == "unstructured" and not can:
+        raise CrcError(
+            f'errors="unstructured" takes one slope and up to {MAX_WAVES} common waves, as Panel.from_long gives '
+            "them. Leave it out."
+        )
+    if tuning.errors is not None:
+        return tuning.errors == "unstructured"
+    # A tuning from before `errors` existed names its slopes, and has to repeat its fit.
+    return can and (tuning.slopes is not None or float(np.median(view.rows.counts)) < LONG_PANEL)
+
+
+def _slope_notes(estimate: MixtureEstimate, sample: Sample) -> Iterator[Note]:
+    """For one slope."""
+    found = estimate.diagnostics
+    assumed = "a normal shape" if sample.is_heaped else "a smooth shape with one peak"
+    yield from remarks.shape_notes(found, assumed)
+    if (found["noise_test_p"] or 0) < remarks.TEST_LEVEL and not sample.has_atom:  # an atom has its own warning
+        corrected = estimate.tuning.noise_model != "constant"
+        yield from remarks.noise_notes(found, corrected=corrected, remedy="Leave noise_model out to correct for it.")
+    if count := found["exact_stayers"]:
+        yield remarks.exact_stayer_note(count, 1)
+
+
+class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
     name = "mixture"
     tuning_type = Mixture
     has_unit_slopes = True
     floor_legend = "The data cannot tell this from zero. A mixture has some width even where all slopes are equal."
 
-    def view(self, panel: Panel) -> Levels:
-        if panel.given.n_slopes > 1 or panel.given.about.random_controls:
+    def view(self, panel: Panel, tuning: Mixture) -> Levels | Rows:
+        view = panel.levels
+        if view.about.random_controls:
             raise CrcError(
-                'The mixture estimator takes one slope and no random controls. Use the default, method="adaptive", '
-                "or pass the other variables as controls=."
+                "The mixture estimator takes no random controls. List them in x= for slopes of their own, which may "
+                'be correlated, or use the default, method="adaptive".'
             )
-        return panel.levels
+        if view.n_slopes > MAX_SLOPES:
+            raise CrcError(f"The mixture estimator takes up to {MAX_SLOPES} slopes. Pass the others as controls=.")
+        if _takes_waves(view, tuning):
+            return view
+        return view if isinstance(view, Rows) else Rows.of(view)
 
-    def check(self, view: Levels, tuning: Mixture) -> None:
+    def check(self, view: Levels | Rows, tuning: Mixture) -> None:
         check_count(view)
         names = view.about.traits
         if len(names) > MAX_TRAITS:
@@ -62,16 +101,18 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
                 "same for all, or follows from the other traits. Leave it out."
             )
 
-    def fit(self, view: Levels, tuning: Mixture, seed: int, workers: Workers) -> Fit:
-        return fit_on_waves(view, tuning)
+    def fit(self, view: Levels | Rows, tuning: Mixture, seed: int, workers: Workers) -> Fit:
+        return fit_on_rows(view, tuning, workers) if isinstance(view, Rows) else fit_on_waves(view, tuning)
 
     def header(self, estimate: MixtureEstimate) -> list[str]:
         found = estimate.diagnostics
         return [
-            f"Observations: {found['n_rows']:,}",
-            remarks.tuning_line(estimate.tuning, ("slopes", "noise_model", "n_components", "smoothing")),
-            remarks.resolution_line([found["resolution"]]),
-            *remarks.noise_lines(found),
+            *([] if cast(UnitScorer, estimate.unit_model).recipe else [f"Observations: {found['n_rows']:,}"]),
+            remarks.tuning_line(estimate.tuning, ("slopes", "errors", "noise_model", "n_components", "smoothing")),
+            remarks.resolution_line(
+                cast(float, each.diagnostics["resolution"]) for each in estimate.marginals or [estimate]
+            ),
+            *([] if estimate.marginals else remarks.noise_lines(found)),
             *remarks.stability_lines(found["stable_slopes_p"]),
             remarks.equal_slopes_line(found),
         ]
@@ -86,6 +127,11 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
             )
         if estimate.tuning.slopes == "lasting":
             yield _lasting_note(found["stable_slopes_p"])
+            if estimate.tuning.errors != "unstructured" and found["n_rows"] < FEW_ROWS * sample.n_units:
+                yield Note(
+                    "With so few rows a unit, heavy-tailed errors make the density's variance and the units' intervals "
+                    "too small. If the units share their waves, Panel.from_long and its default errors do better."
+                )
         else:
             yield from remarks.stability_notes(found["stable_slopes_p"], sample)
         if sample.is_heaped:
@@ -93,16 +139,10 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
                 f"Many units report the same {sample.y} in every wave, as with rounded answers. The fit therefore "
                 "takes slopes and noise as normal, which keeps the mean and the variance right."
             )
-        assumed = "a normal shape" if sample.is_heaped else "a smooth shape with one peak"
-        yield from remarks.shape_notes(found, assumed)
-        yield from remarks.disagreements(estimate, sample.x[0])
-        if (found["noise_test_p"] or 0) < remarks.TEST_LEVEL and not sample.has_atom:  # an atom has its own warning
-            corrected = estimate.tuning.noise_model != "constant"
-            yield from remarks.noise_notes(
-                found, corrected=corrected, remedy="Leave noise_model out to correct for it."
-            )
-        if count := found["exact_stayers"]:
-            yield remarks.exact_stayer_note(count, 1)
+        for name, marginal in zip(sample.x, estimate.marginals or [estimate], strict=True):
+            yield from remarks.disagreements(marginal, name)
+            for note in _slope_notes(marginal, sample):
+                yield note._replace(text=f"{name}: {note.text}") if estimate.marginals else note
         if not sample.common_x:
             yield from remarks.few_stayers_notes(found["effective_stayers"])
 
@@ -113,11 +153,15 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
             smoothing=cast(float, chosen.smoothing) * multiples.bandwidth,
         )
 
-    def common_slope(self, view: Levels, chosen: Mixture) -> CommonSlope:
-        return common_slope(view, chosen)
+    def common_slope(self, view: Levels | Rows, chosen: Mixture) -> CommonSlope:
+        return rows_step.common_slope(view, chosen) if isinstance(view, Rows) else waves_step.common_slope(view, chosen)
 
-    def validation_tunings(self, view: Levels, given: Mixture) -> list[Mixture]:
-        chosen = replace(given, slopes=chosen_slopes(view, given))
+    def validation_tunings(self, view: Levels | Rows, given: Mixture) -> list[Mixture]:
+        if isinstance(view, Rows):
+            whole = rows_step.RowStart.of(view, given).choices.tuning
+            chosen = replace(given, slopes=whole.slopes, errors=whole.errors)
+        else:
+            chosen = replace(given, slopes=waves_step.chosen_slopes(view, given))
         has_fallback = given.slopes is None and chosen.slopes == "lasting"
         return [chosen, replace(chosen, slopes="constant")] if has_fallback else [chosen]
 
@@ -127,7 +171,14 @@ class MixtureEstimator(Estimator[Levels, Mixture, MixtureDiagnostics]):
     def is_lasting(self, chosen: Mixture) -> bool:
         return chosen.slopes == "lasting"
 
-    def unit_model_from_saved(self, content: Mapping[str, Any]) -> WaveModel:
-        model = rebuilt(WaveModel, content, "unit_model")
+    def unit_model_from_saved(self, content: Mapping[str, Any]) -> WaveModel | RowModel:
+        model: WaveModel | RowModel
+        match content:
+            case {"kind": RowModel.kind}:
+                model = rebuilt(RowModel, content, "unit_model")
+            case {"kind": WaveModel.kind}:
+                model = rebuilt(WaveModel, content, "unit_model")
+            case _:
+                raise FieldError("unit_model.kind", "is missing or unknown")
         check_shapes(model.shapes(), "unit_model")
         return model

@@ -7,15 +7,16 @@ from ...helpers import options
 from ..protocol import Method
 
 SLOPES = ("lasting", "constant")
+ERRORS = ("unstructured", "ar1", "independent")
 NOISE_MODELS = ("constant", "size", "unit")
 COMPONENT_RANGE = (16, 128)  # from the fewest that can hold a normal, to finer than a billion units could resolve
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mixture(Method):
-    """The estimator for unbalanced panels, traits and each unit's own slope. It takes one slope.
+    """The estimator for any long table, with up to six slopes a unit, traits and each unit's own slopes.
 
-    From whatever waves it has, each unit becomes one equation, `Y = X β + noise`. Then
+    From whatever rows it has, each unit becomes one equation for each slope, `Y = X β + noise`. Then
 
         β = m + s e
 
@@ -28,7 +29,12 @@ class Mixture(Method):
     slopes
         With "lasting", a unit's slope is β plus a part that passes, and the density, the spread and the units'
         slopes are those of β: what its early and its late waves agree on. With "constant", as in the paper,
-        nothing passes. The default is "lasting" where most movers have four waves or more.
+        nothing passes. The default is "lasting" where many movers have four rows or more.
+    errors
+        Over a unit's rows, the errors are "unstructured", with any covariance between common waves; "ar1", which is
+        an AR(1) in continuous time plus white noise; or "independent". The first takes one slope and up to 60 waves.
+        It is the default where the median unit has fewer than eight waves, or `slopes` is given. Otherwise, and for
+        a formula, the default is "ar1", or "independent" if there is no time.
     noise_model
         The level of the noise is "constant", a function of the "size" of a unit's moves and of its traits,
         or each "unit"'s own, shrunk toward that function. The default is "unit". With two waves it is
@@ -64,11 +70,13 @@ class Mixture(Method):
     max_iterations: int | None = None
     effective_units: float | None = None
     slopes: str | None = None
+    errors: str | None = None
 
     def __post_init__(self) -> None:
         options.check_fields(
             self,
             slopes=partial(options.one_of, choices=SLOPES),
+            errors=partial(options.one_of, choices=ERRORS),
             noise_model=partial(options.one_of, choices=NOISE_MODELS),
             n_components=partial(options.whole, low=COMPONENT_RANGE[0], high=COMPONENT_RANGE[1]),
             smoothing=partial(options.within, 0.01, 100),

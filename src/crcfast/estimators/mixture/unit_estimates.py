@@ -5,12 +5,14 @@ own slope = β + ε / sqrt(precision),   where ε is of order 1
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...helpers.arrays import Floats, Indices, Mask
 from .outcomes import Outcome
+
+PILOT_UNITS = 12_000  # a panel with twice as many or more starts from about this many
 
 
 class FeatureRows(NamedTuple):
@@ -48,6 +50,11 @@ class Features(NamedTuple):
             start = columns.stop
         return cls(values, tuple(groups))
 
+    @property
+    def n_spread(self) -> int:
+        """How many of them, from the first on, the spread depends on."""
+        return max((group.columns.stop for group in self.groups if group.moves_spread), default=1)
+
 
 class HalfGap(NamedTuple):
     """Where step 1 leaves transitory slopes to step 2: what shows them, the gap between a unit's halves."""
@@ -63,13 +70,25 @@ class UnitEstimates(NamedTuple):
     side: Floats  # ±1: whether its x mostly rises or falls, which decides the sign of a skewed noise
     freedom: Indices  # the degrees of freedom of its own that stand behind its level of noise...
     prior_freedom: float | None  # ...and those that the other units lend it; None if its level counts as known
-    pure_noise: Floats  # one draw of ε, which takes one of those degrees of freedom; zero where it has none
+    pure_noise: Floats  # one draw of ε alone...
+    has_pure_noise: Mask  # ...if it has one...
+    pure_freedom: Indices  # ...and the degrees of freedom of the level that this was divided by
     features: Features
     halves: HalfGap | None = None
 
     @property
     def moves(self) -> Mask:
         return self.precision > 0
+
+    def at(self, units: Indices | slice) -> "UnitEstimates":
+        arrays: dict[str, Any] = {
+            name: value[units] for name, value in self._asdict().items() if isinstance(value, np.ndarray)
+        }
+        return self._replace(
+            features=self.features._replace(values=self.features.values[units]),
+            halves=self.halves and HalfGap(*(values[units] for values in self.halves)),
+            **arrays,
+        )
 
 
 class CommonInfluence(NamedTuple):
@@ -104,5 +123,6 @@ class EstimatedPanel:
     slope_variance: float  # around those means
     variance_of_variance: float  # what the errors' estimated covariance adds to that of the slopes' variance
     transitory_chance: float  # from 0 to 1: how far step 2 should expect transitory slopes
+    noise_is_standard: bool  # whether step 1 vouches that ε is symmetric, with a variance near 1
     scale: SlopeScale
     outcome: Outcome

@@ -52,7 +52,9 @@ def fit_on_waves(view: Levels, method: Mixture) -> WaveFit:
     pilot = found.pilot
     units = found.reduced.reduction.units
     law = fit_law(found.estimated, pilot.tuning)
-    model = WaveModel(Encoding.learn(view), pilot.scales, pilot.step_one, found.reduced.features, law.fitted())
+    model = WaveModel(
+        Encoding.learn(view), pilot.scales, pilot.step_one, found.reduced.features, law.fitted(given_shape=False)
+    )
 
     noise = checks.noise_by_size(pilot)
     resolution = law.resolution()

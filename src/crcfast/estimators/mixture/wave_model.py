@@ -5,10 +5,11 @@ Scoring reads the model and each unit's own data, and nothing of the other units
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from ...data.views import Levels
+from ...data.views import View
 from ...helpers.arrays import Floats
 from ...helpers.records import ShapeCheck
 from ...helpers.stretches import by_chunks
@@ -26,6 +27,7 @@ from .waves.scales import Scales
 class WaveModel:
     """Its fields, and theirs in turn, are its saved form. docs/format.md lists them."""
 
+    kind: ClassVar[str] = "waves"
     encoding: Encoding
     scales: Scales
     step_one: StepOne
@@ -68,8 +70,15 @@ class WaveModel:
             law=self.law.in_unit(ratio),
         )
 
-    def unit_slopes(self, given: Levels, level: float) -> UnitSlopes:
-        view, can_score = self.encoding.apply(given)
+    @property
+    def recipe(self) -> None:
+        return None
+
+    def marginal(self, slope: int) -> "WaveModel":
+        return self
+
+    def unit_slopes(self, given: View, level: float) -> UnitSlopes:
+        view, can_score = self.encoding.apply(given.in_levels())
         scored = np.flatnonzero(can_score)
         scored = scored[np.argsort(patterns_of(view.observed)[scored], kind="stable")]
 

@@ -41,7 +41,7 @@ class PaperEstimator(Estimator[Block, Paper, PaperDiagnostics]):
     reflects = True  # as the paper prescribes
     score_label = "cross-validation score"
 
-    def view(self, panel: Panel) -> Block:
+    def view(self, panel: Panel, tuning: Paper) -> Block:
         return panel.block
 
     def check(self, view: Block, tuning: Paper) -> None:

@@ -71,14 +71,13 @@ class EquationMap:
     def apply(self, estimates: UnitEstimates, stayer_scale: float = 1.0) -> Equations:
         """Each is signed by its x's direction, so that a skewed noise shows."""
         x = estimates.side * np.sqrt(estimates.precision)
-        other_freedom = np.maximum(estimates.freedom - 1, 0)
         return Equations(
             features=estimates.features.values,
             x=x * self.scale,
             y=x * (estimates.slope - self.center),
             pure=estimates.pure_noise,
-            pure_weight=np.where(estimates.freedom > 0, stayer_scale, 0.0),
+            pure_weight=np.where(estimates.has_pure_noise, stayer_scale, 0.0),
             level_error=level_error(estimates.freedom, estimates.prior_freedom) - self.usual_looseness,
-            pure_level_error=level_error(other_freedom, estimates.prior_freedom) - self.usual_looseness,
+            pure_level_error=level_error(estimates.pure_freedom, estimates.prior_freedom) - self.usual_looseness,
             halves=_halves(estimates),
         )

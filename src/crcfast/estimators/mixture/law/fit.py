@@ -19,7 +19,7 @@ from .density import Tabulator
 from .equations import EquationMap
 from .fitted import FittedLaw
 from .parameters import Parameters, Places, shape_table
-from .priors import free_prior, held_normal
+from .priors import free_prior, held_normal, with_standard_noise
 from .resolution import resolved_frequency
 from .step_two import Maximum, StepTwo
 from .uncertainty import density_nudges
@@ -69,10 +69,16 @@ class LawFit:
     def density(self) -> NormalMixtures:
         return self._density_at(self.theta, self.second.weight)
 
-    def fitted(self) -> FittedLaw:
+    def fitted(self, *, given_shape: bool) -> FittedLaw:
+        """A tilt of the curve undoes a shift in the mean's constant, so that constant alone is far less certain than
+        any unit's mean. `given_shape` leaves that out of the units' posteriors. Fits on waves keep it, as released."""
         parameters = self.second.parameters
         mean = parameters.places.mean
         covariance = self.maximum.for_units().covariance
+        if given_shape:
+            with_shape = np.r_[parameters.places.curve, parameters.places.skew]
+            across = covariance[:, with_shape]
+            covariance = covariance - across @ np.linalg.solve(across[with_shape], across.T)
         return FittedLaw(parameters.equations, parameters.named(self.theta), covariance[mean, mean])
 
     def resolution(self) -> Resolution:
@@ -140,12 +146,14 @@ def fit_law(panel: EstimatedPanel, tuning: Mixture) -> LawFit:
     has_halves = panel.pilot_estimates.halves is not None
 
     equation_map = EquationMap.learn(panel)
-    places = Places.of(groups, n_components, has_halves)
+    places = Places.of(panel.pilot_estimates.features, n_components, has_halves)
     table = shape_table(n_components) if has_halves or panel.pilot is not None else None  # else exact sums are quick
     equations = _all_equations(panel, equation_map, cast(float, tuning.stayer_scale))
     second = StepTwo(Parameters(places, equation_map, table), equations, panel.weight, panel.pilot)
 
     prior = free_prior(places, groups, cast(float, tuning.smoothing), panel.transitory_chance)
+    if panel.noise_is_standard:
+        prior = with_standard_noise(prior, places)
     if panel.outcome.is_linear:
         prior = held_normal(prior, places)
     means = (panel.pilot_means - equation_map.center) / equation_map.scale

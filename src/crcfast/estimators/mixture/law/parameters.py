@@ -9,7 +9,7 @@ import numpy as np
 from ....helpers.arrays import Floats
 from ....kernels.likelihood import NOISE_PARTS, Equations, Law, Likelihood, Transitory, likelihood
 from ....kernels.shape_table import TABULATED_COMPONENTS, ShapeTable
-from ..unit_estimates import FeatureGroup
+from ..unit_estimates import FeatureGroup, Features
 from .coefficients import Coefficients, components
 from .equations import EquationMap
 
@@ -28,10 +28,10 @@ class Places(NamedTuple):
     skew: slice
 
     @classmethod
-    def of(cls, groups: tuple[FeatureGroup, ...], n_components: int, has_halves: bool) -> "Places":
+    def of(cls, features: Features, n_components: int, has_halves: bool) -> "Places":
         counts = {
-            "mean": max((group.columns.stop for group in groups), default=1),
-            "spread": max((group.columns.stop for group in groups if group.moves_spread), default=1),
+            "mean": features.values.shape[1],
+            "spread": features.n_spread,
             "curve": n_components,
             "noise_logits": NOISE_PARTS,
             "noise_means": NOISE_PARTS,

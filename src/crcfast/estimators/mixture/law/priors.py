@@ -24,6 +24,8 @@ LOG_TAIL = Normal(-5.0, 0.25)  # nearly normal unless the data insist
 NOISE_LOGITS = Normal((0, 0, -2.5), 0.5)
 NOISE_MEANS = Normal(0.0, 4.0)
 NOISE_LOG_SDS = Normal((-0.3, 0.1, 0.7), 1.0)
+STANDARD_LOGITS = Normal((0, 0, -4), 0.5)
+STANDARD_LOG_SDS = Normal((-0.1, 0.1, 0.7), (20, 20, 4))
 TRANSITORY = Normal((-1, 1, -2.5), (0.5, 1, 0.5))  # as in `Coefficients.passing`
 NOTHING_TRANSITORY = np.array([-4, 0, -8])  # added to those means, where no transitory slopes are expected
 REQUESTED_PRECISION = 0.1  # the user asked for those features, so they are hardly shrunk
@@ -111,6 +113,16 @@ def free_prior(at: Places, groups: tuple[FeatureGroup, ...], smoothing: float, t
         curve_block=int(block_of[at.curve.start]),
         skew_block=int(block_of[at.skew.start]),
     )
+
+
+def with_standard_noise(prior: Prior, at: Places) -> Prior:
+    """Symmetric, and near the standard normal unless the pure noise shows otherwise."""
+    center = prior.center.copy()
+    fixed = prior.fixed.copy()
+    fixed[at.noise_means] = HELD
+    center[at.noise_logits], fixed[at.noise_logits] = STANDARD_LOGITS
+    center[at.noise_log_sds], fixed[at.noise_log_sds] = STANDARD_LOG_SDS
+    return replace(prior, center=center, fixed=fixed)
 
 
 def held_normal(prior: Prior, at: Places) -> Prior:

@@ -36,7 +36,8 @@ def unit_estimates(noise: NoiseLaw, residuals: UnitResiduals, pure: PureNoise, f
     reduced = residuals.reduced
     # The draw of pure noise is divided by the level that the other directions show, and so is independent of that.
     other_squares = np.maximum(pure.squares - reduced.pure**2, 0)
-    level_of_others = noise.own(residuals.typical, other_squares, np.maximum(pure.freedom - 1, 0))
+    other_freedom = np.maximum(pure.freedom - 1, 0)
+    level_of_others = noise.own(residuals.typical, other_squares, other_freedom)
     halves = reduced.halves
     return UnitEstimates(
         slope=reduced.slope,
@@ -45,6 +46,8 @@ def unit_estimates(noise: NoiseLaw, residuals: UnitResiduals, pure: PureNoise, f
         freedom=pure.freedom,
         prior_freedom=noise.freedom,
         pure_noise=reduced.pure / np.sqrt(level_of_others),
+        has_pure_noise=pure.freedom > 0,
+        pure_freedom=other_freedom,
         features=features,
         halves=halves and HalfGap(halves.gap / np.sqrt(pure.level), halves.early_load, halves.gap_load),
     )

@@ -57,6 +57,7 @@ def find(view: Levels, method: Mixture) -> WaveFindings:
         slope_variance=first.step_one.slope_variance,
         variance_of_variance=variance_of_variance,
         transitory_chance=first.transitory.chance if first.reduction.split else 0.0,
+        noise_is_standard=False,
         scale=first.scales.of_slope,
         outcome=first.units.outcome,
     )

@@ -11,16 +11,17 @@ from ....helpers.segments import Segments
 from ....kernels.summaries import effective_count, median
 from ...protocol import CommonSlope
 from ...subsample import spread_over, standing_for_all
+from ..requirements import shows_pure_noise
 from ..transforms import Standardizer
 from ..tuning import Mixture
+from ..unit_estimates import PILOT_UNITS
 from .arranged import Arranged, arrange, sorted_units
-from .choices import check_collinearity, shows_pure_noise, with_model
+from .choices import check_collinearity, with_model
 from .move_features import MoveFeatureMap
 from .reduction import Reduction, StepOne, UnitResiduals
 from .scales import Scales
 from .transitory import TransitoryEvidence
 
-PILOT_UNITS = 12_000  # a panel with twice as many or more starts from about this many
 PILOT_MOVERS = 500  # that a pilot has to have
 TURNS = 12  # each leaves about a third of the error
 TRANSITORY_TURNS = 4  # the last of those, which allow for transitory slopes
@@ -93,7 +94,9 @@ class _Start(NamedTuple):
         pilot = _pilot(units)
         pilot_units = units if pilot is None else units.at(pilot).compact()
         pilot_weight = weight if pilot is None else standing_for_all(weight, pilot)
-        tuning = with_model(replace(method, effective_units=n), pilot_units, pilot_weight, view.about)
+        tuning = with_model(
+            replace(method, effective_units=n, errors="unstructured"), pilot_units, pilot_weight, view.about
+        )
         return cls(tuning, units, weight, pilot, pilot_units, pilot_weight)
 
 
@@ -134,7 +137,7 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
     reduction = Reduction(
         units=pilot_units,
         features=feature_map.apply(pilot_units),
-        has_pure_noise=shows_pure_noise(pilot_units, pilot_weight),
+        has_pure_noise=shows_pure_noise(pilot_units.freedom, pilot_weight * pilot_units.moves),
         split=tuning.slopes == "lasting",
     )
     step_one, residuals, transitory = _settled(reduction, pilot_weight, tuning)

@@ -1,0 +1,59 @@
+"""Which model a long table can bear, and so the tuning that the user left open."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....data.rows import Rows
+from ....helpers.arrays import Floats, Mask
+from ....helpers.errors import IdentificationError
+from ....kernels.filter import RowTable
+from ..outcomes import outcome_of
+from ..requirements import check_stayers, is_enough_twice, refuse_lasting, refuse_noise_model, shows_pure_noise
+from ..tuning import Mixture
+from .tables import CenteredRows
+
+
+class RowChoices(NamedTuple):
+    tuning: Mixture
+    can_tell: Mask  # for each slope, whether enough units move in both halves to tell what is permanent
+    has_pure_noise: bool
+
+
+def moves_in_both(table: RowTable) -> Mask:
+    """(units, slopes)."""
+    rows = table.rows
+    position = rows.positions()
+    middle = rows.repeated(table.middle)
+    is_early = (position > 0) & (position < middle)
+    is_late = position > middle
+    moved = np.diff(table.x, axis=0, prepend=0) != 0
+    return np.column_stack([(rows.sums(each & is_early) > 0) & (rows.sums(each & is_late) > 0) for each in moved.T])
+
+
+def errors_of(view: Rows, wanted: str | None) -> str:
+    if wanted == "ar1" and view.time is None:
+        raise IdentificationError('errors="ar1" needs the order of the rows. Name their time with time= (--time).')
+    return wanted or ("independent" if view.time is None else "ar1")
+
+
+def choose(view: Rows, given: CenteredRows, weight: Floats, tuning: Mixture) -> RowChoices:
+    is_linear = outcome_of(view.about).is_linear
+    movers = weight * given.moves.any(1)
+    freedom = np.maximum(view.counts - 1 - given.moves.sum(1), 0)
+    has_pure_noise = shows_pure_noise(freedom, movers)
+    if not has_pure_noise:
+        if tuning.noise_model not in (None, "constant"):
+            refuse_noise_model(tuning.noise_model)
+        check_stayers(
+            given.sizes()[view.counts > 1, 0], freedom[view.counts > 1], weight[view.counts > 1], view.about.x[0]
+        )
+    noise_model = tuning.noise_model or ("unit" if has_pure_noise and not is_linear else "constant")
+
+    twice = moves_in_both(given.table)
+    can_tell = np.array([is_enough_twice(twice[:, k], weight * moves) for k, moves in enumerate(given.moves.T)])
+    if tuning.slopes == "lasting" and not can_tell.any():
+        refuse_lasting("four rows or more")
+    slopes = tuning.slopes or ("lasting" if can_tell.any() and not is_linear else "constant")
+    return RowChoices(replace(tuning, noise_model=noise_model, slopes=slopes), can_tell, has_pure_noise)

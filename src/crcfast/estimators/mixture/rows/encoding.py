@@ -1,0 +1,115 @@
+"""The fit's variables, factors and waves by name, so that any table can be scored in them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....data.categories import Covariates
+from ....data.keys import Keys
+from ....data.rows import Rows
+from ....data.views import View
+from ....helpers.arrays import Floats, Indices, Mask
+from ....helpers.coded import CodedColumns
+from ....helpers.errors import DataError, warn
+from ..covariates import Covariate, covariates_of, encoded, encoded_traits
+
+
+@dataclass(frozen=True, eq=False)
+class Absorbed:
+    """One factor, with an entry for each level that the fit saw."""
+
+    name: str
+    levels: tuple[str, ...]
+    effects: Floats
+    weights: Floats  # Σ 1 / level of noise over its rows
+
+    @classmethod
+    def of(cls, name: str, factor: Keys, effects: Floats, weights: Floats) -> "Absorbed":
+        seen = np.flatnonzero(weights > 0)
+        return cls(name, tuple(factor.texts(seen)), effects[seen], weights[seen])
+
+    def places(self, factor: Keys) -> Indices:
+        """Of each of that factor's levels among these, or -1."""
+        place_of = {level: place for place, level in enumerate(self.levels)}
+        return np.array([place_of.get(text, -1) for text in factor.texts(np.arange(len(factor.labels)))], np.intp)
+
+
+class EncodedRows(NamedTuple):
+    view: Rows  # the units that can be scored, with the fit's columns
+    places: Indices  # of those among all
+    counts: Indices  # of all units' rows that count
+
+
+@dataclass(frozen=True)
+class RowEncoding:
+    y: str
+    x: tuple[str, ...]
+    has_time: bool
+    waves: tuple[str, ...]  # none for a formula's table
+    controls: tuple[Covariate, ...]
+    traits: tuple[Covariate, ...]
+
+    @classmethod
+    def learn(cls, view: Rows) -> "RowEncoding":
+        about = view.about
+        return cls(
+            y=about.y,
+            x=about.x,
+            has_time=view.time is not None,
+            waves=about.waves,
+            controls=covariates_of(about.controls, about.dummies, about.control_bases),
+            traits=covariates_of(about.traits, about.dummies, about.trait_bases),
+        )
+
+    def _check(self, view: Rows, factors: tuple[Absorbed, ...]) -> None:
+        about = view.about
+        if (about.y, about.x) != (self.y, self.x):
+            raise DataError(
+                f"The fit is of {self.y} on {', '.join(self.x)}, but this panel has {about.y} on "
+                f"{', '.join(about.x)}. Build it as for the fit."
+            )
+        if list(about.absorbed) != [factor.name for factor in factors] or (view.time is not None) != self.has_time:
+            raise DataError(
+                "This panel has another time, or other absorbed factors, than the fit. Build it as for that."
+            )
+
+    def _in_fitted_waves(self, view: Rows, period: Absorbed) -> tuple[Rows, Indices]:
+        """Waves are as far apart as they were in the fit, and those that it did not see are left out."""
+        (factor,) = view.factors
+        is_known = period.places(factor) >= 0
+        if is_known.sum() < 2:
+            raise DataError(
+                f"The fit is in waves {', '.join(period.levels)}, but this panel has waves "
+                f"{', '.join(view.about.waves)}. Build it as for the fit."
+            )
+        if others := [wave for wave, known in zip(view.about.waves, is_known, strict=True) if not known]:
+            warn(f"The fit knows nothing of the waves {', '.join(others)}, so the units' slopes leave them out.")
+        times = np.array([self.waves.index(wave) if wave in self.waves else 0 for wave in view.about.waves], float)
+        return replace(view, time=times[factor.codes]).where(is_known[factor.codes], least=0)
+
+    def _controls(self, view: Rows, moves: Mask) -> tuple[CodedColumns, Mask]:
+        about = view.about
+        if about.formula:  # its recipe has made the fit's own columns, of which the fit may have left some out
+            names = [control.name for control in self.controls]
+            return view.controls.only(np.isin(about.controls, names)), np.zeros(view.n_units, bool)
+        given = Covariates(view.controls, about.controls, about.control_bases)
+        return encoded(self.controls, given, view.rows, moves, "control")
+
+    def apply(self, given: View, factors: tuple[Absorbed, ...]) -> EncodedRows:
+        view = given if isinstance(given, Rows) else Rows.of(given.in_levels())
+        self._check(view, factors)
+        if self.waves:
+            view, _ = self._in_fitted_waves(view, *factors)
+        counts = view.counts
+        places = np.flatnonzero(counts)
+        view = view.subset(places)
+        about = view.about
+        moves = view.movers()
+        controls, unknown_control = self._controls(view, moves)
+        traits = encoded_traits(self.traits, view.units.traits, about.traits, about.trait_bases, moves)
+        units = view.units._replace(weights=None, cluster=None, traits=traits.columns.dense())
+        usable = np.flatnonzero(~np.isnan(traits.columns.values).any(1) & ~unknown_control & ~traits.is_unknown)
+        if not len(usable):
+            raise DataError("No unit of this table has complete rows, and all the fit's traits in known categories.")
+        return EncodedRows(replace(view, controls=controls, units=units).subset(usable), places[usable], counts)

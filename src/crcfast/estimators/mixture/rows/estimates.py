@@ -1,0 +1,65 @@
+"""From each unit's Gram matrix to one slope's `UnitEstimates`.
+
+The other slopes are integrated out, as normal given this one:
+
+    β - means = loads (β_k - mean_k) + rest,   loads = Cov(β, β_k) / Var(β_k)
+
+So the unit's own estimate is its GLS coefficient on x loads. Its draw of pure noise is the gap between its halves' own
+slopes. That has the tails of the estimate's noise, and shows step 2 whether the precision is right.
+"""
+
+import numpy as np
+
+from ....helpers.arrays import Floats
+from ....kernels.sweep import sweep
+from ..unit_estimates import UnitEstimates
+from .reduction import UnitGrams
+from .variances import Pulls
+
+DEGENERATE = 1e-8  # of a contrast's own square, that must be left once the intercept and the slope are projected out
+
+
+def slope_estimates(units: UnitGrams, k: int, part: slice = slice(None)) -> UnitEstimates:
+    variances = units.variances
+    columns = variances.columns
+    covariance = variances.covariance
+    loads = covariance[k] / covariance[k, k]
+    others = variances.effects(covariance - np.outer(loads, covariance[k]))
+    level = units.level[part]
+    moves = units.description.moves[k, part]
+    left = sweep(units.centered[part], variances.intercept, others, level).left
+
+    slope = (loads @ columns.slopes)[None]
+    own = Pulls.of(left, slope, level)
+    precision = np.where(moves, own.precision[:, 0].clip(0), 0)
+    deviation = np.divide(own.score[:, 0], precision, out=np.zeros(len(level)), where=precision > 0)
+    # The robust weights were set around a shrunk slope, and hold the estimate near it. A Newton step from there goes
+    # 1 / response times as far, and is that much noisier.
+    response = units.shared.response
+    unshrunk = 1 / (1 + precision * covariance[k, k] * units.looseness[part])
+    deviation *= 1 + unshrunk * (1 / response - 1)
+
+    gap = (columns.directions(columns.early) - columns.directions(columns.late))[k]
+    # Stayers have no gap. They matter only where no unit has a level of its own, and there a step serves as well.
+    contrasts = np.vstack([gap, columns.directions(columns.step)])
+    whole = Pulls.of(units.centered[part], contrasts, level)
+    draws = _standardized(Pulls.of(sweep(left, slope).left, contrasts, level), whole)
+    from_stayers = draws[:, 1] if variances.noise.freedom is None else np.nan
+    draw = np.where(moves, draws[:, 0], from_stayers)
+    return UnitEstimates(
+        slope=units.means[part, k] + deviation,
+        precision=precision * response**2,
+        side=np.ones(len(level)),
+        freedom=units.freedom[part],
+        prior_freedom=variances.noise.freedom,
+        pure_noise=np.nan_to_num(draw),
+        has_pure_noise=~np.isnan(draw),
+        pure_freedom=units.freedom[part],
+        features=units.shared.features.for_law(k, units.description.at(part), units.log_noisiness[part]),
+    )
+
+
+def _standardized(contrasts: Pulls, whole: Pulls) -> Floats:
+    """score / its sd, or NaN where nothing is left of the contrast."""
+    is_left = contrasts.precision > DEGENERATE * whole.precision + 1e-300
+    return contrasts.score / np.sqrt(np.where(is_left, contrasts.precision, np.nan))

@@ -1,0 +1,137 @@
+"""The rows that step 1 gives by itself in a long table: moments, controls, projections and the slopes' correlations."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ....data.rows import Rows
+from ....helpers.arrays import Floats
+from ....kernels.filter import Solved
+from ...estimate import Regression
+from ...influence import Term, degrees_of_freedom, error_inflation
+from ...linear import pseudo_inverse, with_floor
+from ..mean_rows import MeanModel, RowMaker
+from ..unit_estimates import SlopeScale
+from .regression import CommonCoefficients
+from .spread import CovarianceEstimate
+from .step_one import RowStepOne
+
+LEAST_EIGENVALUE = 1e-3  # of the slopes' correlation matrix
+
+
+class SlopeRows(NamedTuple):
+    rows: Regression
+    scale: SlopeScale  # from step 1's slopes to those that are reported
+    freedom: float  # of their intervals
+    through_common: Floats  # each unit's influence on the mean slope by way of the common terms
+    leverage: dict[str, Floats]  # each unit's, on the mean and on each projection
+
+
+class Correlations(NamedTuple):
+    matrix: Floats
+    influence: Floats  # (units, slopes, slopes)
+
+
+@dataclass(frozen=True, eq=False)
+class RowMoments:
+    first: RowStepOne
+    view: Rows
+    leverages: list[Floats] = field(default_factory=list)  # on each combination that was solved for, in turn
+
+    @cached_property
+    def _residuals(self) -> Solved:
+        return self.first.regression.residuals(self.first.coefficients)
+
+    @cached_property
+    def _coefficient_covariance(self) -> Floats:
+        """(slopes, features, slopes, features): of the means' coefficients, if the common terms were known."""
+        return pseudo_inverse(self.first.regression.means_system).reshape(self.first.coefficients.means.shape * 2)
+
+    def _zero(self) -> CommonCoefficients:
+        return CommonCoefficients(*map(np.zeros_like, self.first.coefficients))
+
+    def _influence(self, direction: CommonCoefficients) -> Floats:
+        influence, leverage = self.first.regression.bearing(direction, self._residuals)
+        self.leverages.append(leverage)
+        return influence
+
+    def _on_means(self, k: int, exactly: bool, on_features: Floats) -> Floats:
+        """Not `exactly`, it takes the common terms as known, which spares a solve."""
+        direction = self._zero()
+        direction.means[k] = on_features
+        if exactly:
+            return self._influence(direction)
+        return self.first.regression.direct_influence(direction.means, self._residuals)
+
+    def _model(self, k: int, movers: Floats, exactly: bool) -> MeanModel:
+        features = self.first.regression.units.mean_features
+        means = features @ self.first.coefficients.means[k]
+        return MeanModel(features, means, movers / movers.sum(), partial(self._on_means, k, exactly))
+
+    def _maker(self, movers: Floats) -> RowMaker:
+        return RowMaker(self.view.cluster, error_inflation(float(movers.sum()), self.first.coefficients.means.shape[1]))
+
+    def of_slope(self, k: int, within: Term, shift: Term) -> SlopeRows:
+        """`within` is Var(slope - m). All slopes move by the `shift`."""
+        about = self.view.about
+        movers = self.first.weight * self.first.units.description.moves[k]
+        exact = self._model(k, movers, exactly=True)
+        rough = self._model(k, movers, exactly=False)
+        scale = self.first.scales.of_slope(k)
+        maker = self._maker(movers)
+        self.leverages.clear()
+        mean = exact.mean().plus(shift)
+        rows = maker.moments(mean, within.plus(rough.covariance(rough, self._coefficient_covariance[k, :, k])), scale)
+        terms = exact.projection(self.view.units.traits) if about.traits else []
+        projection = maker.projection(about.traits, [term.plus(shift) for term in terms[:1]] + terms[1:], scale)
+        origin = scale.origin + scale.unit * shift.value
+        if about.x[k] in about.unidentified:  # its slopes are then measured from their mean
+            origin -= rows["moment_mean"][0]
+        return SlopeRows(
+            rows=rows | projection,
+            scale=scale._replace(origin=origin),
+            freedom=degrees_of_freedom(mean.influence, self.view.cluster),
+            through_common=mean.influence - rough.mean().influence,
+            leverage=dict(zip(["moment_mean", *projection], self.leverages, strict=True)),
+        )
+
+    def controls(self) -> tuple[Regression, dict[str, Floats]]:
+        """With each unit's leverage on them."""
+        names = self.view.about.controls
+        response = self.first.units.shared.response
+        terms = []
+        self.leverages.clear()
+        for place in range(len(names)):
+            direction = self._zero()
+            direction.delta[place] = 1
+            terms.append(Term(float(self.first.coefficients.delta[place]), self._influence(direction) / response))
+        rows = self._maker(self.first.weight).controls(names, terms, self.first.scales.y_unit)
+        return rows, dict(zip(rows, self.leverages, strict=True))
+
+    def correlations(self, step: CovarianceEstimate) -> Correlations:
+        """Of the normal model's covariance, plus that of the means. `step` leads from a sample's estimate onward.
+
+        A unit's influence on ρ = C_kj / sqrt(C_kk C_jj) is ψ_kj / sqrt(C_kk C_jj) - ρ (ψ_kk / C_kk + ψ_jj / C_jj) / 2.
+        """
+        first = self.first
+        covariance = first.units.variances.covariance.copy()
+        if len(first.sample) < np.count_nonzero(self.view.counts > 1):
+            covariance += np.maximum(step.value, np.where(np.eye(len(covariance)), -covariance / 2, -np.inf))
+        influence = step.influence.copy()
+        movers = first.weight * first.units.description.moves.any(0)
+        models = [self._model(k, movers, exactly=False) for k in range(len(covariance))]
+        explained = np.zeros_like(covariance)
+        for k, j in [*combinations(range(len(models)), 2), *enumerate(range(len(models)))]:
+            term = models[k].covariance(models[j], self._coefficient_covariance[k, :, j])
+            explained[k, j] = explained[j, k] = term.value
+            influence[:, k, j] = influence[:, j, k] = influence[:, k, j] + term.influence
+        unit = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+        total = unit * with_floor((covariance + explained) / unit, LEAST_EIGENVALUE)
+        sds = np.sqrt(total.diagonal())
+        matrix = total / np.outer(sds, sds)
+        on_log_variances = np.einsum("nkk->nk", influence) / sds**2
+        on_scale = (on_log_variances[:, :, None] + on_log_variances[:, None, :]) / 2
+        return Correlations(matrix, influence / np.outer(sds, sds) - matrix * on_scale)

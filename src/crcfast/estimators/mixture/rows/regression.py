@@ -1,0 +1,161 @@
+"""GLS for all that units share: the slopes' means on their features, the controls, and the absorbed effects.
+
+    (D'P D + ridge + anchors) coefficients = D'P y,   D = [x ⊗ features, W]
+
+P is the precision of a unit's rows with its intercept and its slopes integrated out. Where the factors could take over
+a slope's mean, an anchor holds their effects orthogonal to that x.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ....helpers.arrays import Floats, Mask
+from ....kernels.filter import Solved, combined, precision_times
+from ...absorbing import CommonDesign, Preconditioner, conjugate_gradients
+from ...linear import inverse_root, pseudo_inverse
+from .reduction import UnitGrams
+
+TOLERANCE = 1e-3  # in standard errors, about
+INFLUENCE_TOLERANCE = 1e-4  # relative
+HELD_AT_ZERO = 1e3  # a ridge, for each unit
+
+
+class CommonCoefficients(NamedTuple):
+    means: Floats  # (slopes, features)
+    delta: Floats  # of W
+
+    def flat(self) -> Floats:
+        return np.concatenate([self.means.ravel(), self.delta])
+
+
+class Bearing(NamedTuple):
+    """How each unit bears on one combination of the coefficients."""
+
+    influence: Floats
+    leverage: Floats  # before its sampling weight
+
+
+@dataclass(frozen=True, eq=False)
+class CommonRegression:
+    units: UnitGrams  # they give P and the features
+    design: CommonDesign
+    y: Floats
+    sampling_weight: Floats
+    anchored: tuple[int, ...] = ()  # the slopes whose x the factors absorb
+    absorbed_traits: tuple[tuple[int, int], ...] = ()  # likewise a slope and a trait, which then has no effect on it
+    held: Mask | None = None  # the entries of δ that are not to move. The means then do not either
+
+    @cached_property
+    def weight(self) -> Floats:
+        return self.sampling_weight * self.units.robust_weight
+
+    @cached_property
+    def _row_weight(self) -> Floats:
+        """Of a typical row of each unit."""
+        return self.weight * self.units.row_precision / self.units.level
+
+    def _split(self, flat: Floats) -> CommonCoefficients:
+        means, delta = np.split(flat, [self.units.shared.means.size])
+        return CommonCoefficients(means.reshape(self.units.shared.means.shape), delta)
+
+    @cached_property
+    def _ridge(self) -> Floats:
+        """Its prior lets the features explain about as much of a slope's variance as they leave. Traits have none."""
+        n_features = self.units.mean_features.shape[1]
+        is_shrunk = np.zeros(n_features)
+        is_shrunk[1 : n_features - len(self.units.description.traits)] = 1
+        ridge = np.outer(is_shrunk.sum() / self.units.variances.covariance.diagonal(), is_shrunk)
+        for k, trait in self.absorbed_traits:
+            ridge[k, trait - len(self.units.description.traits)] = HELD_AT_ZERO * self.weight.sum()
+        return ridge.ravel()
+
+    @cached_property
+    def means_system(self) -> Floats:
+        """The block of the slopes' means: Σ weight information ⊗ features features', and the ridge."""
+        features = self.units.mean_features
+        information = self.units.pulls.information * (self.weight / self.units.kept)[:, None, None]
+        slopes = range(information.shape[1])
+        blocks = [[(features.T * information[:, k, j]) @ features for j in slopes] for k in slopes]
+        return np.block(blocks) + np.diag(self._ridge)
+
+    @cached_property
+    def _root(self) -> Preconditioner:
+        common = self.design.preconditioner(self._row_weight)
+        if self.held is not None:
+            size = self.units.shared.means.size + len(common.dense)
+            return Preconditioner(np.zeros((size, size)), common.diagonal * ~self.held[len(common.dense) :])
+        return common._replace(dense=block_diag(inverse_root(self.means_system), common.dense))
+
+    @cached_property
+    def _anchors(self) -> Floats:
+        """Rows A, scaled so that A'A adds about as much curvature as the data give any other direction."""
+        anchors = np.zeros((len(self.anchored), self.units.shared.means.size + self.design.width))
+        for anchor, k in zip(anchors, self.anchored, strict=True):
+            totals = self.design.totals(np.ascontiguousarray(self.units.table.x[:, k]), self.sampling_weight)
+            totals[: self.design.controls.width] = 0
+            self._split(anchor).delta[:] = totals
+            anchor /= np.linalg.norm(self._root.transposed_times(anchor))
+        return anchors
+
+    def _fitted(self, coefficients: CommonCoefficients) -> Floats:
+        table = self.units.table
+        effects = self.units.mean_features @ coefficients.means.T @ table.columns.slopes
+        effects[:, table.columns.values] = -1
+        return combined(table, self.design.left_of(None, coefficients.delta), effects)
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        """Of each unit's effects. The units' matrices count for κ, but here each row counts in full."""
+        units = self.units
+        return units.variances.integrated(
+            units.matrices / units.kept[:, None, None], units.level, with_covariance=True
+        ).covariance
+
+    def _weighed(self, values: Floats) -> Solved:
+        """P values."""
+        units = self.units
+        return precision_times(units.table, units.variances.errors, values, self._covariance, self.weight / units.level)
+
+    def _totals(self, weighed: Solved) -> Floats:
+        """D' times that."""
+        on_means = weighed.on_slopes.T @ self.units.mean_features
+        return CommonCoefficients(on_means, self.design.totals(weighed.by_row)).flat()
+
+    def _penalty(self, flat: Floats) -> Floats:
+        pull = self._anchors.T @ (self._anchors @ flat)
+        pull[: len(self._ridge)] += self._ridge * flat[: len(self._ridge)]
+        return pull
+
+    def _system(self, flat: Floats) -> Floats:
+        return self._totals(self._weighed(self._fitted(self._split(flat)))) + self._penalty(flat)
+
+    def solve(self, start: CommonCoefficients) -> CommonCoefficients:
+        flat = start.flat()
+        target = self._totals(self._weighed(self.y - self._fitted(start))) - self._penalty(flat)
+        return self._split(flat + conjugate_gradients(self._system, target, self._root, TOLERANCE))
+
+    def residuals(self, coefficients: CommonCoefficients) -> Solved:
+        """P (y - D coefficients)."""
+        return self._weighed(self.y - self._fitted(coefficients))
+
+    def bearing(self, direction: CommonCoefficients, residuals: Solved) -> Bearing:
+        """With a = system⁻¹ direction, a unit's influence is (D a)'P residual, and its leverage sqrt((D a)'P D a).
+
+        Its residuals fall short of its errors by the root of κ.
+        """
+        target = direction.flat()
+        tolerance = INFLUENCE_TOLERANCE * float(np.linalg.norm(self._root.transposed_times(target)))
+        fitted = self._fitted(self._split(conjugate_gradients(self._system, target, self._root, tolerance)))
+        rows = self.design.rows
+        squares = rows.dots(fitted, self._weighed(fitted).by_row).clip(0) / self.sampling_weight
+        return Bearing(rows.dots(fitted, residuals.by_row) / np.sqrt(self.units.kept), np.sqrt(squares))
+
+    def direct_influence(self, direction: Floats, residuals: Solved) -> Floats:
+        """On a (slopes, features) combination of the means, if the common terms were known."""
+        solved = (pseudo_inverse(self.means_system) @ direction.ravel()).reshape(direction.shape)
+        on_slopes = self.units.mean_features @ solved.T
+        return np.einsum("nk,nk->n", on_slopes, residuals.on_slopes) / np.sqrt(self.units.kept)

@@ -1,0 +1,124 @@
+"""What step 1 learned from a long table, and any units' Gram matrices under it.
+
+That reads each unit's own rows alone, except where the table has levels of a factor that the fit never saw, such as
+later weeks. Their effects are estimated from the table at hand.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ....data.rows import Rows
+from ....data.views import View
+from ....helpers.arrays import Floats, Indices
+from ....helpers.options import MAX_SLOPES
+from ....helpers.records import ShapeCheck
+from ...absorbing import CommonDesign, kept_shares
+from ..transforms import BUMPS
+from .encoding import Absorbed, RowEncoding
+from .features import Description
+from .reduction import Shared, UnitGrams, reduced
+from .regression import CommonCoefficients, CommonRegression
+from .step_one import RowStepOne
+from .tables import CenteredRows, RowScales
+
+NEW_LEVEL_TURNS = 2  # the first has levels of noise that still hold the new effects
+
+
+class ScoredRows(NamedTuple):
+    units: UnitGrams
+    view: Rows  # those units, with the fit's columns
+    places: Indices  # of them among all that were given
+    counts: Indices  # of all units' rows
+    delta: Floats  # the controls' coefficients, and the effects of the table's own levels
+    level_weights: list[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedRows:
+    encoding: RowEncoding
+    is_serial: bool  # whether the errors go by the time
+    scales: RowScales
+    shared: Shared
+    coefficients: Floats  # of the controls
+    factors: tuple[Absorbed, ...]
+
+    @classmethod
+    def of(cls, first: RowStepOne, view: Rows) -> "LearnedRows":
+        delta = first.coefficients.delta
+        effects = first.regression.design.by_factor(delta)
+        factors = tuple(map(Absorbed.of, view.about.absorbed, view.factors, effects, first.level_weights))
+        is_serial = first.units.table.gap is not None
+        coefficients = delta[: view.controls.width]
+        return cls(RowEncoding.learn(view), is_serial, first.scales, first.units.shared, coefficients, factors)
+
+    def _one_unit(self) -> Description:
+        by_slope = np.zeros((len(self.encoding.x), 1))
+        traits = np.zeros((len(self.shared.features.trait_ranks), 1))
+        return Description(by_slope, by_slope, by_slope, np.zeros((1, 1)), traits, by_slope == 0)
+
+    def law_counts(self, k: int) -> tuple[int, int]:
+        """Of step 2's features for slope k: those of the mean, and those of the spread."""
+        features = self.shared.features.for_law(k, self._one_unit(), np.zeros(1))
+        return features.values.shape[1], features.n_spread
+
+    def shapes(self) -> Iterator[ShapeCheck]:
+        """Each comes before any that depends on it."""
+        slopes = (len(self.encoding.x),)
+        traits = (sum(each.n_columns for each in self.encoding.traits),)
+        variances = self.shared.variances
+        features = self.shared.features
+        yield "encoding.x", slopes, (int(np.clip(*slopes, 1, MAX_SLOPES)),)
+        yield "scales.removed", self.scales.removed.shape, slopes
+        yield "scales.x_unit", self.scales.x_unit.shape, slopes
+        yield "coefficients", self.coefficients.shape, (sum(each.n_columns for each in self.encoding.controls),)
+        for place, factor in enumerate(self.factors):
+            yield f"factors[{place}].effects", factor.effects.shape, (len(factor.levels),)
+            yield f"factors[{place}].weights", factor.weights.shape, (len(factor.levels),)
+        yield "shared.variances.errors.by_move", variances.errors.by_move.shape, slopes
+        yield "shared.variances.errors.by_level", variances.errors.by_level.shape, slopes
+        yield "shared.variances.by_half", variances.by_half.shape, slopes
+        yield "shared.variances.covariance", variances.covariance.shape, slopes * 2
+        for name in ("sizes", "centers", "rises"):
+            yield f"shared.features.{name}", (len(getattr(features, name)),), slopes
+        yield "shared.features.traits", features.traits.mean.shape, traits
+        yield "shared.features.trait_ranks", (len(features.trait_ranks),), traits
+        for name, ranking in features.rankings():
+            yield f"shared.features.{name}.line", ranking.line.mean.shape, (1,)
+            yield f"shared.features.{name}.bumps", ranking.bumps.mean.shape, BUMPS.shape
+        unit = self._one_unit()
+        yield (
+            "shared.variances.noise.coefficients",
+            variances.noise.coefficients.shape,
+            features.for_noise(unit)[0].shape,
+        )
+        yield "shared.means", self.shared.means.shape, slopes + features.for_means(unit, np.zeros(1))[0].shape
+
+    def score(self, given: View) -> ScoredRows:
+        view, places, counts = self.encoding.apply(given, self.factors)
+        rows = self.scales.apply(CenteredRows.of(view, self.is_serial))
+        description = Description.of(rows, view.units.traits, self.encoding.has_time)
+        design = CommonDesign.of(view)
+        known = [saved.places(factor) for saved, factor in zip(self.factors, view.factors, strict=True)]
+        effects = [np.append(saved.effects, 0)[place] for saved, place in zip(self.factors, known, strict=True)]
+        weights = [np.append(saved.weights, 0)[place] for saved, place in zip(self.factors, known, strict=True)]
+        delta = np.concatenate([self.coefficients, *effects])
+
+        is_new = np.concatenate([np.zeros(view.controls.width, bool), *(place < 0 for place in known)])
+        if design.totals(np.ones(len(view.y)))[is_new].any():
+            rest = design.left_of(rows.y, delta)
+            units = UnitGrams.of(self.shared, description, rows.table, rest)
+            for _ in range(NEW_LEVEL_TURNS):
+                regression = CommonRegression(units, design, rows.y, np.ones(view.n_units), held=~is_new)
+                delta = regression.solve(CommonCoefficients(self.shared.means, delta)).delta
+                units = UnitGrams.of(self.shared, description, rows.table, design.left_of(rows.y, delta))
+            own = design.level_weights(1 / units.level)
+            weights = [np.where(place < 0, new, old) for place, new, old in zip(known, own, weights, strict=True)]
+
+        def kept_at(precision: Floats) -> Floats:
+            return kept_shares(view.rows, view.factors, precision, weights)
+
+        units = reduced(self.shared, description, rows.table, design.left_of(rows.y, delta), kept_at)
+        return ScoredRows(units, view, places, counts, delta, weights)
