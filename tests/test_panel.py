@@ -119,7 +119,7 @@ def changed(column, row, value):
         (changed("y", 16, -np.inf), {}, "infinite.*row 17"),
         (FRAME, {"time": "yaer"}, "Did you mean 'year'"),
         (FRAME, {"waves": [2000, 1999]}, "1999"),
-        (FRAME, {"time": "x"}, "2 to 60"),
+        (FRAME, {"time": "x"}, "900 values, and a unit has few of them"),
         ({"id": [1, 1], "year": [1, 2], "y": [1, 2], "x": [1]}, {}, "2 rows"),
         ("data.csv", {}, "crcfast.read"),
     ],

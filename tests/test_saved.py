@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from fixtures.panels import REPEATED, mixture_panel, mixture_table
+from fixtures.panels import FORMULA, FORMULA_OPTIONS, REPEATED, mixture_panel, mixture_table
 from helpers import FIXED, assert_close
 
 import crcfast
@@ -70,9 +70,17 @@ def test_the_tuning_in_an_older_mixture_repeats_its_fit(version, waves):
     assert_close(again.tidy().estimate, saved.tidy().estimate, 1e-6)
 
 
-@pytest.fixture(scope="module", params=[2, 5])
+def test_a_version_4_file_reads_a_table_by_its_formula():
+    expected = pd.read_csv(FIXTURES / "units-v4-formula.csv", index_col=0, header=[0, 1])
+    assert_close(crcfast.load(FIXTURES / "v4-formula.json").unit_slopes(mixture_table(12))[:40], expected, 1e-6)
+
+
+@pytest.fixture(scope="module", params=[2, 5, 12])
 def fitted(request):
-    panel = mixture_panel(mixture_table(request.param))
+    table = mixture_table(request.param)
+    panel = (
+        mixture_panel(table) if request.param < 12 else crcfast.Panel.from_formula(FORMULA, table, **FORMULA_OPTIONS)
+    )
     return panel, crcfast.fit(panel, method="mixture")
 
 
@@ -91,7 +99,7 @@ def fields_of(content, path=()):
     for key, value in items:
         if isinstance(key, str):
             yield (*path, key), content, value
-        if key != "bases":
+        if key not in ("bases", "categories", "states"):
             yield from fields_of(value, (*path, key))
 
 
@@ -99,10 +107,12 @@ def test_a_missing_or_misshapen_field_is_refused_by_name(fitted, tmp_path):
     content = storage.plain(fitted[1].record) | {"nudges": None}  # they would be most of each file
     for path, parent, value in list(fields_of(content["estimate"]["unit_model"])):
         names = [key for key in path if isinstance(key, str)]
-        is_array = isinstance(value, list) and value and isinstance(value[0], float | list)
+        is_array = isinstance(value, list) and value and isinstance(np.ravel(value[:1])[0], float)
         for damage in ["absent", [["text"]], *([value[0], [*value, value[0]]] if is_array else [])]:
             if names[-1] == "curve" and isinstance(damage, list) and len(damage) > 1:
                 continue  # one more component is a sound model
+            if "formula" in names and damage == [["text"]] and names[-1] in ("controls", "slopes", "factors"):
+                continue  # a sound term
             parent[path[-1]] = damage
             if damage == "absent":
                 del parent[path[-1]]

@@ -37,6 +37,7 @@ __all__ = [
     "load",
     "placebo",
     "read",
+    "regress",
     "sensitivity",
     "show_config",
     "simulate",
@@ -68,6 +69,7 @@ _HOMES = {
     "load": "results.loading",
     "placebo": "analyses.placebo",
     "read": "io.files",
+    "regress": "fitting",
     "sensitivity": "analyses.sensitivity",
     "show_config": "kernels.config",
     "study": "analyses.montecarlo",
@@ -88,7 +90,7 @@ if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept
     from .estimators.adaptive.tuning import Adaptive
     from .estimators.mixture.tuning import Mixture
     from .estimators.paper.tuning import CrossValidation, Paper
-    from .fitting import fit
+    from .fitting import fit, regress
     from .io.files import read
     from .kernels.config import show_config
     from .results.averages import Averages

@@ -1,18 +1,22 @@
-"""`fit`: from a panel to a result."""
+"""`fit` and `regress`: from a panel, or from a formula and a table, to a result."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .data.layouts import Names
 from .data.panel import Panel
+from .data.values import Missing
 from .data.views import View
 from .estimators.checks.screening import screened
 from .estimators.checks.support import fit_support
 from .estimators.estimate import Draws
+from .estimators.mixture.tuning import Mixture
 from .estimators.protocol import AnyEstimator, Fit, Method
 from .estimators.registry import resolve
 from .helpers import options
-from .helpers.errors import CrcError, warn
+from .helpers.errors import CrcError, explaining_memory, warn
 from .helpers.threads import using_threads
 from .helpers.workers import Workers
 from .inference.bootstrap import bootstrap
@@ -54,7 +58,7 @@ class Task:
     def of(cls, panel: Panel, method: str | Method, one_slope_for: str | None = None) -> "Task":
         check_panel(panel, one_slope_for)
         estimator, tuning = resolve(method)
-        return cls(estimator, tuning, estimator.view(panel))
+        return cls(estimator, tuning, estimator.view(panel, tuning))
 
     def checked(self) -> "Task":
         view = screened(self.view)
@@ -67,9 +71,8 @@ class Task:
     def record(self, fitted: Fit, draws: Draws | None = None, n_boot: int = 0, *, with_errors: bool = True) -> Record:
         sample = self.view.sample()
         n_units = sample.n_units - sum(fitted.dropped.values())
-        sample = replace(
-            sample, n_units=n_units, dropped={**sample.dropped, **fitted.dropped}, support=fit_support(self.view)
-        )
+        support = fit_support(self.view) if fitted.support is None else fitted.support
+        sample = replace(sample, n_units=n_units, dropped={**sample.dropped, **fitted.dropped}, support=support)
         return Record(
             self.estimator.name,
             fitted.estimate,
@@ -127,7 +130,7 @@ def fit(
     Returns
     -------
     Result or JointResult
-        The second for two slopes. In typed code, `isinstance` tells them apart.
+        The second for several slopes. In typed code, `isinstance` tells them apart.
 
     Examples
     --------
@@ -135,12 +138,76 @@ def fit(
     >>> print(result.tidy().estimate[["mean", "variance"]].round(1).to_dict())
     {'mean': 1.0, 'variance': 0.5}
     """
-    task, n_boot = Task.of(panel, method).checked(), checked_draws(n_boot)
+    task, n_boot = Task.of(panel, method), checked_draws(n_boot)
     workers, (tuning_seed, draw_rng) = Workers(n_jobs, progress), streams(rng)
-    with using_threads(n_threads):
+    with explaining_memory(), using_threads(n_threads):
+        task = task.checked()
         resampler = Resampler(task.view) if n_boot else None
         fitted = task.fit(tuning_seed, workers)
         draws = bootstrap(resampler, [(fitted, slice(None))], n_boot, draw_rng, workers)[0] if resampler else None
         record = task.record(fitted, draws, n_boot)
         raise_warnings(record)
     return as_result(record)
+
+
+def regress(
+    formula: str,
+    data: object,
+    *,
+    time: Names | None = None,
+    traits: Names | None = None,
+    weights: Hashable | None = None,
+    cluster: Names | None = None,
+    missing: Missing = None,
+    if_varying: str | None = None,
+    categorical: Names | None = None,
+    method: str | Mixture = "mixture",
+    n_boot: int = 0,
+    rng: options.Seed = 0,
+    n_threads: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> Result | JointResult:
+    """Estimate the distribution of each unit's slopes in any long table.
+
+    It is `fit(Panel.from_formula(formula, data, ...), method="mixture")`.
+
+    Parameters
+    ----------
+    formula, data, time, traits, weights, cluster, missing, if_varying, categorical
+        As in `Panel.from_formula`.
+    method
+        A `Mixture` with tuning values.
+    n_boot, rng, n_threads, n_jobs, progress
+        As in `fit`.
+
+    Returns
+    -------
+    Result or JointResult
+        The second for several slopes. Either has `marginal(name)`, and `unit_slopes(data)`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> person = np.arange(500).repeat(20)
+    >>> dose = rng.normal(size=10_000)
+    >>> response = rng.normal(2, 1, 500)[person] * dose + rng.normal(size=10_000)
+    >>> result = crcfast.regress("y ~ 1 | person[dose]", {"y": response, "person": person, "dose": dose})
+    >>> round(result.mean()), round(result.std())
+    (2, 1)
+    """
+    if not isinstance(resolve(method)[1], Mixture):
+        raise CrcError("regress always fits the mixture. For another method, use Panel.from_long and fit.")
+    panel = Panel.from_formula(
+        formula,
+        data,
+        time=time,
+        traits=traits,
+        weights=weights,
+        cluster=cluster,
+        missing=missing,
+        if_varying=if_varying,
+        categorical=categorical,
+    )
+    return fit(panel, method=method, n_boot=n_boot, rng=rng, n_threads=n_threads, n_jobs=n_jobs, progress=progress)

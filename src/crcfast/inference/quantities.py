@@ -52,6 +52,13 @@ def widened(row: Row, clusters: float, level: float, bounds: tuple[float, float]
     return Row(value, error, max(min(lower, value - margin), bounds[0]), min(max(upper, value + margin), bounds[1]))
 
 
+def inside_one(row: Row) -> Row:
+    """A correlation's symmetric interval, moved to the scale of Fisher's z = atanh(ρ), where dz = dρ / (1 - ρ²)."""
+    margin = (row.upper - row.estimate) / (1 - row.estimate**2)
+    z = math.atanh(row.estimate)
+    return row._replace(lower=math.tanh(z - margin), upper=math.tanh(z + margin))
+
+
 def symmetric_rows(
     estimates: Mapping[str, tuple[float, float]], level: float, freedom: float | None, sample: Sample
 ) -> dict[str, Row]:

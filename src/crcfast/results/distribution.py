@@ -7,9 +7,10 @@ from typing import Any, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..estimators.remarks import unidentified_notes
 from ..helpers import options
 from ..helpers.arrays import LARGEST_VALUE, Complexes, Floats
-from ..helpers.errors import CrcError
+from ..helpers.errors import CrcError, warn
 from .points import checked_shares, elementwise
 from .record import Record
 
@@ -120,7 +121,10 @@ class Distribution:
         return self.ppf(np.asarray(source.random(size)))
 
     def mean(self) -> float:
-        """The mean slope."""
+        """The mean slope. If absorbed effects leave it unknown, it is NaN with a warning."""
+        if self.record.is_centered:
+            warn(next(unidentified_notes(self.record.sample)).text)
+            return math.nan
         return float(self.record.density.mean_and_variance()[0][0])
 
     def var(self) -> float:
@@ -150,9 +154,9 @@ class Distribution:
         if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
             raise CrcError(f"moments must be made of the letters m, v, s and k, not {moments!r}.")
         points, probabilities = self.record.density.atoms()
-        z = (points - self.mean()) / self.std()
+        z = (points - self.record.density.mean_and_variance()[0][0]) / self.std()
         values: dict[str, Any] = {
-            "m": self.mean(),
+            "m": self.mean() if "m" in moments else None,
             "v": self.var(),
             "s": probabilities @ z**3,
             "k": probabilities @ z**4 - 3,

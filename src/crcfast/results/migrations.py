@@ -49,8 +49,12 @@ def _from_version_2(content: Content) -> Content:
 
 
 def _from_version_3(content: Content) -> Content:
-    """What version 4 adds to the sample has defaults that mean what version 3 did."""
-    return content
+    """Version 3's mixture took waves alone. What version 4 adds to the sample has defaults that mean what it did."""
+    if content["method"] != "mixture":
+        return content
+    old = content["estimate"]
+    new = {"tuning": old["tuning"] | {"errors": "unstructured"}, "unit_model": old["unit_model"] | {"kind": "waves"}}
+    return {**content, "estimate": old | new}
 
 
 MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}

@@ -1,10 +1,9 @@
 """The plots of one slope's result."""
 
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from ..data.panel import Panel
 from ..helpers import options
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
@@ -116,11 +115,11 @@ def plot_record(
     uniform: bool,
     label: str | None,
     placebo: Curves | None,
-    panel: Panel | None,
+    panel: object,
 ) -> "Axes":
     options.one_of("kind", kind, KINDS)
     if kind == "unit_slopes":
-        return _ranked(unit_frame(record, cast(Panel, panel), level), axes_or_new(ax), level, record.slope_label)
+        return _ranked(unit_frame(record, panel, level), axes_or_new(ax), level, record.slope_label)
     ax = axes_or_new(ax)
     if kind in _OTHER_KINDS:
         return _OTHER_KINDS[kind](record, ax)

@@ -18,12 +18,12 @@ def elementwise(function: Callable[[Floats], NDArray], values: ArrayLike, name: 
     return out.reshape((*out.shape[:-1], *array.shape))[()]
 
 
-def at_points(function: Callable[[Floats], NDArray], points: ArrayLike) -> NDArray:
-    """Apply a function of (M, 2) points to points of shape (..., 2)."""
+def at_points(function: Callable[[Floats], NDArray], points: ArrayLike, size: int = 2) -> NDArray:
+    """Apply a function of (M, size) points to points of shape (..., size)."""
     array = as_floats(points, "points")
-    if array.shape[-1:] != (2,) or np.isnan(array).any():
-        raise CrcError(f"points must have shape (..., 2) and no NaN, but have shape {array.shape}.")
-    out = function(array.reshape(-1, 2))
+    if array.shape[-1:] != (size,) or np.isnan(array).any():
+        raise CrcError(f"points must have shape (..., {size}) and no NaN, but have shape {array.shape}.")
+    out = function(array.reshape(-1, size))
     return out.reshape((*out.shape[:-1], *array.shape[:-1]))[()]
 
 

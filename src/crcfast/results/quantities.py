@@ -1,9 +1,12 @@
 """The numbers that are read from a density, and from its draws."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
+from ..data.sample import of_pair
+from ..distributions.copula import NormalCopulas
 from ..distributions.joint_sieve import JointSieves
 from ..distributions.protocol import Densities
 from ..helpers.arrays import Floats
@@ -12,6 +15,7 @@ from ..inference.quantities import Quantity
 QUANTILES = {"q10": 0.1, "q25": 0.25, "median": 0.5, "q75": 0.75, "q90": 0.9}
 RANGES = {"variance": (0.0, math.inf), "sd": (0.0, math.inf), "share_negative": (0.0, 1.0)}
 SHAPE_ROWS = (*QUANTILES, "share_negative")
+LOCATION_ROWS = ("mean", "share_negative")
 SPREAD_ROWS = ("variance", "sd")
 Values = dict[str, Floats]
 
@@ -25,7 +29,10 @@ def of_one_slope(densities: Densities, variance_share: Floats | None = None) -> 
     return {**first, "share_negative": densities.cdf(np.zeros(1))[:, 0], **quantiles}
 
 
-def association(densities: JointSieves) -> Values:
+def association(densities: JointSieves | NormalCopulas, names: tuple[str, ...]) -> Values:
+    if isinstance(densities, NormalCopulas):
+        pairs = combinations(range(len(names)), 2)
+        return {of_pair("correlation", names, k, j): densities.correlation[:, k, j] for k, j in pairs}
     covariance = densities.mean_and_covariance()[1]
     scale = np.sqrt(covariance[:, 0, 0]) * np.sqrt(covariance[:, 1, 1])
     return {"covariance": covariance[:, 0, 1], "correlation": covariance[:, 0, 1] / scale}

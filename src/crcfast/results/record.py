@@ -17,16 +17,18 @@ from ..estimators.registry import ESTIMATORS
 from ..estimators.remarks import atom_notes, small_sample_notes
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
+from ..helpers.labels import match_name
 from ..helpers.threads import using_threads
-from ..inference.quantities import Quantity, Row, symmetric_rows, widened
+from ..inference.quantities import Quantity, Row, inside_one, symmetric_rows, widened
 from ..inference.spread import FromDraws, FromNudges, Spread, band
 from ..report.tables import ASSUMED_SHAPE, FLOORED, SHAPE_LEGEND, Column, Mark
-from .quantities import SHAPE_ROWS, SPREAD_ROWS, association, of_one_slope, paired
+from .quantities import LOCATION_ROWS, SHAPE_ROWS, SPREAD_ROWS, association, of_one_slope, paired
 
 CURVE_POINTS = 301
 CURVE_TAIL = 0.002  # of the mass, left out at each end of a plot before its margin is added
 CURVE_MARGIN = 0.1
 NEAR_ZERO = 2.0  # standard errors of the variance, within which it is far from normal
+FROM_MEAN = Mark("¶", "Measured from the mean slope, which the absorbed effects leave unknown.")
 UNTRUSTED = Mark("§", "From a density that cannot be trusted, since y often does not change at all.")
 
 
@@ -54,7 +56,9 @@ class Record:
 
     @property
     def slope_label(self) -> str:
-        return "lasting " * self.is_lasting + self.sample.slope_label()
+        return (
+            "lasting " * self.is_lasting + self.sample.slope_label() + (", less its mean" if self.is_centered else "")
+        )
 
     @property
     def usable_draws(self) -> int:
@@ -74,13 +78,29 @@ class Record:
             raise CrcError("Bands need bootstrap draws. Fit again with n_boot=499.")
         return source.density
 
+    def place_of(self, slope: str | int) -> int:
+        """Of a slope that is given by its position or its name, whatever its spaces."""
+        names = self.sample.x
+        if isinstance(slope, int | np.integer) and 0 <= slope < len(names):
+            return int(slope)
+        same = [name for name in names if name.replace(" ", "") == str(slope).replace(" ", "")]
+        return names.index(str(same[0] if len(same) == 1 else match_name(slope, names, "regressor")))
+
     def marginal(self, slope: int) -> "Record":
         draws = self.draws
         if draws is not None:
             share = None if draws.variance_share is None else draws.variance_share[:, [slope]]
             draws = Draws(cast(JointSieves, draws.density).marginal(slope), share)
-        sample = replace(self.sample, x=(self.sample.x[slope],))
-        return replace(self, estimate=self.estimate.marginals[slope], sample=sample, draws=draws)
+        nudges = self.nudges and replace(self.nudges, density=cast(JointSieves, self.nudges.density).marginal(slope))
+        model = self.estimate.unit_model
+        estimate = replace(self.estimate.marginals[slope], unit_model=model and model.marginal(slope))
+        sample = self.sample.marginal(slope, estimate.regression)
+        return replace(self, estimate=estimate, sample=sample, draws=draws, nudges=nudges)
+
+    @property
+    def is_centered(self) -> bool:
+        """For one slope: whether it is measured from its mean, which the absorbed effects leave unknown."""
+        return self.sample.x[0] in self.sample.unidentified
 
     @cached_property
     @using_threads(None)  # so that a loaded result has the bits that the fit had
@@ -88,16 +108,19 @@ class Record:
         density, draws = cast(tuple[Any, Any], (self.estimate.density, self.draws))
         if not self.estimate.marginals:
             others = of_one_slope(draws.density, draws.variance_share) if draws else {}
-            return paired(
+            found = paired(
                 of_one_slope(density), of_one_slope(cast(Densities, self.nudges.density)) if self.nudges else others
             )
+            hidden = (*LOCATION_ROWS, "median") if self.is_centered else ()
+            return {name: quantity for name, quantity in found.items() if name not in hidden}
+        names = self.sample.x
         by_slope = {
             f"{label}[{name}]": quantity
             for name, marginal in self._marginals.items()
             for label, quantity in marginal.quantities.items()
             if not label.startswith("q")
         }
-        return by_slope | paired(association(density), association(draws.density) if draws else {})
+        return by_slope | paired(association(density, names), association(draws.density, names) if draws else {})
 
     @cached_property
     def _marginals(self) -> dict[str, "Record"]:
@@ -116,9 +139,10 @@ class Record:
         floored = dict.fromkeys(
             SPREAD_ROWS if found.get("variance_floored") else (), Mark(FLOORED, self.estimator.floor_legend)
         )
-        return floored | dict.fromkeys(
-            () if found.get("shape_resolved", True) else SHAPE_ROWS, Mark(ASSUMED_SHAPE, SHAPE_LEGEND)
-        )
+        assumed = () if found.get("shape_resolved", True) else SHAPE_ROWS
+        marks = floored | dict.fromkeys(assumed, Mark(ASSUMED_SHAPE, SHAPE_LEGEND))
+        marks |= dict.fromkeys(SHAPE_ROWS if self.is_centered else (), FROM_MEAN)
+        return {row: mark for row, mark in marks.items() if row in self.quantities}
 
     def row(self, quantity: Quantity, level: float, clusters: float) -> Row:
         return widened(quantity.row(level, self.spread), clusters, level, quantity.bounds)
@@ -129,8 +153,11 @@ class Record:
             for name, quantity in self.quantities.items()
         }
         rows |= symmetric_rows(self.estimate.regression, level, self.estimate.freedom, self.sample)
+        rows |= {name: inside_one(rows[name]) for name in self.estimate.regression if name.startswith("correlation")}
         if self.nudges:  # a symmetric interval for the sd would disagree with the variance's
-            rows["sd"] = rows["sd"]._replace(lower=rows["variance"].lower ** 0.5, upper=rows["variance"].upper ** 0.5)
+            for suffix in [f"[{name}]" for name in self._marginals] or [""]:
+                variance = rows[f"variance{suffix}"]
+                rows[f"sd{suffix}"] = rows[f"sd{suffix}"]._replace(lower=variance.lower**0.5, upper=variance.upper**0.5)
         tests = {"": self, **{f"[{name}]": marginal for name, marginal in self._marginals.items()}}
         p_values = {
             f"equal_slopes_p{suffix}": record.estimate.diagnostics["equal_slopes_p"]
@@ -153,7 +180,7 @@ class Record:
 
     def header(self, level: float) -> list[str]:
         sample = self.sample
-        slopes = "the lasting slope" if self.is_lasting else "the slope" if len(sample.x) == 1 else "the slopes"
+        slopes = ("the lasting slope" if self.is_lasting else "the slope") + ("s" if len(sample.x) > 1 else "")
         if self.n_boot:
             source = f", from {self.usable_draws:,} bootstrap draws by {'cluster' if sample.n_clusters else 'unit'}"
         elif self.nudges:
@@ -161,7 +188,7 @@ class Record:
         else:
             source = "; those for the density's rows need a bootstrap (n_boot=499)"
         return [
-            f"Distribution of {slopes} of {sample.y} on {' and '.join(sample.x)} ({self.method} estimator)",
+            f"Distribution of {slopes} of {sample.y} on {sample.slope_names()} ({self.method} estimator)",
             *sample.lines(),
             *self.estimator.header(self.estimate),
             f"Intervals: {100 * level:g}%{source}",
@@ -179,10 +206,11 @@ class Record:
     def _doubts_about_scores(self) -> Iterator[Note]:
         if self.nudges is None:
             return
-        variance, error, *_ = self.quantities["variance"].row(0.9, self.spread)
+        variances = (each.quantities["variance"].row(0.9, self.spread) for each in self._marginals.values() or [self])
+        is_near_zero = any(row.estimate < NEAR_ZERO * row.std_error for row in variances)
         reasons = {
             "few clusters or units decide them": self.sample.effective_clusters(SLOPES) < MANY_CLUSTERS,
-            "the variance is near zero": self.estimate.diagnostics["variance_floored"] or variance < NEAR_ZERO * error,
+            "the variance is near zero": self.estimate.diagnostics["variance_floored"] or is_near_zero,
         }
         if found := [reason for reason, holds in reasons.items() if holds]:
             yield Note(

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from ..data.panel import Panel
 from ..helpers.arrays import Floats
 from .base import Fitted
 from .distribution import Distribution
@@ -27,12 +26,17 @@ class Result(Fitted, Distribution):
     [1.0, 0.5]
     """
 
+    def marginal(self, name: str | int) -> "Result":
+        """This result, if that is its regressor's name or 0. So code for several slopes serves one too."""
+        self.record.place_of(name)
+        return self
+
     def band(self, b: ArrayLike, level: float = 0.9, uniform: bool = False) -> tuple[Floats, Floats]:
         """(lower, upper) for the density at b. A uniform band holds the whole curve at once."""
         lower, upper = elementwise(lambda flat: self.record.band("pdf", flat, level, uniform), b, "b")
         return lower, upper
 
-    def unit_slopes(self, panel: Panel, level: float = 0.9) -> "pd.DataFrame":
+    def unit_slopes(self, panel: object, level: float = 0.9) -> "pd.DataFrame":
         """Each unit's own slope, given its data and the fitted distribution. It needs `method="mixture"`.
 
         The estimates are shrunk toward those of similar units, so their histogram is narrower than the density.
@@ -40,7 +44,7 @@ class Result(Fitted, Distribution):
         Parameters
         ----------
         panel
-            The fitted one, or other units with the same variables and waves.
+            The fitted `Panel`, or other units with the same variables and waves. After a formula, a table will do.
         level
             Of the intervals.
 
@@ -68,7 +72,7 @@ class Result(Fitted, Distribution):
         uniform: bool = False,
         label: str | None = None,
         placebo: Curves | None = None,
-        panel: Panel | None = None,
+        panel: object = None,
     ) -> "Axes":
         """Draw on `ax` or a new figure, and return the axes.
 

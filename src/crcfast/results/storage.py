@@ -96,7 +96,7 @@ def _spectrum(content: Content) -> Spectrum:
     return Spectrum(np.array(content["frequencies"], float), real + 1j * imag)
 
 
-def _estimate(content: Content, estimator: AnyEstimator) -> AnyEstimate:
+def _estimate(content: Content, estimator: AnyEstimator, has_unit_model: bool) -> AnyEstimate:
     return Estimate(
         density=_stack(content["density"]),
         tuning=estimator.from_saved(content["tuning"]),
@@ -107,8 +107,8 @@ def _estimate(content: Content, estimator: AnyEstimator) -> AnyEstimate:
         first_stage=content["first_stage"] and _spectrum(content["first_stage"]),
         cv=content["cv"] and Scores(**restored(content["cv"], "score", "std_error")),
         noise=content["noise"] and NoiseCurve(**restored(content["noise"], *content["noise"])),
-        unit_model=estimator.unit_model_from_saved(content["unit_model"]) if estimator.has_unit_slopes else None,
-        marginals=tuple(_estimate(marginal, estimator) for marginal in content["marginals"]),
+        unit_model=estimator.unit_model_from_saved(content["unit_model"]) if has_unit_model else None,
+        marginals=tuple(_estimate(marginal, estimator, has_unit_model=False) for marginal in content["marginals"]),
     )
 
 
@@ -118,7 +118,8 @@ def _draws(content: Content) -> Draws:
 
 
 def as_record(content: Content) -> Record:
-    estimate = _estimate(content["estimate"], ESTIMATORS[content["method"]])
+    estimator = ESTIMATORS[content["method"]]
+    estimate = _estimate(content["estimate"], estimator, estimator.has_unit_slopes)
     draws = content["draws"] and _draws(content["draws"])
     nudges = content["nudges"] and Nudges(_stack(content["nudges"]["density"]), content["nudges"]["step"])
     return Record(content["method"], estimate, Sample(**restored(content["sample"])), draws, content["n_boot"], nudges)

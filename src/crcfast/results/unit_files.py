@@ -32,6 +32,8 @@ def check_units_file(path: PathLike, n_units: int = 0) -> None:
 def write_units(frame: "pd.DataFrame", ids: Keys, path: PathLike) -> None:
     """In a workbook ids are text, so that 007 and long numbers stay as they are, and none is run as a formula."""
     content, suffix = io.BytesIO(), Path(path).suffix.lower()
+    if frame.columns.nlevels > 1:  # a row for each unit and slope keeps the columns' names fit for any format
+        frame = frame.stack(0, future_stack=True).reset_index(-1)
     table = frame.reset_index(
         names=[f"id{k + 1}" for k in range(frame.index.nlevels)] if frame.index.nlevels > 1 else "id"
     )
@@ -42,12 +44,18 @@ def write_units(frame: "pd.DataFrame", ids: Keys, path: PathLike) -> None:
             table[name] = np.array([spelled.get(label) or show(label) for label in table[name]], object)
     if suffix == ".csv":
         table[id_columns] = table[id_columns].map(lambda text: text if text.lstrip("-").isdecimal() else inert(text))
+        if "slope" in table:
+            table["slope"] = table["slope"].map(inert)
         table.to_csv(content, index=False, lineterminator="\n")
     elif suffix == ".xlsx":
         require("openpyxl", "Writing a workbook")
         with require("pandas", "Writing a workbook").ExcelWriter(content, engine="openpyxl") as book:
             table.to_excel(book, sheet_name="unit slopes", index=False)
-            for cell in (cell for row in book.sheets["unit slopes"].iter_rows(max_col=len(id_columns)) for cell in row):
+            for cell in (
+                cell
+                for row in book.sheets["unit slopes"].iter_rows(max_col=len(id_columns) + ("slope" in table))
+                for cell in row
+            ):
                 cell.data_type, cell.number_format = "s", "@"
     elif suffix == ".dta":
         table.to_stata(content, write_index=False, version=118)

@@ -1,13 +1,19 @@
 """Each unit's own slope, as a frame."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ..data.formula.reading import read_by_recipe
 from ..data.keys import Keys
 from ..data.panel import Panel
-from ..estimators.estimate import UNIT_COLUMNS
-from ..estimators.remarks import atom_notes
+from ..data.rows import Rows
+from ..data.views import View
+from ..estimators.estimate import UNIT_COLUMNS, UnitScorer
+from ..estimators.remarks import atom_notes, unidentified_notes
 from ..helpers import options
-from ..helpers.errors import CrcError, warn
+from ..helpers.errors import CrcError, DataError, explaining_memory, warn
 from ..helpers.extras import require
 from ..helpers.threads import using_threads
 from .record import Record
@@ -22,16 +28,46 @@ def _index(ids: Keys) -> "pd.Index":
     return index if index.nlevels > 1 else index.rename("id")
 
 
-def unit_frame(record: Record, panel: Panel, level: float) -> "pd.DataFrame":
+def scorer_of(record: Record) -> UnitScorer:
     if (model := record.estimate.unit_model) is None:
         raise CrcError(f'The {record.method} estimator gives no slopes of single units. Fit with method="mixture".')
-    if not isinstance(panel, Panel):
-        raise CrcError("Units' slopes need their data, which a result does not hold. Pass the Panel.")
+    return model
+
+
+def view_for(model: UnitScorer, data: object) -> View:
+    """Every unit of a panel or a table, in the fit's own columns."""
+    recipe = model.recipe
+    if not isinstance(data, Panel):
+        if recipe is None or data is None:
+            what = "the Panel" if recipe is None else "the table"
+            raise CrcError(f"Units' slopes need their data, which a result does not hold. Pass {what}.")
+        return read_by_recipe(data, recipe)
+    given = data.given
+    if recipe is None:
+        return given.in_levels()
+    if not (isinstance(given, Rows) and given.recipe and recipe.makes_same_columns(given.recipe)):
+        raise DataError(
+            "This panel's columns are not the fit's: it has another formula, or other categories or centers. Pass its "
+            "table instead, which the result reads as it did its own."
+        )
+    if given.time is None or given.recipe.clock is None or recipe.clock is None:
+        return given
+    return replace(given, time=given.time * (given.recipe.clock.step / recipe.clock.step))
+
+
+def unit_frame(record: Record, data: object, level: float) -> "pd.DataFrame":
+    """With several slopes, the columns have two levels, of which the first names the slope."""
+    pandas = require("pandas", "unit_slopes()")
+    model = scorer_of(record)
     level = options.fraction("level", level)
-    for note in atom_notes(record.sample):
+    with explaining_memory(), using_threads(None):
+        given = view_for(model, data)
+        values, counts = model.unit_slopes(given, level)
+    for note in (*atom_notes(record.sample), *unidentified_notes(record.sample)):
         warn(note.text)
-    given = panel.given.in_levels()
-    with using_threads(None):
-        values, n_waves = model.unit_slopes(given, level)
-    frame = require("pandas", "unit_slopes()").DataFrame(values, _index(given.units.ids), list(UNIT_COLUMNS))
-    return frame.assign(n_waves=n_waves)
+    index = _index(given.units.ids)
+    frames = {
+        name: pandas.DataFrame(own, index, list(UNIT_COLUMNS)).assign(n_waves=counts)
+        for name, own in zip(record.sample.x, np.hsplit(values, len(record.sample.x)), strict=True)
+    }
+    return pandas.concat(frames, axis=1, names=["slope", None]) if len(frames) > 1 else frames[record.sample.x[0]]
