@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import assert_close, said
 from planted import panel_of_levels
+from runs import ON_WAVES
 from scipy import signal, stats
 
 import crcfast
@@ -182,7 +183,7 @@ LONG_Y, LONG_X, LONG_SLOPES = levels(9, 1500, 8, passing=0.7)
 
 @pytest.fixture(scope="module")
 def check():
-    return crcfast.validate(panel_of_levels(LONG_Y, LONG_X))
+    return crcfast.validate(panel_of_levels(LONG_Y, LONG_X), ON_WAVES)
 
 
 def test_lasting_slopes_hold_up_and_constant_ones_do_not(check):
@@ -247,7 +248,7 @@ def test_the_scores_are_those_of_a_plain_regression():
     sums = np.bincount(np.tile(cluster[100:].repeat(3), 2), predicted * (rest - slope * predicted)) / (
         predicted @ predicted
     )
-    rows = crcfast.validate(panel_of_levels(y, x, controls=w, weights=weights, cluster=cluster)).tidy()
+    rows = crcfast.validate(panel_of_levels(y, x, controls=w, weights=weights, cluster=cluster), ON_WAVES).tidy()
     assert_close(rows.estimate, [slope, 1 - np.sum((rest - predicted) ** 2) / (rest @ rest)], 1e-9)
     assert rows.std_error["forecast_slope"] == pytest.approx(np.linalg.norm(sums) * np.sqrt(50 / 49), rel=0.01)
 

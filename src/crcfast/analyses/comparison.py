@@ -1,5 +1,6 @@
 """The slope's distribution by group or by period, and the differences between them."""
 
+import copy
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.panel import Panel
+from ..data.rows import Rows
 from ..data.sample import SLOPES, Sample
 from ..data.views import View
 from ..estimators.estimate import Nudges
 from ..estimators.protocol import Method
-from ..fitting import Task, checked_draws, raise_warnings, streams
+from ..fitting import Task, check_panel, checked_draws, raise_warnings, streams
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices
 from ..helpers.errors import CrcError
@@ -28,6 +30,7 @@ from ..report.formats import as_text
 from ..report.plots import axes_or_new, draw_curve, finish
 from ..report.summary import summary_html, summary_text, wrapped
 from ..report.tables import Column, legends, one_result, side_by_side, tidy_frame, with_one_contrast
+from ..results.loading import as_result
 from ..results.points import elementwise
 from ..results.record import Record
 from ..results.result import Result
@@ -72,7 +75,7 @@ class Comparison(Tabular):
     Attributes
     ----------
     results
-        Each group's or period's `Result`, by its label.
+        Each group's or period's `Result`, by its label. With several slopes, each is a `JointResult`.
     """
 
     def __init__(self, results: dict[str, Result], by: str, sample: Sample) -> None:
@@ -107,6 +110,7 @@ class Comparison(Tabular):
             rows = {
                 name: widest.row(each.minus(reference.quantities[name]), level, clusters)
                 for name, each in record.quantities.items()
+                if name in reference.quantities
             }
             columns.append(Column(rows, contrast, reference.marks() | record.marks()))
         return columns
@@ -123,10 +127,23 @@ class Comparison(Tabular):
         frames = [tidy_frame(column).assign(contrast=column.title) for column in self._differences(level)]
         return require("pandas", "tidy()").concat(frames)
 
+    def marginal(self, name: str | int) -> "Comparison":
+        """The comparison of one slope, by the regressor's name or position."""
+        results = copy.copy(self.results)
+        results.update({label: result.marginal(name) for label, result in self.results.items()})
+        return Comparison(results, self._by, self._sample.marginal(self._reference.place_of(name), ()))
+
+    def _check_one_slope(self) -> None:
+        if len(self._sample.x) > 1:
+            raise CrcError(
+                f"Densities are compared for one slope. Pick it first, as in marginal({self._sample.x[0]!r})."
+            )
+
     def density_difference(
         self, b: ArrayLike, label: Hashable | None = None, level: float = 0.9, uniform: bool = False
     ) -> tuple[Floats, Floats, Floats]:
         """(estimate, lower, upper) for one label's density, by default the second's, less the first's."""
+        self._check_one_slope()
         others = list(self._contrasts())
         record, reference, widest = self._pair(
             others[0] if label is None else options.one_of("label", self._label(label), others)
@@ -150,7 +167,8 @@ class Comparison(Tabular):
     def _header(self, level: float) -> list[str]:
         record = self._reference
         sizes = "; ".join(f"{label}: {each.record.sample.n_units:,} units" for label, each in self.results.items())
-        title = f"The {record.sample.slope_label()} by {self._by} ({record.method} estimator)"
+        slopes = f"slope{'s' if len(record.sample.x) > 1 else ''} of {record.sample.y} on {record.sample.slope_names()}"
+        title = f"The {slopes} by {self._by} ({record.method} estimator)"
         source = f"Standard errors and {100 * level:g}% intervals from {record.usable_draws:,} joint bootstrap draws"
         if not record.n_boot:
             source = f"Standard errors and {100 * level:g}% intervals from each fit's own scores"
@@ -182,6 +200,7 @@ class Comparison(Tabular):
     ) -> "Axes":
         """Overlay the "density" or "cdf" of each label, or draw the densities' "difference"."""
         options.one_of("kind", kind, ("density", "cdf", "difference"))
+        self._check_one_slope()
         ax = axes_or_new(ax)
         if kind != "difference":
             for label, result in self.results.items():
@@ -214,6 +233,13 @@ def _split(view: View, by: str) -> dict[str, tuple[View, Indices]]:
     return {label: (view.subset(rows), rows) for label, rows in zip(labels, members, strict=True)}
 
 
+def _by_waves(task: Task, panel: Panel) -> Task:
+    """A period has two waves, however many the panel has."""
+    if isinstance(panel.levels, Rows) or panel.given.n_slopes > 1:
+        raise CrcError("Comparing periods takes one slope, and waves from Panel.from_long. Compare groups instead.")
+    return replace(task, view=panel.levels)
+
+
 @contextmanager
 def _naming(by: str, label: str) -> Iterator[None]:
     try:
@@ -226,7 +252,7 @@ def compare(
     panel: Panel,
     by: str = "group",
     *,
-    method: str | Method = "adaptive",
+    method: str | Method | None = None,
     n_boot: int = 499,
     rng: options.Seed = 0,
     n_threads: int | None = None,
@@ -240,10 +266,12 @@ def compare(
     Parameters
     ----------
     panel
-        With one slope, and for groups built with `group=`.
+        For groups, built with `group=`. Only the mixture compares several slopes.
     by
         "group" or "period".
-    method, n_boot, rng, n_threads, n_jobs, progress
+    method
+        As in `fit`. By default "adaptive", and for a formula's panel "mixture".
+    n_boot, rng, n_threads, n_jobs, progress
         As in `fit`.
 
     Returns
@@ -256,8 +284,14 @@ def compare(
     >>> list(comparison.results)
     ['0 to 1', '1 to 2']
     """
-    whole, n_boot = Task.of(panel, method, one_slope_for="compare"), checked_draws(n_boot)
-    parts = _split(whole.view, options.one_of("by", by, ("group", "period")))
+    check_panel(panel)
+    whole = Task.of(panel, method or ("mixture" if panel.given.about.formula else "adaptive"))
+    if not whole.estimator.has_unit_slopes:
+        check_panel(panel, one_slope_for=f"compare with the {whole.estimator.name} estimator")
+    n_boot = checked_draws(n_boot)
+    if options.one_of("by", by, ("group", "period")) == "period" and isinstance(whole.view, Rows):
+        whole = _by_waves(whole, panel)
+    parts = _split(whole.view, by)
     workers, (tuning_seed, draw_rng) = Workers(n_jobs, progress), streams(rng)
     with using_threads(n_threads):
         resampler, tasks, fits = Resampler(whole.view) if n_boot else None, {}, []
@@ -274,6 +308,6 @@ def compare(
     )
     for (label, task), (fitted, _), part_draws in zip(tasks.items(), fits, draws, strict=True):
         with using_threads(n_threads):
-            results[label] = Result(task.record(fitted, part_draws, n_boot))
+            results[label] = cast(Result, as_result(task.record(fitted, part_draws, n_boot)))
         raise_warnings(results[label].record, f"In {by} {label}: ")
     return Comparison(results, by, whole.view.sample())

@@ -1,4 +1,4 @@
-"""How well given slopes predict a panel's changes. After taking out period effects, controls and one common slope:
+"""How well given slopes predict a panel's changes. After taking out absorbed effects, controls and common slopes:
 
     Δy = forecast slope × Δx (the unit's slope - the mean) + error
 
@@ -7,16 +7,19 @@ the squared error falls if that coefficient is taken to be 1.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
 
+from ..data.rows import Rows
 from ..data.views import Levels
+from ..estimators.absorbing import EXACT, CommonDesign, LeastSquares, Preconditioner, conjugate_gradients, dummies
 from ..estimators.estimate import Regression
 from ..estimators.influence import Term, degrees_of_freedom
-from ..estimators.linear import pseudo_inverse
-from ..estimators.within import period_dummies
+from ..estimators.within import intercepts, period_dummies
 from ..helpers.arrays import Floats, Indices, sums_by
 from ..helpers.coded import CodedColumns
 from ..kernels.summaries import quantiles
@@ -38,42 +41,70 @@ class ForecastScores(NamedTuple):
     bins: CalibrationBins
 
 
-def _common_changes(view: Levels) -> sparse.csr_array:
-    """The changes in x, in the period dummies and in the controls."""
-    levels = CodedColumns.side_by_side([CodedColumns.of(view.x), period_dummies(view), view.controls], len(view.y))
+def _common_terms(view: Levels | Rows) -> sparse.csr_array:
+    """x, the controls, and the dummies of the periods or the factors."""
+    effects = list(map(dummies, view.factors)) if isinstance(view, Rows) else [period_dummies(view)]
+    levels = CodedColumns.side_by_side([CodedColumns.of(view.x), view.controls, *effects], len(view.y))
     starts = np.arange(len(view.y) + 1) * levels.values.shape[1]
-    matrix = sparse.csr_array((levels.values.ravel(), levels.places.ravel(), starts), (len(view.y), levels.width))
-    return matrix[view.rows.later] - matrix[view.rows.later - 1]
+    return sparse.csr_array((levels.values.ravel(), levels.places.ravel(), starts), (len(view.y), levels.width))
 
 
 def _residuals(values: Floats, design: sparse.csr_array, weight: Floats) -> Floats:
     """values - D (D'W D)⁺ D'W values."""
-    weighted = design.T.multiply(weight)
-    return values - design @ (pseudo_inverse((weighted @ design).toarray()) @ (weighted @ values))
+    sizes = np.sqrt(weight @ design.power(2))
+    root = Preconditioner(np.empty((0, 0)), 1 / np.where(sizes > 0, sizes, np.inf))
+    tolerance = EXACT * float(np.sqrt(weight @ values**2)) + 1e-300
+    target = (weight * values) @ design
+    return values - design @ conjugate_gradients(
+        lambda each: (weight * (design @ each)) @ design, target, root, tolerance
+    )
+
+
+def _changes(view: Levels | Rows, values: Floats) -> tuple[Floats, Floats]:
+    """Between each unit's consecutive rows: those of x, and what the common terms leave of those of the values."""
+    later = view.rows.later
+    terms = _common_terms(view)
+    design = terms[later] - terms[later - 1]
+    weight = view.shares()[view.rows.unit[later]]
+    return view.rows.changes(view.x), _residuals(view.rows.changes(values), design, weight)
+
+
+def _deviations(view: Rows, values: Floats) -> tuple[Floats, Floats]:
+    """Likewise from each unit's mean, for rows that have no order."""
+    x = np.column_stack([view.rows.centered(x) for x in view.x.T])
+    design = CommonDesign.of(view)
+    design = replace(design, controls=CodedColumns.side_by_side([CodedColumns.of(x), design.controls], len(x)))
+    return x, LeastSquares(design, intercepts(view.rows)[None], view.shares()).residuals(values)
 
 
 class HeldOut(NamedTuple):
-    """One entry for each change between a unit's consecutive observations."""
+    """One entry for each change between a unit's consecutive observations, or without a time for each row."""
 
     unit: Indices
     weight: Floats
-    x: Floats
     y: Floats  # what the common terms leave of the change
-    predicted: Floats  # what the unit's slope says of that
+    predicted: Floats  # what the unit's slopes say of that
+    # For the plot. With several slopes it shows changes in y, which are these with an x of 1 and a center of 0.
+    x: Floats
     slope: Floats  # the unit's, less the mean in which each counts by its moves
     center: Floats  # that mean
 
     @classmethod
-    def of(cls, view: Levels, slopes: Floats, units: Indices, weight: Floats) -> "HeldOut":
-        """The other arguments have an entry for each of the view's units."""
-        unit = view.rows.unit[view.rows.later]
-        dy = view.rows.changes(view.y)
-        dx = view.rows.changes(view.x[:, 0])
-        weight = weight[unit]
-        center = (weight * dx**2) @ slopes[unit] / (weight @ dx**2 or 1)
-        gap = slopes[unit] - center
-        rest, predicted = _residuals(np.column_stack([dy, dx * gap]), _common_changes(view), weight).T
-        return cls(units[unit], weight, dx, rest, predicted, gap, np.full(len(gap), center))
+    def of(cls, view: Levels | Rows, slopes: Floats, units: Indices) -> "HeldOut":
+        """The other arguments have a row for each of the view's units. A slope that is NaN counts as the mean."""
+        is_ordered = isinstance(view, Levels) or view.time is not None
+        contrasts = partial(_changes, view) if is_ordered else partial(_deviations, cast(Rows, view))
+        unit = view.rows.unit[view.rows.later] if is_ordered else view.rows.unit
+        weight = (np.ones(view.n_units) if view.units.weights is None else view.units.weights)[unit]
+        dx, rest = contrasts(view.y)
+        movement = weight[:, None] * dx**2 * ~np.isnan(slopes[unit])
+        center = (movement * np.nan_to_num(slopes[unit])).sum(0) / np.maximum(movement.sum(0), 1e-300)
+        gaps = np.nan_to_num(slopes - center)
+        moved = (view.rows.times(view.rows.from_first(x), gap) for x, gap in zip(view.x.T, gaps.T, strict=True))
+        _, predicted = contrasts(np.sum(list(moved), axis=0))
+        if view.n_slopes > 1:
+            return cls(units[unit], weight, rest, predicted, np.ones(len(unit)), predicted, np.zeros(len(unit)))
+        return cls(units[unit], weight, rest, predicted, dx[:, 0], gaps[unit, 0], center.repeat(len(unit)))
 
     @classmethod
     def joined(cls, parts: Sequence["HeldOut"]) -> "HeldOut":

@@ -13,6 +13,7 @@ from ..estimators.remarks import TEST_LEVEL
 from ..fitting import Task, raise_warnings
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices
+from ..helpers.errors import CrcError
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..report.summary import summary_text
@@ -139,6 +140,11 @@ def placebo(
     True
     """
     task, n_runs = Task.of(panel, method, "placebo").checked(), options.whole("n_runs", n_runs, 1, MAX_RUNS)
+    if task.view.about.formula:
+        raise CrcError(
+            "placebo deals residuals to other units with as many waves, so it takes a panel from Panel.from_long. "
+            "For a formula, read the fit's test of equal slopes, or use crcfast.validate."
+        )
     workers, generator = Workers(n_jobs, progress), options.generator(rng)
     with using_threads(n_threads):
         result = task.quiet_result(rng, workers)

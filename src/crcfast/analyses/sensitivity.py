@@ -154,6 +154,8 @@ def sensitivity(
     [0.5, 1.0, 2.0]
     """
     task, workers = Task.of(panel, method, "sensitivity").checked(), Workers(n_jobs, progress)
+    if task.view.about.x[0] in task.view.about.unidentified:
+        raise CrcError("sensitivity reports the mean slope, which the factors absorb here. Leave out that factor.")
     check = options.candidates(options.positive)
     scales = check("stayer_scales", stayer_scales), check("bandwidth_scales", bandwidth_scales)
     settings = list(product(options.as_tuple(scales[0], [1.0]), options.as_tuple(scales[1], [1.0])))

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from ..data.panel import Panel
+from ..data.rows import Rows
 from ..data.sample import Sample
-from ..data.views import Levels
+from ..data.views import Levels, View
 from ..estimators.checks.screening import screened
 from ..estimators.checks.support import capped, support_of
 from ..estimators.estimate import Note, UnitScorer
@@ -17,7 +18,7 @@ from ..estimators.remarks import atom_notes, sample_notes
 from ..fitting import Task
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices, sums_by
-from ..helpers.errors import CrcError, IdentificationError, warn
+from ..helpers.errors import CrcError, IdentificationError, explaining_memory, warn
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..inference.intervals import critical_value
@@ -26,6 +27,7 @@ from ..report.plots import axes_or_new, finish
 from ..report.tables import Column
 from ..results.base import Quantities
 from .forecasts import ForecastScores, HeldOut
+from .halving import Half, halves_of
 from .verdicts import verdict
 
 if TYPE_CHECKING:
@@ -37,15 +39,18 @@ ROWS = ("forecast_slope", "gain")
 class Direction(NamedTuple):
     """One of the two ways round."""
 
-    fitted: tuple[str, ...]  # the waves
-    held_out: tuple[str, ...]
+    fitted: str  # the half's name
+    held_out: str
     is_lasting: bool
     forecast_slope: float
     gain: float
 
-
-def _span(waves: tuple[str, ...]) -> str:
-    return f"{waves[0]} to {waves[-1]}"
+    def line(self) -> str:
+        fitted, held_out = (name.removeprefix("waves ") for name in (self.fitted, self.held_out))
+        return (
+            f"{'Lasting' if self.is_lasting else 'Constant'} slopes from {fitted}, scored on {held_out}: forecast "
+            f"slope {self.forecast_slope:.2f}, gain {self.gain:.1%}"
+        )
 
 
 class Validation(Quantities):
@@ -87,14 +92,11 @@ class Validation(Quantities):
 
     def _header(self, level: float) -> list[str]:
         sample = self._sample
+        other = "rows" if sample.formula else "waves"
         return [
-            f"Do units' slopes of {sample.y} on {sample.x[0]} predict their other waves?",
+            f"Do units' slopes of {sample.y} on {sample.slope_names()} predict their other {other}?",
             *sample.lines(),
-            *(
-                f"{'Lasting' if each.is_lasting else 'Constant'} slopes from {_span(each.fitted)}, scored on "
-                f"{_span(each.held_out)}: forecast slope {each.forecast_slope:.2f}, gain {each.gain:.1%}"
-                for each in self._directions
-            ),
+            *(each.line() for each in self._directions),
             f"Intervals: {100 * level:g}%, from standard errors by {'cluster' if sample.n_clusters else 'unit'}",
         ]
 
@@ -106,61 +108,57 @@ class Validation(Quantities):
         """Held-out slopes against predicted ones, in bins. Slopes that hold up lie on the diagonal."""
         ax = axes_or_new(ax)
         predicted, found, error = self._scores.bins
-        label = f"units in bins, with {100 * level:g}% intervals"
+        label = f"{'units' if len(self._sample.x) == 1 else 'rows'} in bins, with {100 * level:g}% intervals"
         ax.errorbar(predicted, found, critical_value(level, self._scores.freedom) * error, fmt="o", label=label)
         ends = predicted[[0, -1]]
         ax.plot(ends, ends, color="0.2", label="slopes that hold up")
         ax.plot(ends, [predicted.mean()] * 2, "--", color="0.5", label="one common slope")
-        return finish(ax, f"predicted {self._sample.slope_label()}", "slope in the held-out waves")
+        if len(self._sample.x) > 1:
+            return finish(ax, f"predicted {self._sample.y}, beyond common slopes", "the same in the held-out rows")
+        return finish(ax, f"predicted {self._sample.slope_label()}", "slope in the held-out rows")
 
     def __repr__(self) -> str:
         return (
-            f"<Validation for {self._sample.y} on {self._sample.x[0]}: forecast slope "
+            f"<Validation for {self._sample.y} on {self._sample.slope_names()}: forecast slope "
             f"{self._scores.rows['forecast_slope'][0]:.2f}>"
         )
 
 
-def _slopes(task: Task, tunings: list[Method], half: Levels, rng: options.Seed) -> tuple[Floats, bool]:
+def _slopes(task: Task, tunings: list[Method], half: Half, rng: options.Seed) -> tuple[Floats, bool]:
     """Of the half's own units, by the first tuning that it can bear; and whether they are lasting ones."""
+    view = Rows.of(half.view) if isinstance(task.view, Rows) and isinstance(half.view, Levels) else half.view
     for tuning in tunings:
         try:
-            record = replace(task, tuning=tuning, view=half).quiet_result(rng).record
+            record = replace(task, tuning=tuning, view=view).quiet_result(rng).record
         except CrcError as error:
-            refusal = type(error)(f"In waves {_span(half.about.waves)}: {error}")
+            refusal = type(error)(f"In {half.name}: {error}")
         else:
             scorer = cast(UnitScorer, record.estimate.unit_model)
-            return scorer.unit_slopes(half, level=0.9).estimate, record.is_lasting
+            return scorer.unit_slopes(view, level=0.9).estimate, record.is_lasting
     raise refusal
 
 
 def _one_way(
-    task: Task, tunings: list[Method], rng: options.Seed, waves: tuple[slice, slice]
+    task: Task, tunings: list[Method], rng: options.Seed, halves: tuple[Half, Half]
 ) -> tuple[Direction, HeldOut]:
-    view = cast(Levels, task.view)
-    fitted, fitted_units = view.within(waves[0])
-    other, other_units = view.within(waves[1])
-    _check_overlap(np.intersect1d(fitted_units, other_units), fitted, other)
+    fitted, other = halves
+    _check_overlap(np.intersect1d(fitted.units, other.units), fitted, other)
 
-    slopes = np.full(view.n_units, np.nan)  # by the whole view's units
-    slopes[fitted_units], is_lasting = _slopes(task, tunings, fitted, rng)
-    has_slope = np.flatnonzero(np.isfinite(slopes[other_units]))
-    scored_units = other_units[has_slope]
-    scored = other.subset(has_slope)
-    _check_overlap(scored_units[scored.movers()], fitted, scored)
+    slopes = np.full((task.view.n_units, task.view.n_slopes), np.nan)  # by the whole view's units
+    slopes[fitted.units], is_lasting = _slopes(task, tunings, fitted, rng)
+    has_slope = np.flatnonzero(np.isfinite(slopes[other.units]).any(1))
+    scored_units = other.units[has_slope]
+    scored = other.view.subset(has_slope)
+    _check_overlap(scored_units[scored.movers()], fitted, other)
 
-    held_out = HeldOut.of(scored, slopes[scored_units], scored_units, view.shares()[scored_units])
-    scores = held_out.scores(view.n_units)
-    direction = Direction(
-        fitted=fitted.about.waves,
-        held_out=other.about.waves,
-        is_lasting=is_lasting,
-        forecast_slope=scores["forecast_slope"].value,
-        gain=scores["gain"].value,
-    )
-    return direction, held_out
+    held_out = HeldOut.of(scored, slopes[scored_units], scored_units)
+    scores = held_out.scores(task.view.n_units)
+    return Direction(
+        fitted.name, other.name, is_lasting, scores["forecast_slope"].value, scores["gain"].value
+    ), held_out
 
 
-def _scored_sample(view: Levels, held_out: HeldOut) -> Sample:
+def _scored_sample(view: View, held_out: HeldOut) -> Sample:
     scored = np.unique(held_out.unit)
     dropped = dict(view.about.dropped)
     if len(scored) < view.n_units:
@@ -170,12 +168,12 @@ def _scored_sample(view: Levels, held_out: HeldOut) -> Sample:
     return replace(sample, support=support_of(view, {row: [leverage] for row in ROWS}))
 
 
-def _check_overlap(units: Indices, one: Levels, other: Levels) -> None:
+def _check_overlap(units: Indices, one: Half, other: Half) -> None:
     if len(units) < options.MIN_UNITS:
+        remedy = " Pick waves that units share with waves= (--waves)." if one.view.about.waves else ""
         raise IdentificationError(
-            f"validate needs at least {options.MIN_UNITS} units whose x moves both in waves {_span(one.about.waves)} "
-            f"and in {_span(other.about.waves)}, which takes two waves in each, but there are {len(units)}. Pick waves "
-            "that units share with waves= (--waves)."
+            f"validate needs at least {options.MIN_UNITS} units whose x moves both in {one.name} and in {other.name}, "
+            f"which takes two rows in each, but there are {len(units)}.{remedy}"
         )
 
 
@@ -197,7 +195,8 @@ def validate(
     Parameters
     ----------
     panel
-        With one slope, and at least four waves; six for lasting slopes.
+        With at least four waves; six for lasting slopes. A formula's panel is halved at its middle time, or at each
+        unit's own if few units span that. Without a time, each unit's rows are halved at random.
     method
         "mixture", or a `Mixture` with tuning values.
     rng, n_threads, n_jobs, progress
@@ -213,28 +212,20 @@ def validate(
     >>> round(float(check.tidy().estimate["forecast_slope"]), 1)
     1.0
     """
-    task = Task.of(panel, method, "validate")
+    task = Task.of(panel, method)
     if not task.estimator.has_unit_slopes:
         raise CrcError(f'The {task.estimator.name} estimator gives no slopes of single units. Use method="mixture".')
-    view = cast(Levels, task.view)
-    needed = task.estimator.validation_waves(task.tuning)
-    if (count := len(view.about.waves)) < needed:
-        raise IdentificationError(
-            f"validate needs at least {needed} waves here, {needed // 2} to fit and as many to predict, but the panel "
-            f"has {count}."
-        )
-    early = slice(count // 2)
-    late = slice(count // 2, None)
-    with using_threads(n_threads):
+    early, late = halves_of(panel.levels, task.estimator.validation_waves(task.tuning))
+    with explaining_memory(), using_threads(n_threads):
         tunings = task.estimator.validation_tunings(task.checked().view, task.tuning)
         one_way = partial(_one_way, task, tunings, rng)
         found = Workers(n_jobs, progress).map(one_way, [(early, late), (late, early)], "validate")
         held_out = HeldOut.joined([part for _, part in found])
         check = Validation(
-            _scored_sample(view, held_out),
+            _scored_sample(task.view, held_out),
             [direction for direction, _ in found],
             task.estimator.is_lasting(tunings[0]),
-            held_out.summarized(view.n_units, view.cluster),
+            held_out.summarized(task.view.n_units, task.view.cluster),
         )
     for text in check.table_columns(0.9)[0].warnings:
         warn(text)

@@ -4,6 +4,7 @@ import json
 import runpy
 import sys
 from argparse import Namespace
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from ..analyses.placebo import Placebo
 from ..analyses.placebo import placebo as run_placebo
 from ..analyses.sensitivity import Sensitivity
 from ..analyses.sensitivity import sensitivity as run_sensitivity
+from ..data.panel import Panel
 from ..helpers.errors import CrcError
 from ..inference.quantities import COLUMNS
 from ..report.plots import finish, grid_of_axes, save_figure
@@ -32,6 +34,8 @@ from .inputs import check_before_work, check_distinct, method_from, numbered, pa
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+PLOTS_ACROSS = 3
 
 
 def _named(column: Column) -> dict[str, dict[str, float]]:
@@ -75,15 +79,26 @@ def _inputs(arguments: Namespace) -> dict[str, Any]:
     return {"method": method_from(arguments), "panel": panel_from(arguments), **running(arguments)}
 
 
-def _joint_plot(result: JointResult, arguments: Namespace) -> "Axes | NDArray[Any]":
-    """The density's contours, or any other kind for each slope."""
-    if arguments.plot_kind == "density":
-        return result.plot()
-    axes = grid_of_axes(1, 2, (10, 4))[0]
-    for name, ax in zip(result.names, axes, strict=True):
-        result.marginal(name).plot(arguments.plot_kind, ax=ax, level=arguments.level, uniform=arguments.uniform)
+def _for_each_slope(names: Sequence[str], draw: Callable[[str, "Axes"], object]) -> NDArray[Any]:
+    columns = min(len(names), PLOTS_ACROSS)
+    rows = -(-len(names) // columns)
+    axes = grid_of_axes(rows, columns, (5 * columns, 4 * rows)).ravel()
+    for name, ax in zip(names, axes, strict=False):
+        draw(name, ax)
         ax.set_title(name)
+    for ax in axes[len(names) :]:
+        ax.set_visible(False)
     return axes
+
+
+def _joint_plot(result: JointResult, arguments: Namespace, panel: Panel) -> "Axes | NDArray[Any]":
+    """The contours of a joint sieve, or else a plot for each slope."""
+    if arguments.plot_kind == "density" and result.record.estimate.unit_model is None:
+        return result.plot()
+    style = {"level": arguments.level, "uniform": arguments.uniform, "panel": panel}
+    return _for_each_slope(
+        result.names, lambda name, ax: result.marginal(name).plot(arguments.plot_kind, ax=ax, **style)
+    )
 
 
 def fit(arguments: Namespace) -> None:
@@ -91,7 +106,7 @@ def fit(arguments: Namespace) -> None:
     inputs, level = _inputs(arguments), arguments.level
     panel = inputs["panel"]
     if arguments.unit_slopes:
-        check_units_file(arguments.unit_slopes, panel.given.n_units)
+        check_units_file(arguments.unit_slopes, panel.given.n_units * panel.given.n_slopes)
     invented = run_placebo(**inputs) if arguments.placebo else None
     result = fitting.fit(**inputs, n_boot=arguments.bootstrap)
     summary, content = result.summary(level), _described(result, level)
@@ -99,14 +114,19 @@ def fit(arguments: Namespace) -> None:
         summary, content = f"{summary}\n\n{invented.summary()}", {**content, "placebo": invented.entries()}
     _print(arguments, summary, content)
     _write_files(arguments, result)
-    if arguments.unit_slopes and isinstance(result, Result):
+    if arguments.unit_slopes:
         write_units(result.unit_slopes(panel, level), panel.given.units.ids, arguments.unit_slopes)
         print(f"Wrote {arguments.unit_slopes}", file=sys.stderr)
     if arguments.plot and isinstance(result, Result):
         style = {"level": level, "uniform": arguments.uniform, "placebo": invented, "panel": panel}
         write_plot(result.plot(arguments.plot_kind, **style), arguments.plot)
     elif arguments.plot and isinstance(result, JointResult):
-        write_plot(_joint_plot(result, arguments), arguments.plot)
+        write_plot(_joint_plot(result, arguments, panel), arguments.plot)
+
+
+def regress(arguments: Namespace) -> None:
+    """Estimate the distribution of each unit's slopes in any long table, by a formula."""
+    fit(arguments)
 
 
 def compare(arguments: Namespace) -> None:
@@ -134,7 +154,14 @@ def compare(arguments: Namespace) -> None:
     if arguments.table:
         table(outcome, path=arguments.table, level=level)
     if arguments.plot:
-        write_plot(outcome.plot(level=level, uniform=arguments.uniform), arguments.plot)
+        names = inputs["panel"].given.about.x
+        style = {"level": level, "uniform": arguments.uniform}
+        if len(names) > 1:
+            write_plot(
+                _for_each_slope(names, lambda name, ax: outcome.marginal(name).plot(ax=ax, **style)), arguments.plot
+            )
+        else:
+            write_plot(outcome.plot(**style), arguments.plot)
 
 
 def averages(arguments: Namespace) -> None:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..data.formula.syntax import parse
 from ..data.keys import listed
 from ..data.panel import Panel
 from ..estimators.protocol import Method
@@ -26,6 +27,7 @@ TUNING_FLAGS = {
     name: [method for method in _FLAGS if name in _FLAGS[method]] for names in _FLAGS.values() for name in names
 }
 COLUMN_ROLES = ("y", "id", "time", "x", "controls", "random_controls", "weights", "cluster", "group", "traits")
+SAID_BY_FORMULA = ("y", "x", "id", "controls", "random_controls", "waves", "time_unit")
 OUTPUTS = ("plot", "table", "save", "unit_slopes")
 LAYOUTS = "Give --id and --time with one --y for long data, or --y Y0,Y1,... without --time for wide data."
 
@@ -48,34 +50,47 @@ def _value(text: str) -> object:
 
 
 def method_from(arguments: Namespace) -> Method:
-    given = {name: _value(text) for name in TUNING_FLAGS if (text := getattr(arguments, name)) is not None}
+    given = {name: _value(text) for name in TUNING_FLAGS if (text := getattr(arguments, name, None)) is not None}
     for name in given:
         if arguments.method not in TUNING_FLAGS[name]:
             raise CrcError(f"{flag(name)} belongs to --method {TUNING_FLAGS[name][0]}. Add that, or leave it out.")
     return ESTIMATORS[arguments.method].from_flags(given)
 
 
-def panel_from(arguments: Namespace) -> Panel:
-    is_long = arguments.time is not None
-    if arguments.id is None if is_long else "," not in arguments.y:
+def _check_roles(arguments: Namespace) -> None:
+    if arguments.formula is not None:
+        if clash := next((name for name in SAID_BY_FORMULA if getattr(arguments, name, None)), None):
+            raise CrcError(f"{flag(clash)} does not go with a formula. Leave out one of them.")
+    elif lacking := [flag(name) for name in ("y", "x") if getattr(arguments, name) is None]:
+        raise CrcError(f"These arguments are required: {', '.join(lacking)}. Or give --formula.")
+    elif arguments.id is None if arguments.time is not None else "," not in arguments.y:
         raise CrcError(LAYOUTS)
-    given = {role: [CommaList(text) for text in listed(getattr(arguments, role))] for role in COLUMN_ROLES}
+
+
+def panel_from(arguments: Namespace) -> Panel:
+    _check_roles(arguments)
+    is_long = arguments.time is not None
+    in_formula = [] if arguments.formula is None else parse(arguments.formula).columns()
+    given = {role: [CommaList(text) for text in listed(getattr(arguments, role, None))] for role in COLUMN_ROLES}
     layout = {name: getattr(arguments, name) for name in ("sep", "decimal", "encoding", "sheet", "header_line")}
-    data = read(arguments.file, columns=[text for texts in given.values() for text in texts], **layout)
+    data = read(arguments.file, columns=[*in_formula, *(text for texts in given.values() for text in texts)], **layout)
 
     available = [*map(str, data.columns), *filter(None, data.index.names)]
     lists = {role: [text.names(available) for text in texts] for role, texts in given.items()}
     columns: dict[str, Any] = {role: [name for names in each for name in names] or None for role, each in lists.items()}
-    if is_long and len(columns["y"]) > 1:
+    if is_long and len(columns["y"] or []) > 1:
         raise CrcError(LAYOUTS)
     if len(columns["weights"] or []) > 1:
         raise CrcError("--weights takes one column.")
     columns |= {
         "weights": columns["weights"] and columns["weights"][0],
-        "waves": None if arguments.waves is None else split(arguments.waves),
         "categorical": [name for text in listed(arguments.categorical) for name in CommaList(text).names(available)],
         "missing": split(",".join(arguments.missing or [])),
     }
+    if in_formula:
+        others = {role: names for role, names in columns.items() if role not in SAID_BY_FORMULA}
+        return Panel.from_formula(arguments.formula, data, if_varying=arguments.if_varying, **others)
+    columns["waves"] = None if arguments.waves is None else split(arguments.waves)
     if is_long:
         columns |= {"y": columns["y"][0], "if_varying": arguments.if_varying, "time_unit": arguments.time_unit}
         return Panel.from_long(data, **columns)

@@ -14,6 +14,7 @@ from . import commands, replicate
 from .inputs import TUNING_FLAGS, flag
 
 Add = Callable[..., argparse.Action]
+FILE_HELP = "CSV, TSV, Stata, SPSS, SAS, R, Parquet, Feather or Excel; it may be compressed"
 
 
 class _OneValue(argparse.Action):
@@ -39,20 +40,25 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _data_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="CSV, TSV, Stata, SPSS, SAS, R, Parquet, Feather or Excel; it may be compressed")
+    parser.add_argument("file", help=FILE_HELP)
     add = parser.add_argument_group("columns").add_argument
-    add("--y", required=True, help="the outcome; for wide data, one column per wave: Y0,Y1,Y2")
-    add("--x", required=True, action="append", help="the regressor, like --y; repeat it for a second slope")
+    add("--formula", help="in place of --y, --x, --id and --controls: as in 'crcfast regress'")
+    add("--y", help="the outcome; for wide data, one column per wave: Y0,Y1,Y2")
+    add("--x", action="append", help="the regressor, like --y; repeat it for a second slope")
     add("--id", action="append", help="the unit, optional for wide data; several columns as A,B")
     add("--time", help="the wave, for long data; two columns as YEAR,QUARTER")
     add("--time-unit", choices=list(MONTHS_IN), help="group dates into waves")
     add("--waves", help="the waves to use, as 2000,2001 (default: the run that keeps the most data)")
     add("--controls", action="append", help="covariates with a common coefficient, like --x")
     add("--random-controls", action="append", help="covariates with independent random slopes, like --x")
+    add("--group", action="append", help="groups, for 'crcfast compare'")
+    _shared_data_options(parser, add)
+
+
+def _shared_data_options(parser: argparse.ArgumentParser, add: Add) -> None:
     add("--weights", help="sampling weights")
     add("--cluster", action="append", help="clusters, for standard errors; several columns are combined")
-    add("--group", action="append", help="groups, for 'crcfast compare'")
-    add("--traits", action="append", help="fixed characteristics of a unit, for --method mixture")
+    add("--traits", action="append", help="fixed characteristics of a unit, for the mixture")
     add("--categorical", action="append", help="controls and traits whose numbers are codes for categories")
     add("--missing", action="append", metavar="CODES", help="values to read as missing, as -9,99999")
     add("--if-varying", choices=["first", "last", "mean"], help="for weights, clusters, groups or traits that change")
@@ -64,10 +70,15 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     add("--header-line", type=int, help="the header's line, counting from 1")
 
 
-def _method_options(parser: argparse.ArgumentParser, default: str = "adaptive") -> None:
+def _method_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     _data_options(parser)
     add = parser.add_argument_group("method", "A list such as 3,5,7 gives candidates to choose from.").add_argument
-    add("--method", choices=list(ESTIMATORS), default=default, help=f"default: {default}")
+    add(
+        "--method",
+        choices=list(ESTIMATORS),
+        default=default,
+        help=f"default: {default or 'adaptive; with --formula, mixture'}",
+    )
     for name, methods in TUNING_FLAGS.items():
         if name == "strict":
             add(flag(name), action="store_const", const="true", help="paper: stop on feasibility condition (c)")
@@ -105,8 +116,31 @@ def _outputs(add: Add, *, intervals: bool = False, plot: str | None = None) -> N
         add("--json", action="store_true", help="print JSON instead of the summary")
 
 
+def _fit_files(add: Add) -> None:
+    _outputs(add, intervals=True)
+    add(
+        "--unit-slopes",
+        metavar="FILE",
+        help="write each unit's slopes, from the mixture: .csv, .xlsx, .dta or .parquet",
+    )
+    add("--plot-kind", choices=KINDS, default="density", help="what --plot draws (default: density)")
+
+
+def _regress_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help=FILE_HELP)
+    parser.add_argument("formula", help="in quotes, such as 'log(sales) ~ display | product[log(price)] + week'")
+    add = parser.add_argument_group("columns").add_argument
+    add("--time", help="what orders each unit's rows, if anything: numbers, dates or timestamps")
+    _shared_data_options(parser, add)
+    add = parser.add_argument_group("the mixture's tuning").add_argument
+    for name in ESTIMATORS["mixture"].flags():
+        add(flag(name), metavar="VALUE")
+    _fit_files(_run_options(parser, bootstrap=0))
+    parser.set_defaults(method="mixture", placebo=False)
+
+
 def _build() -> _Parser:
-    parser = _Parser(prog="crcfast", description="Estimate the distribution of unit-level slopes from a short panel.")
+    parser = _Parser(prog="crcfast", description="Estimate the distribution of unit-level slopes from a panel.")
     parser.add_argument("--version", action="version", version=f"crcfast {version('crcfast')}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -115,15 +149,11 @@ def _build() -> _Parser:
         sub.set_defaults(run=run)
         return sub
 
+    _regress_options(command(commands.regress))
+
     _method_options(sub := command(commands.fit))
-    _outputs(add := _run_options(sub, bootstrap=499), intervals=True)
+    _fit_files(add := _run_options(sub, bootstrap=499))
     add("--placebo", action="store_true", help="also run the placebo, and lay it over the plot")
-    add(
-        "--unit-slopes",
-        metavar="FILE",
-        help="with --method mixture, write each unit's slope: .csv, .xlsx, .dta or .parquet",
-    )
-    add("--plot-kind", choices=KINDS, default="density", help="what --plot draws (default: density)")
 
     _method_options(sub := command(commands.compare))
     sub.add_argument("--by", choices=["group", "period"], help="default: group with --group, otherwise period")
@@ -180,4 +210,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             words[-1] += f"={word}"
         else:
             words.append(word)
-    return _build().parse_args(words)
+    arguments = _build().parse_args(words)
+    if "formula" in arguments and "method" in arguments and arguments.method is None:
+        arguments.method = "mixture" if arguments.formula else "adaptive"
+    return arguments
