@@ -34,6 +34,7 @@ markdown_extensions:
 nav:
   - index.md
   - tutorial.md
+  - formulas.md
   - unbalanced.md
   - growth.md
   - data.md

@@ -5,6 +5,7 @@ import sys
 import designs
 import held_out
 import lasting
+import long_tables
 import numpy as np
 import real_noise
 from designs import LINE, PLANE, ise
@@ -85,6 +86,9 @@ def real_data():
             rows.append([name, method, *zip(found.estimate, found.std_error, strict=True), resolved])
     publish(ACCURACY, "real panels", rows)
 
+
+def calorie_placebo():
+    calories = calorie_panel()
     rows = [["method", "runs", "variance, real data", "median variance, placebo", "equal slopes rejected at 5%"]]
     for method, runs in (("adaptive", 200), ("mixture", 200), ("paper", 10)):
         outcome = crcfast.placebo(calories, method=method, n_runs=runs, n_jobs=-1)
@@ -143,11 +147,13 @@ SECTIONS = {
     each.__name__: each
     for each in (
         held_out.held_out_waves,
+        *long_tables.SECTIONS,
         *lasting.SECTIONS,
         *ON_REAL_NOISE,
         density,
         coverage,
         real_data,
+        calorie_placebo,
         variance_test,
         covariates,
     )

@@ -17,7 +17,9 @@ def case(path, n, heavy_tails=False):
     """Specification (a) with the paper's stayer window and Silverman's bandwidth."""
     if path.endswith("waves"):
         method, waves, _ = path.replace(",", "").split()
-        return simulate.draw("a", n, periods=int(waves) - 1), method
+        return simulate.draw("a", n, periods=int(waves) - 1), crcfast.Mixture(
+            errors="unstructured"
+        ) if method == "mixture" else method
     if path == "random controls":
         y, x, w = designs.covariate_sample(0, n, 2)
         return Panel.from_differences(y, x, random_controls=w), "adaptive"

@@ -22,5 +22,6 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     show(README, "example")
     show("tutorial.md", "verdict")
     show("unbalanced.md", "table")
+    show("formulas.md", "summary")
     show("growth.md", "table")
     shutil.copy("airfare.png", DOCS)

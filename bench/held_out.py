@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from mixed_models import NO_LME4, has_lme4, lmer
+from mixed_models import NO_LME4, has_lme4, lmer_slopes
 from pages import ACCURACY, README, publish
-from real_panels import HELD_OUT, held_out_table
+from real_panels import FRESH, HELD_OUT, TUNED_ON, held_out_table
+from runs import ON_WAVES
 
 import crcfast
 from crcfast import Mixture
@@ -54,16 +55,15 @@ def _mixture(table, method):
     return crcfast.fit(panel, method=method).unit_slopes(panel).estimate.to_frame("x")
 
 
-def _lme4(table):
-    scale = table.x.std()
-    slopes = lmer(table.assign(x=(table.x - table.x.mean()) / scale))[1] / scale
-    return pd.DataFrame({"x": slopes}, np.unique(table.id))
+def _regress(table):
+    return crcfast.regress("y ~ 1 | id[x] + wave", table, time="wave").unit_slopes(table).estimate.to_frame("x")
 
 
 MODELS = {
-    "crcfast": lambda table: _mixture(table, Mixture()),
-    "constant slopes": lambda table: _mixture(table, Mixture(slopes="constant")),
-    "lme4": _lme4,
+    "regress": _regress,
+    "from_long": lambda table: _mixture(table, Mixture()),
+    "unstructured": lambda table: _mixture(table, ON_WAVES),
+    "lme4": lambda table: lmer_slopes(table, ["x"]),
 }
 
 
@@ -77,7 +77,8 @@ def _scores(name, models):
 
 def _summary(scores):
     forecast_slopes, gains = np.reshape(scores, (-1, 2)).T
-    return f"{np.median(forecast_slopes):.2f}", f"{gains.mean():.1%}", f"{(gains < LOSS).sum()} of {len(gains)}"
+    losses = f"{(gains < LOSS).sum()} of {len(gains)}"
+    return f"{np.median(forecast_slopes):.2f}", f"{gains.mean():.1%}", f"{np.median(gains):.1%}", losses
 
 
 def held_out_waves():
@@ -86,27 +87,14 @@ def held_out_waves():
         print(f"lme4 is skipped: {NO_LME4}.")
     found = np.array(Parallel(-1)(delayed(_scores)(name, models) for name in HELD_OUT))
 
-    rows = [["panel", "part in the method", *(f"{model}: forecast slopes; gains" for model in models)]]
-    for (name, source), scores in zip(HELD_OUT.items(), found, strict=True):
-        cells = ("{:.2f}, {:.2f}; {:.1%}, {:.1%}".format(*each.T.ravel()) for each in scores)
-        rows.append([name, source.part, *cells])
+    rows = [["panel: forecast slopes; gains", *models]]
+    for name, scores in zip(HELD_OUT, found, strict=True):
+        rows.append([name, *("{:.2f}, {:.2f}; {:.1%}, {:.1%}".format(*each.T.ravel()) for each in scores)])
     publish(ACCURACY, "held out", rows)
 
-    parts = np.array([source.part for source in HELD_OUT.values()])
-    groups = {f"all {len(parts)}": parts != ""} | {part: parts == part for part in dict.fromkeys(parts)}
-    rows = [["panels", "model", "median forecast slope", "mean gain", "halves that lose"]]
-    for group, members in groups.items():
-        rows += [[group, model, *_summary(found[members, k])] for k, model in enumerate(models)]
+    groups = {f"{len(TUNED_ON)} tuned on": found[: len(TUNED_ON)], f"{len(FRESH)} fresh": found[len(TUNED_ON) :]}
+    rows = [["panels", "model", "median forecast slope", "mean gain", "median gain", "halves that lose"]]
+    for group, scores in groups.items():
+        rows += [[group, model, *_summary(scores[:, k])] for k, model in enumerate(models)]
     publish(ACCURACY, "held out summary", rows)
-
-    slope, gain, losses = _summary(found[:, 0])
-    fresh_slope, fresh_gain, _ = _summary(found[groups["none"], 0])
-    text = (
-        f"- On {len(parts)} real panels, slopes from half of the waves predict the other half with a median forecast "
-        f"slope of {slope},\n  where 1 is right. They lower the squared error by {gain} on average, and lose to one "
-        f"common slope in {losses} halves.\n  On the {groups['none'].sum()} panels that had no part in shaping the "
-        f"method, the figures are {fresh_slope} and {fresh_gain}."
-    )
-    if "lme4" in models:
-        text += " On all, lme4 has {}, {} and {}.".format(*_summary(found[:, models.index("lme4")]))
-    publish(README, "held out", text)
+    publish(README, "held out", [rows[0], *(row for row in rows if row[1] in ("regress", "lme4"))])

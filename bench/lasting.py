@@ -5,7 +5,17 @@ import numpy as np
 import planted
 from pages import ACCURACY, publish
 from real_panels import PUBLIC, public_panel
-from runs import TEST_LEVEL, covers, geometric_mean, mean_band_coverage, over_cells, over_seeds, percent, rejects
+from runs import (
+    ON_WAVES,
+    TEST_LEVEL,
+    covers,
+    geometric_mean,
+    mean_band_coverage,
+    over_cells,
+    over_seeds,
+    percent,
+    rejects,
+)
 
 import crcfast
 from crcfast import Mixture, simulate
@@ -55,7 +65,7 @@ def passing_slopes():
 
 def _covered(seed, dy, dx, shape, passing, draws):
     truth = planted.plant(dy, dx, shape, seed, "own size", passing=passing)
-    result = crcfast.fit(panel := truth.panel(), method="mixture", n_boot=draws, rng=seed)
+    result = crcfast.fit(panel := truth.panel(), method=ON_WAVES, n_boot=draws, rng=seed)
     units, (mean, variance) = result.unit_slopes(panel).assign(truth=truth.slopes).dropna(), truth.mean_and_variance()
     median = np.interp(0.5, (truth.density.cumsum() - truth.density / 2) / truth.density.sum(), truth.grid)
     rows = result.tidy()
@@ -70,7 +80,7 @@ def _trait_covered(seed, dy, dx, shape, passing):
     truth = planted.plant(dy, dx, shape, seed, "own size", passing=passing)
     trait, effect = np.random.default_rng([*seed, 1]).normal(size=len(dy)), truth.slopes.std() / 2
     panel = truth._replace(dy=truth.dy + effect * trait[:, None] * dx).panel(traits={"trait": trait})
-    return covers(crcfast.fit(panel, method="mixture").tidy(), "projection[trait]", effect)
+    return covers(crcfast.fit(panel, method=ON_WAVES).tidy(), "projection[trait]", effect)
 
 
 def _clustered(seed, dy, dx, shape):
@@ -78,7 +88,7 @@ def _clustered(seed, dy, dx, shape):
     (mean, variance), cluster = truth.mean_and_variance(), rng.integers(CLUSTERS, size=len(dy))
     shocks = rng.normal(0, variance**0.5 / 2, CLUSTERS)[cluster]
     panel = truth._replace(dy=truth.dy + shocks[:, None] * dx).panel(cluster=cluster)
-    return covers(crcfast.fit(panel, method="mixture").tidy(), "mean", mean)
+    return covers(crcfast.fit(panel, method=ON_WAVES).tidy(), "mean", mean)
 
 
 def passing_coverage():
@@ -116,7 +126,7 @@ def tests_of_slopes():
 
     def equality(seed, dy, dx, passing):
         return rejects(
-            crcfast.fit(planted.plant(dy, dx, "normal", seed, "own size", True, passing).panel(), method="mixture")
+            crcfast.fit(planted.plant(dy, dx, "normal", seed, "own size", True, passing).panel(), method=ON_WAVES)
         )
 
     kinds = ("each move", "drift")

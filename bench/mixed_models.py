@@ -30,13 +30,22 @@ def long_table(dy, dx):
     return pd.DataFrame({"id": unit.ravel(), "wave": wave.ravel(), "y": y.ravel(), "x": x.ravel()})
 
 
-def lmer(table, repeats=1):
-    """The least seconds that a fit took, and each unit's predicted slope."""
+def lmer(table, repeats=1, formula="y ~ x + factor(wave) + (1 + x | id)"):
+    """The least seconds that a fit took, and each unit's predicted slope: on one regressor, and then on the next."""
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder) / "panel.csv", index=False)
-        command = ["Rscript", Path(__file__).with_name("lmer.R"), path, str(repeats)]
+        command = ["Rscript", Path(__file__).with_name("lmer.R"), path, str(repeats), formula]
         seconds, *slopes = map(float, subprocess.run(command, check=True, capture_output=True).stdout.split())
     return seconds, np.array(slopes)
+
+
+def lmer_slopes(table, regressors, effects="factor(wave)"):
+    """A frame by id. The regressors are standardized for the fit, without which it often fails to converge."""
+    x = table[regressors]
+    terms = " + ".join(regressors)
+    formula = f"y ~ {terms} + {effects} + (1 + {terms} | id)"
+    slopes = lmer(table.assign(**(x - x.mean()) / x.std()), formula=formula)[1]
+    return pd.DataFrame(slopes.reshape(len(regressors), -1).T, np.unique(table.id), regressors) / x.std()
 
 
 def mixed_lm(table):

@@ -5,7 +5,7 @@ import planted
 from mixed_models import NO_LME4, has_lme4, lmer, long_table
 from pages import ACCURACY, README, publish
 from real_panels import PUBLIC, calorie_panel, public_panel
-from runs import covers, geometric_mean, mean_band_coverage, over_cells, over_seeds, percent, rejects
+from runs import ON_WAVES, covers, geometric_mean, mean_band_coverage, over_cells, over_seeds, percent, rejects
 from scipy.signal import find_peaks
 
 import crcfast
@@ -29,10 +29,11 @@ def _scores(seed, dy, dx, shape, noise, missing, method):
         dy, dx = dy[:, :1], dx[:, :1]
     truth, null = planted.plant(dy, dx, shape, seed, noise), planted.plant(dy, dx, shape, seed, noise, equal=True)
     panel = truth.panel(missing, [*seed, 1])
+    tuning = ON_WAVES if method == "mixture" else method
     try:
-        result = crcfast.fit(panel, method=method, n_boot=79, rng=seed)
+        result = crcfast.fit(panel, method=tuning, n_boot=79, rng=seed)
         false_alarm = (
-            np.nan if method == "paper" else rejects(crcfast.fit(null.panel(missing, [*seed, 1]), method=method))
+            np.nan if method == "paper" else rejects(crcfast.fit(null.panel(missing, [*seed, 1]), method=tuning))
         )
     except crcfast.CrcError:
         return [np.nan] * 7
@@ -79,7 +80,7 @@ def planted_slopes():
 def units_slopes():
     def ratio(seed, dy, dx, shape, noise):
         truth = planted.plant(dy, dx, shape, seed, noise)
-        ours = crcfast.fit(panel := truth.panel(), method="mixture").unit_slopes(panel).estimate.to_numpy()
+        ours = crcfast.fit(panel := truth.panel(), method=ON_WAVES).unit_slopes(panel).estimate.to_numpy()
         theirs, moves = lmer(long_table(truth.dy, dx / dx.std()))[1] / dx.std(), np.isfinite(ours)
         return np.linalg.norm((ours - truth.slopes)[moves]) / np.linalg.norm((theirs - truth.slopes)[moves])
 
@@ -97,7 +98,7 @@ def traits():
         truth = planted.plant(dy, dx, shape, seed, noise)
         trait, effect = np.random.default_rng([*seed, 1]).normal(size=len(dy)), truth.slopes.std() / 2
         panel = truth._replace(dy=truth.dy + effect * trait[:, None] * dx).panel(traits={"trait": trait})
-        return covers(crcfast.fit(panel, method="mixture").tidy(), "projection[trait]", effect)
+        return covers(crcfast.fit(panel, method=ON_WAVES).tidy(), "projection[trait]", effect)
 
     shares = [f"{percent(over_cells(covered, SEEDS, cells(), noise))} with {noise} noise" for noise in planted.NOISES]
     publish(ACCURACY, "traits", f"The interval for a trait's coefficient covers {' and '.join(shares)}.")
@@ -120,7 +121,7 @@ def volatile_units():
 def few_units():
     def run(seed, n, waves, staggered):
         panel = planted.many_waves(seed, n, waves, staggered=staggered)
-        result, mixture = crcfast.fit(panel, n_boot=79, rng=seed), crcfast.fit(panel, method="mixture")
+        result, mixture = crcfast.fit(panel, n_boot=79, rng=seed), crcfast.fit(panel, method=ON_WAVES)
         own = covers(result.tidy(), "mean", 0.5), covers(result.tidy(), "moment_mean", 0.5), rejects(result)
         return *own, covers(mixture.tidy(), "moment_mean", 0.5), rejects(mixture)
 

@@ -21,7 +21,6 @@ WOOLDRIDGE = ("airfare", "wagepan", "countymurders")
 class HeldOut(NamedTuple):
     """A panel of the held-out study. Without columns, it is a file that has id, t, y and x."""
 
-    part: str  # that it had in shaping the method
     most_waves: int = 16  # this and the next keep lme4's fits short
     most_units: int = 1500
     columns: tuple[str, ...] = ()  # of a public frame: the unit, y and x
@@ -30,19 +29,33 @@ class HeldOut(NamedTuple):
 
 
 WHOLE = {"most_waves": 60, "most_units": 800}
-HELD_OUT = {
-    "wagepan": HeldOut("tuned on", columns=("nr", "lwage", "hours")),
-    "Snmesp": HeldOut("tuned on", columns=("firm", "n", "y"), package="plm"),
-    "LaborSupply": HeldOut("tuned on", columns=("id", "lnhr", "lnwg"), package="plm"),
-    "nlswork": HeldOut("tuned on", columns=("idcode", "ln_wage", "tenure"), package="sampleSelection"),
-    "InstInnovation": HeldOut("tuned on", columns=("company", "sales", "employment"), package="sandwich", in_logs=True),
-    "countymurders": HeldOut("tuned on", columns=("countyid", "rpcunemins", "rpcpersinc"), in_logs=True),
-    "groceries": HeldOut("tuned on"),
-    **dict.fromkeys(("bpp_consumption", "colombia_plants", "grocery_engel", "investment_q"), HeldOut("consulted")),
-    **dict.fromkeys(("nber_industries", "newspapers", "norway_dairy", "orange_juice"), HeldOut("consulted")),
-    "us_rd_firms": HeldOut("consulted"),
-    **dict.fromkeys(("analgesics", "stroop", "mood", "okun", "stocks", "coffee"), HeldOut("none", **WHOLE)),
+TUNED_ON = {
+    "wagepan": HeldOut(columns=("nr", "lwage", "hours")),
+    "Snmesp": HeldOut(columns=("firm", "n", "y"), package="plm"),
+    "LaborSupply": HeldOut(columns=("id", "lnhr", "lnwg"), package="plm"),
+    "nlswork": HeldOut(columns=("idcode", "ln_wage", "tenure"), package="sampleSelection"),
+    "InstInnovation": HeldOut(columns=("company", "sales", "employment"), package="sandwich", in_logs=True),
+    "countymurders": HeldOut(columns=("countyid", "rpcunemins", "rpcpersinc"), in_logs=True),
+    "groceries": HeldOut(),
+    **dict.fromkeys(("bpp_consumption", "colombia_plants", "grocery_engel", "investment_q"), HeldOut()),
+    **dict.fromkeys(("nber_industries", "newspapers", "norway_dairy", "orange_juice"), HeldOut()),
+    "us_rd_firms": HeldOut(),
+    **dict.fromkeys(("analgesics", "stroop", "mood", "okun", "stocks", "coffee"), HeldOut(**WHOLE)),
 }
+FRESH = {  # chosen after the method was fixed, and scored once
+    name: HeldOut(**WHOLE, columns=columns, package=package, in_logs=True)
+    for name, package, columns in (
+        ("EmplUK", "plm", ("firm", "emp", "wage")),
+        ("Crime", "plm", ("county", "crmrte", "prbarr")),
+        ("SumHes", "plm", ("country", "gdp", "sr")),
+        ("Cigar", "plm", ("state", "sales", "price")),
+        ("Produc", "plm", ("state", "gsp", "emp")),
+        ("Guns", "AER", ("state", "violent", "income")),
+        ("Fatalities", "AER", ("state", "fatal", "unemp")),
+        ("gapminder", "gapminder", ("country", "lifeExp", "gdpPercap")),
+    )
+}
+HELD_OUT = TUNED_ON | FRESH
 CALORIE_COLUMNS = {"y": ["Y0", "Y1", "Y2"], "x": ["X0", "X1", "X2"]}
 NO_CALORIES = "set CRCFAST_DATA_DIR to the folder that holds RPS_calorie_data.out"
 

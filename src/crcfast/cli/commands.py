@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PLOTS_ACROSS = 3
+TITLE_PAD = 18  # points, which leave room for a plot's own caption
 
 
 def _named(column: Column) -> dict[str, dict[str, float]]:
@@ -85,7 +86,7 @@ def _for_each_slope(names: Sequence[str], draw: Callable[[str, "Axes"], object])
     axes = grid_of_axes(rows, columns, (5 * columns, 4 * rows)).ravel()
     for name, ax in zip(names, axes, strict=False):
         draw(name, ax)
-        ax.set_title(name)
+        ax.set_title(name, pad=TITLE_PAD)
     for ax in axes[len(names) :]:
         ax.set_visible(False)
     return axes

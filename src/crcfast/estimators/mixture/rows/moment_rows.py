@@ -120,7 +120,7 @@ class RowMoments:
         covariance = first.units.variances.covariance.copy()
         if len(first.sample) < np.count_nonzero(self.view.counts > 1):
             covariance += np.maximum(step.value, np.where(np.eye(len(covariance)), -covariance / 2, -np.inf))
-        influence = step.influence.copy()
+        influence = step.influence / first.units.shared.response
         movers = first.weight * first.units.description.moves.any(0)
         models = [self._model(k, movers, exactly=False) for k in range(len(covariance))]
         explained = np.zeros_like(covariance)
