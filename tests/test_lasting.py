@@ -286,7 +286,7 @@ def test_the_commands(check, tmp_path, capsys):
         tmp_path / "a.csv", index=False
     )
     data = f"{tmp_path}/a.csv --y y --x x --id id --time t --json"
-    assert main(f"validate {data} --plot {tmp_path}/a.png --table {tmp_path}/a.md".split()) == 0
+    assert main(f"validate {data} --errors unstructured --plot {tmp_path}/a.png --table {tmp_path}/a.md".split()) == 0
     assert json.loads(capsys.readouterr().out)["estimates"]["gain"]["estimate"] == pytest.approx(
         check.tidy().estimate["gain"]
     )

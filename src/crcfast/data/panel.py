@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ..helpers import options
 from ..helpers.arrays import Floats, frozen
 from ..helpers.errors import CrcError, DataError, explaining_memory
+from .by_formula import TableOptions, read_formula
 from .differences import read_differences
-from .formula.reading import TableOptions, read_formula
 from .formula.syntax import parse
 from .layouts import Names, Roles
 from .long import Index, read_long

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..data.formula.reading import read_by_recipe
+from ..data.by_formula import read_by_recipe
 from ..data.keys import Keys
 from ..data.panel import Panel
 from ..data.rows import Rows

@@ -6,28 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...helpers import options
-from ...helpers.arrays import Floats, Mask
-from ...helpers.errors import DataError, warn
-from ...helpers.labels import match_name
-from ..cautions import named_totals
-from ..keys import Keys, listed
-from ..layouts import Names, Roles, read_units
-from ..rows import Rows
-from ..selection import Gaps, Selection, counted, reasons, select, unit_gaps
-from ..table import Table
-from ..times import joint_time
-from ..unit_order import UnitOrder
-from ..values import Missing, Values
+from ..helpers import options
+from ..helpers.arrays import Floats, Mask
+from ..helpers.errors import DataError, warn
+from ..helpers.labels import match_name
 from .assembly import Complete, Variables, assemble
-from .clock import Clock, times_of
-from .evaluation import Evaluator
-from .expressions import Expression
-from .ordering import by_unit_and_time
-from .recipe import Recipe
-from .scanning import title
-from .syntax import Formula
-from .variables import Evaluated, coded, evaluate, learn_categories
+from .cautions import named_totals
+from .formula.clock import Clock, times_of
+from .formula.evaluation import Evaluator
+from .formula.expressions import Expression
+from .formula.ordering import by_unit_and_time
+from .formula.recipe import Recipe
+from .formula.scanning import title
+from .formula.syntax import Formula
+from .formula.variables import Evaluated, coded, evaluate, learn_categories
+from .keys import Keys, listed
+from .layouts import Names, Roles, read_units
+from .rows import Rows
+from .selection import Gaps, Selection, counted, reasons, select, unit_gaps
+from .table import Table
+from .times import joint_time
+from .unit_order import UnitOrder
+from .values import Missing, Values
 
 MANY_DROPPED = 0.5  # of the rows. Past this share, the count in the summary is not enough
 

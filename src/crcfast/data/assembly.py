@@ -5,19 +5,19 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...helpers.arrays import Floats, Indices, Mask
-from ...helpers.coded import CodedColumns
-from ...helpers.errors import DataError
-from ...helpers.options import MAX_SLOPES
-from ...helpers.segments import Segments
-from ..keys import Keys
-from ..layouts import UnitColumns, Variable, described
-from ..rows import Rows
-from .ordering import shuffled_ties
-from .recipe import Recipe
-from .scanning import title
-from .syntax import Formula
-from .terms import term_columns
+from ..helpers.arrays import Floats, Indices, Mask
+from ..helpers.coded import CodedColumns
+from ..helpers.errors import DataError
+from ..helpers.options import MAX_SLOPES
+from ..helpers.segments import Segments
+from .formula.ordering import shuffled_ties
+from .formula.recipe import Recipe
+from .formula.scanning import title
+from .formula.syntax import Formula
+from .formula.terms import term_columns
+from .keys import Keys
+from .layouts import UnitColumns, Variable, described
+from .rows import Rows
 
 Variables = dict[str, list[Variable]]  # by expression. A polynomial has several
 
