@@ -215,10 +215,11 @@ def test_the_parts_are_the_joint_normal_law_of_both_equations():
     assert likelihood(equations, law, np.ones(1), with_outer=False).value == pytest.approx(joint.logpdf([y, gap]))
 
 
-def assert_posteriors_close(found, equations, law, mean_variance, tail, threshold):
+def assert_posteriors_close(found, equations, law, mean_variance, shift_variance, tail, threshold):
     tolerance = POSTERIOR_TOLERANCE if law.transitory else 1e-8
     one, other = (
-        twins.posteriors(equations, law, mean_variance, tail * (1 + e), threshold) for e in (-tolerance, tolerance)
+        twins.posteriors(equations, law, mean_variance, shift_variance, tail * (1 + e), threshold)
+        for e in (-tolerance, tolerance)
     )
     slack = tolerance * np.c_[one[:, [1] * 4], np.full(len(one), 0.1)]
     assert (np.minimum(one, other) - slack <= found).all() and (found <= np.maximum(one, other) + slack).all()
@@ -229,7 +230,7 @@ def assert_posteriors_close(found, equations, law, mean_variance, tail, threshol
 def test_posteriors(sizes, lasting):
     equations, law = problem(*sizes, lasting)
     movers = np.flatnonzero(equations.x)
-    arguments = equations.at(movers), law, np.full(len(movers), 0.01), 0.05, -0.3
+    arguments = equations.at(movers), law, np.full(len(movers), 0.01), 0.2 * (movers % 2), 0.05, -0.3
     assert_posteriors_close(on_any_threads(lambda: posteriors(*arguments)), *arguments)
 
 
@@ -240,14 +241,17 @@ def test_posteriors_keep_their_tolerance_for_any_move_and_far_into_the_tails(siz
     equations, law, _ = tabulated_problem(12, lasting, 36)
     movers = equations.at(np.flatnonzero(equations.x))
     movers = movers._replace(x=size * movers.x, y=max(size, 1) * movers.y)
-    arguments = movers, law, np.zeros(len(movers.x)), tail, 0.2
+    arguments = movers, law, *np.zeros((2, len(movers.x))), tail, 0.2
     assert_posteriors_close(posteriors(*arguments), *arguments)
 
 
 def test_an_absurd_outlier_has_a_posterior_and_changes_no_bit_of_its_neighbors():
     equations, law, _ = tabulated_problem(12, True, 36)
     movers = equations.at(np.flatnonzero(equations.x))
-    spoiled, rest = movers._replace(y=np.r_[movers.y[:3], 1e50, movers.y[4:]]), (np.zeros(len(movers.x)), 0.05, 0.2)
+    spoiled, rest = (
+        movers._replace(y=np.r_[movers.y[:3], 1e50, movers.y[4:]]),
+        (*np.zeros((2, len(movers.x))), 0.05, 0.2),
+    )
     found = posteriors(spoiled, law, *rest)
     assert_posteriors_close(found, spoiled, law, *rest)
     np.testing.assert_equal(np.delete(found, 3, 0), np.delete(posteriors(movers, law, *rest), 3, 0))

@@ -9,7 +9,7 @@ from .data.layouts import Names
 from .data.panel import Panel
 from .data.values import Missing
 from .data.views import View
-from .estimators.checks.screening import screened
+from .estimators.checks.screening import screened, with_delays
 from .estimators.checks.support import fit_support
 from .estimators.estimate import Draws
 from .estimators.mixture.tuning import Mixture
@@ -68,8 +68,9 @@ class Task:
     def fit(self, seed: int, workers: Workers) -> Fit:
         return self.estimator.fit(self.view, self.tuning, seed, workers)
 
-    def record(self, fitted: Fit, draws: Draws | None = None, n_boot: int = 0, *, with_errors: bool = True) -> Record:
-        sample = self.view.sample()
+    def record(self, fitted: Fit, draws: Draws | None = None, n_boot: int = 0, *, in_full: bool = True) -> Record:
+        """Not `in_full`, it lacks the standard errors and the tests that a loop over many fits has no use for."""
+        sample = with_delays(self.view, self.view.sample()) if in_full else self.view.sample()
         n_units = sample.n_units - sum(fitted.dropped.values())
         support = fit_support(self.view) if fitted.support is None else fitted.support
         sample = replace(sample, n_units=n_units, dropped={**sample.dropped, **fitted.dropped}, support=support)
@@ -79,19 +80,23 @@ class Task:
             sample,
             draws,
             n_boot,
-            fitted.nudges() if with_errors and draws is None else None,
+            fitted.nudges() if in_full and draws is None else None,
         )
 
     def quiet_result(self, rng: options.Seed, workers: Workers | None = None) -> Result:
         """A point estimate for one slope that raises no warnings, for loops over many fits."""
         task = self.checked()
-        return Result(task.record(task.fit(streams(rng)[0], workers or Workers()), with_errors=False))
+        return Result(task.record(task.fit(streams(rng)[0], workers or Workers()), in_full=False))
 
 
-def raise_warnings(record: Record, prefix: str = "") -> None:
-    for text in record.warnings():
-        if text not in record.sample.cautions:  # building the panel raised those
-            warn(prefix + text)
+def fresh_warnings(record: Record) -> list[str]:
+    """Without those that building the panel raised."""
+    return [text for text in record.warnings() if text not in record.sample.cautions]
+
+
+def raise_warnings(record: Record) -> None:
+    for text in fresh_warnings(record):
+        warn(text)
 
 
 def fit(

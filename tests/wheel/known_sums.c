@@ -118,7 +118,7 @@ static void check_mixture(int n_parts, double tolerance) {
     EACH(i, 7) batch.weight[i] = batch.moves[i] = 1, batch.x[i] = weight[i], batch.y[i] = z[i];
     loops->mixture_parts(&law, &batch);
     loops->mixture_scores(&law, &batch, on_shares, 1, NULL);
-    loops->mixture_posteriors(&law, &batch, mean_variance, erfc(1 / sqrt(2)) / 2, -1, 0, *found);
+    loops->mixture_posteriors(&law, &batch, mean_variance, mean_variance, erfc(1 / sqrt(2)) / 2, -1, 0, *found);
     EACH(i, 7) {
         double x = weight[i], total = 1 + x * x * variance, gap = z[i] - x * center, sd = sqrt(variance / total);
         expect("mixture_scores", batch.density[i], exp(-gap * gap / total / 2) / sqrt(2 * PI * total));

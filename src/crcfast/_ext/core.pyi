@@ -132,6 +132,7 @@ def mixture_posteriors(
     equations: Equations,
     parameters: Law,
     mean_variance: Floats,
+    shift_variance: Floats,
     tail: float,
     z: float,
     threshold: float,

@@ -309,12 +309,13 @@ static int fits_single(const crc_law *law, const crc_batch *b, ptrdiff_t i) {
 }
 
 /* Lasting slopes have three times the normals, which single precision makes up for. */
-static void mixture_posteriors(const crc_law *law, const crc_batch *b, const double *doubt, double tail, double z,
-                               double threshold, double *out) {
+static void mixture_posteriors(const crc_law *law, const crc_batch *b, const double *mean_variance,
+                               const double *shift_variance, double tail, double z, double threshold, double *out) {
     for (ptrdiff_t first = 0, stop = 0; first < b->n; first = stop) {
         const int single = fits_single(law, b, first);
         while (stop < b->n && fits_single(law, b, stop) == single) stop++;
-        (single ? single_posteriors : double_posteriors)(law, b, first, stop, doubt, tail, z, threshold, out);
+        (single ? single_posteriors : double_posteriors)(law, b, first, stop, mean_variance, shift_variance, tail, z,
+                                                         threshold, out);
     }
 }
 

@@ -63,8 +63,8 @@ typedef struct {
 
     /* A row for each unit of a batch with its parts: the posterior's mean, sd, quantiles at tail and 1 - tail, and
      * probability below the threshold. z is the normal's quantile at tail. */
-    void (*mixture_posteriors)(const crc_law *law, const crc_batch *batch, const double *mean_variance, double tail,
-                               double z, double threshold, double *out);
+    void (*mixture_posteriors)(const crc_law *law, const crc_batch *batch, const double *mean_variance,
+                               const double *shift_variance, double tail, double z, double threshold, double *out);
 
     /* A row of the table's values from the law's shares, and what a derivative in that row adds to those in them. */
     void (*table_row)(const crc_law *law, ptrdiff_t row, double *values);

@@ -27,6 +27,7 @@
 #define exp_of OF_REAL(exp_of)
 #define set_outlier OF_REAL(set_outlier)
 #define set_normals OF_REAL(set_normals)
+#define widen OF_REAL(widen)
 #define set_moments OF_REAL(set_moments)
 #define normal_series OF_REAL(normal_series)
 #define series_at OF_REAL(series_at)
@@ -101,6 +102,17 @@ static void set_normals(const crc_law *law, const crc_batch *b, ptrdiff_t i, dou
     p->first = first = first + length > n ? n - length : first, p->stop = stop = first + length;
     for (ptrdiff_t j = 0; j < p->n_parts; j++)
         EACH_LIVE_COMPONENT p->share[j][k] = root[j][k] * exp_of(p->share[j][k] - top);
+}
+
+/* Adds a normal error with this variance to the slope. */
+static void widen(double variance, normals *restrict p) {
+    const ptrdiff_t first = p->first, stop = p->stop;
+    const double added = variance / (p->unit * p->unit);
+    p->outlier_sd = sqrt(p->outlier_sd * p->outlier_sd + added);
+    for (ptrdiff_t j = 0; j < p->n_parts; j++) EACH_LIVE_COMPONENT {
+        p->sd[j][k] = root_of(p->sd[j][k] * p->sd[j][k] + (real)added);
+        p->sharpness[j][k] = 1.0f / p->sd[j][k];
+    }
 }
 
 static void set_moments(normals *restrict p) {
@@ -210,7 +222,7 @@ static double quantile_of(const normals *p, double side, double tail, double z) 
 }
 
 static void posteriors(const crc_law *law, const crc_batch *b, ptrdiff_t first, ptrdiff_t stop, const double *mean_variance,
-                       double tail, double z, double threshold, double *rows) {
+                       const double *shift_variance, double tail, double z, double threshold, double *rows) {
     normals p = {0};
     p.n_parts = law->n_parts, p.n_components = WHOLE_VECTORS(law->n_components);
     p.far = (real)(FAR + fmax(-z, 1.5)), p.negligible = (real)(NEGLIGIBLE * tail);
@@ -220,6 +232,7 @@ static void posteriors(const crc_law *law, const crc_batch *b, ptrdiff_t first, 
         double *out = rows + 5 * i;
         set_outlier(law, b, i, &p);
         set_normals(law, b, i, mean_variance[i], &p);
+        if (shift_variance[i] > 0.0) widen(shift_variance[i], &p);
         set_moments(&p);
         out[0] = p.origin + p.unit * p.center, out[1] = p.unit * p.spread;
         out[2] = p.origin + p.unit * quantile_of(&p, 1.0, tail, z);

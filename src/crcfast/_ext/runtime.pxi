@@ -65,7 +65,7 @@ cdef extern from "runtime.h" nogil:
         void interpolate(const double *, double, const double *, double *) noexcept nogil
         void mixture_parts(const Law *, Batch *) noexcept nogil
         void mixture_scores(const Law *, Batch *, double *, Py_ssize_t, double *) noexcept nogil
-        void mixture_posteriors(const Law *, const Batch *, const double *, double, double, double,
+        void mixture_posteriors(const Law *, const Batch *, const double *, const double *, double, double, double,
                                 double *) noexcept nogil
         void table_row(const Law *, Py_ssize_t, double *) noexcept nogil
         void table_row_adjoint(const Law *, Py_ssize_t, const double *, double *) noexcept nogil

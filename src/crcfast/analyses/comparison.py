@@ -14,11 +14,13 @@ from ..data.rows import Rows
 from ..data.sample import SLOPES, Sample
 from ..data.views import View
 from ..estimators.estimate import Nudges
+from ..estimators.mixture.preparation import cleaned
+from ..estimators.mixture.tuning import Mixture
 from ..estimators.protocol import Method
-from ..fitting import Task, check_panel, checked_draws, raise_warnings, streams
+from ..fitting import Task, check_panel, checked_draws, fresh_warnings, streams
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices
-from ..helpers.errors import CrcError
+from ..helpers.errors import CrcError, warn
 from ..helpers.extras import require
 from ..helpers.labels import show
 from ..helpers.threads import using_threads
@@ -237,7 +239,7 @@ def _by_waves(task: Task, panel: Panel) -> Task:
     """A period has two waves, however many the panel has."""
     if isinstance(panel.levels, Rows) or panel.given.n_slopes > 1:
         raise CrcError("Comparing periods takes one slope, and waves from Panel.from_long. Compare groups instead.")
-    return replace(task, view=panel.levels)
+    return replace(task, view=cleaned(panel.levels, cast(Mixture, task.tuning)))
 
 
 @contextmanager
@@ -289,7 +291,7 @@ def compare(
     if not whole.estimator.has_unit_slopes:
         check_panel(panel, one_slope_for=f"compare with the {whole.estimator.name} estimator")
     n_boot = checked_draws(n_boot)
-    if options.one_of("by", by, ("group", "period")) == "period" and isinstance(whole.view, Rows):
+    if options.one_of("by", by, ("group", "period")) == "period" and whole.estimator.has_unit_slopes:
         whole = _by_waves(whole, panel)
     parts = _split(whole.view, by)
     workers, (tuning_seed, draw_rng) = Workers(n_jobs, progress), streams(rng)
@@ -309,5 +311,10 @@ def compare(
     for (label, task), (fitted, _), part_draws in zip(tasks.items(), fits, draws, strict=True):
         with using_threads(n_threads):
             results[label] = cast(Result, as_result(task.record(fitted, part_draws, n_boot)))
-        raise_warnings(results[label].record, f"In {by} {label}: ")
+    labels: dict[str, list[str]] = {}
+    for label, result in results.items():
+        for text in fresh_warnings(result.record):
+            labels.setdefault(text, []).append(label)
+    for text, which in labels.items():
+        warn(f"In {by} {', '.join(which)}: {text}")
     return Comparison(results, by, whole.view.sample())

@@ -2,6 +2,7 @@
 
 from ..data.panel import Panel
 from ..estimators.averages.estimates import estimate_averages
+from ..estimators.checks.mistyped import found_slips
 from ..estimators.checks.screening import screened
 from ..fitting import check_panel
 from ..helpers import options
@@ -18,7 +19,8 @@ def averages(
     The model is `y_it = a_i + x_it β_i + w_it δ + u_it`, where w holds the period effects and the controls. With b a
     unit's own least-squares slope after taking out w δ, the rows are the within estimator, the mean of b, that mean
     without the units that move least (Graham and Powell, 2012), and the variance of b less its noise (Arellano and
-    Bonhomme, 2012). A row that the panel cannot identify is left out, and the summary says why.
+    Bonhomme, 2012). Where x switches on once and stays on, `imputation` is the mean effect over the treated rows
+    (Borusyak, Jaravel and Spiess, 2024). A row that the panel cannot identify is left out, and the summary says why.
 
     Parameters
     ----------
@@ -42,9 +44,8 @@ def averages(
     ['fixed_effects', 'mean_group', 'variance']
     """
     check_panel(panel)
-    for name, value in (("period_effects", period_effects), ("slope_shifts", slope_shifts)):
-        if value not in (True, False):
-            raise CrcError(f"{name} must be True or False, not {value!r}.")
+    period_effects = options.yes_or_no("period_effects", period_effects)
+    slope_shifts = options.yes_or_no("slope_shifts", slope_shifts)
     if trim is not None and not 0 <= options.finite("trim", trim) < 1:
         raise CrcError(f"trim must be a share from 0 up to 1, not {trim!r}: give 0.04 for 4%.")
     if panel.given.about.formula:
@@ -52,9 +53,8 @@ def averages(
             raise CrcError("slope_shifts takes common waves. Build the panel with Panel.from_long, or leave it out.")
         period_effects = False  # the formula names all its effects
     with explaining_memory(), using_threads(None):
-        found = estimate_averages(
-            screened(panel.levels_without_traits, bool(period_effects)), bool(period_effects), bool(slope_shifts), trim
-        )
+        view, _ = found_slips(panel.levels_without_traits.with_period_effects(period_effects))
+        found = estimate_averages(screened(view), slope_shifts, trim)
     result = Averages(found)
     for text in result.table_columns(0.9)[0].warnings:
         if text not in found.sample.cautions:  # building the panel raised those

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.panel import Panel
+from ..data.views import ByRow
+from ..estimators.own_regressions import OwnRegressions
 from ..estimators.protocol import CommonSlope, Method
 from ..estimators.remarks import TEST_LEVEL
 from ..fitting import Task, raise_warnings
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_RUNS = 10_000
+LEAST_LEFT = 0.01  # of a row's error, that its residual has to show
 
 
 class Placebo(Listing):
@@ -71,6 +74,7 @@ class Placebo(Listing):
         """The two variances, and a verdict."""
         variances, real = np.array([run.var() for run in self.runs]), self.result.var()
         method = self.result.record.method
+        residuals = "residuals with random signs" if self.result.record.sample.common_x else "shuffled residuals"
         low, high = np.quantile(variances, [0.05, 0.95])
         if real <= high or self.var() > real / 2 or self.result.diagnostics.get("equal_slopes_p", 0) > TEST_LEVEL:
             verdict = "The method invents most of the spread that it reports here, so it is no evidence of any."
@@ -78,7 +82,7 @@ class Placebo(Listing):
             verdict = "The real data show more spread than the method invents."
         return summary_text(
             [
-                f"Placebo for the {method} estimator: one slope of {self.slope:.3g}, shuffled residuals",
+                f"Placebo for the {method} estimator: one slope of {self.slope:.3g}, {residuals}",
                 f"Variance on the real data: {real:.3g}{_floor_remark([self.result])}",
                 f"Variance on the placebo, where the truth is 0: {self.var():.3g} (the median of {len(variances)} "
                 f"runs; 90% lie from {low:.3g} to {high:.3g}){_floor_remark(self.runs)}",
@@ -99,9 +103,28 @@ def _floor_remark(results: list[Result]) -> str:
     return f"; {which} floored" if count else ""
 
 
+def _with_random_signs(view: ByRow, residuals: Floats, order: Indices, rng: np.random.Generator) -> Floats:
+    """Where x is common, another unit's residuals would bring its slope along. So each unit keeps those around its own
+    slope, scaled up by the root of 1 - their leverage. A row that decides that slope takes the size of the others."""
+    rows = view.rows
+    own = OwnRegressions(rows, view.x)
+    for direction in own.basis:
+        residuals = residuals - rows.times(direction, rows.dots(direction, residuals))
+    left = 1 - own.leverage()
+    typical = rows.repeated(rows.dots(residuals, residuals) / np.maximum(rows.sums(left), LEAST_LEFT))
+    sizes = np.sqrt(np.where(left > LEAST_LEFT, residuals**2 / np.maximum(left, LEAST_LEFT), typical))
+    sizes[rows.rows_of(order)] *= rng.choice([-1, 1], len(sizes))
+    return sizes
+
+
 def _run(task: Task, common: CommonSlope, order: Indices, seed: tuple[int, int]) -> Result:
-    residual = task.view.shuffled((task.view.y - common.fitted) / common.scale, order, np.random.default_rng(seed))
-    return replace(task, view=replace(task.view, y=common.fitted + common.scale * residual)).quiet_result(seed)
+    view = task.view
+    rng = np.random.default_rng(seed)
+    if view.about.common_x and isinstance(view, ByRow):
+        noise = _with_random_signs(view, view.y - common.fitted, order, rng)
+    else:
+        noise = common.scale * view.shuffled((view.y - common.fitted) / common.scale, order, rng)
+    return replace(task, view=replace(view, y=common.fitted + noise)).quiet_result(seed)
 
 
 def placebo(
@@ -117,8 +140,9 @@ def placebo(
     """Refit on data with one common slope and the residuals shuffled across units.
 
     The true variance is then zero, so whatever a method reports is invented. Where the noise depends on
-    how much a unit moves, the residuals are rescaled so that it still does. `Paper` keeps the tuning that
-    it chose on the real data; the others tune themselves on each run.
+    how much a unit moves, the residuals are rescaled so that it still does. Where x is the same for all, each
+    unit keeps its residuals around its own slope, with random signs. `Paper` keeps the tuning that it
+    chose on the real data; the others tune themselves on each run.
 
     Parameters
     ----------
@@ -140,7 +164,7 @@ def placebo(
     True
     """
     task, n_runs = Task.of(panel, method, "placebo").checked(), options.whole("n_runs", n_runs, 1, MAX_RUNS)
-    if task.view.about.formula:
+    if task.view.about.formula and not task.view.about.common_x:
         raise CrcError(
             "placebo deals residuals to other units with as many waves, so it takes a panel from Panel.from_long. "
             "For a formula, read the fit's test of equal slopes, or use crcfast.validate."

@@ -12,7 +12,10 @@ from ..data.sample import Sample
 from ..data.views import Levels, View
 from ..estimators.checks.screening import screened
 from ..estimators.checks.support import capped, support_of
+from ..estimators.design_notes import design_notes
 from ..estimators.estimate import Note, UnitScorer
+from ..estimators.mixture.preparation import cleaned
+from ..estimators.mixture.tuning import Mixture
 from ..estimators.protocol import Method
 from ..estimators.remarks import atom_notes, sample_notes
 from ..fitting import Task
@@ -70,7 +73,7 @@ class Validation(Quantities):
         return symmetric_rows(self._scores.rows, level, self._scores.freedom, self._sample)
 
     def _cautions(self) -> list[Note]:
-        notes = [*atom_notes(self._sample), *sample_notes(self._sample)]
+        notes = [*atom_notes(self._sample), *design_notes(self._sample), *sample_notes(self._sample)]
         if any(each.is_lasting != self._is_lasting for each in self._directions):
             text = (
                 "This checks constant slopes, while a fit to all waves has lasting ones: a half has too few waves or "
@@ -126,7 +129,7 @@ class Validation(Quantities):
 
 def _slopes(task: Task, tunings: list[Method], half: Half, rng: options.Seed) -> tuple[Floats, bool]:
     """Of the half's own units, by the first tuning that it can bear; and whether they are lasting ones."""
-    view = Rows.of(half.view) if isinstance(task.view, Rows) and isinstance(half.view, Levels) else half.view
+    view = Rows.of(half.view) if isinstance(task.view, Rows) else half.view
     for tuning in tunings:
         try:
             record = replace(task, tuning=tuning, view=view).quiet_result(rng).record
@@ -168,9 +171,20 @@ def _scored_sample(view: View, held_out: HeldOut) -> Sample:
     return replace(sample, support=support_of(view, {row: [leverage] for row in ROWS}))
 
 
+def _check_moves_twice(view: Levels | Rows) -> None:
+    moved = np.zeros(len(view.y), bool)
+    moved[view.rows.later] = view.rows.changes(view.x).any(1)
+    if view.rows.counts.max() > 2 and view.rows.sums(moved).max() == 1:
+        raise IdentificationError(
+            f"{view.about.slope_names()} moves only once in each unit, so no second move is left to check a unit's "
+            "slope on. Read the fit's test of equal slopes instead."
+        )
+
+
 def _check_overlap(units: Indices, one: Half, other: Half) -> None:
     if len(units) < options.MIN_UNITS:
-        remedy = " Pick waves that units share with waves= (--waves)." if one.view.about.waves else ""
+        lack_rows = len(np.intersect1d(one.units, other.units)) < options.MIN_UNITS
+        remedy = " Pick waves that units share with waves= (--waves)." if lack_rows and one.view.about.waves else ""
         raise IdentificationError(
             f"validate needs at least {options.MIN_UNITS} units whose x moves both in {one.name} and in {other.name}, "
             f"which takes two rows in each, but there are {len(units)}.{remedy}"
@@ -215,7 +229,9 @@ def validate(
     task = Task.of(panel, method)
     if not task.estimator.has_unit_slopes:
         raise CrcError(f'The {task.estimator.name} estimator gives no slopes of single units. Use method="mixture".')
-    early, late = halves_of(panel.levels, task.estimator.validation_waves(task.tuning))
+    whole = cleaned(panel.levels, cast(Mixture, task.tuning))
+    _check_moves_twice(whole)
+    early, late = halves_of(whole, task.estimator.validation_waves(task.tuning))
     with explaining_memory(), using_threads(n_threads):
         tunings = task.estimator.validation_tunings(task.checked().view, task.tuning)
         one_way = partial(_one_way, task, tunings, rng)

@@ -40,7 +40,9 @@ def split(text: str | None) -> list[str]:
     return [] if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
-def _value(text: str) -> object:
+def _value(text: str | bool) -> object:
+    if isinstance(text, bool):
+        return text
     if "," in text:
         return [_value(part) for part in split(text)]
     for kind in (int, float):

@@ -70,6 +70,13 @@ def _shared_data_options(parser: argparse.ArgumentParser, add: Add) -> None:
     add("--header-line", type=int, help="the header's line, counting from 1")
 
 
+def _tuning_flag(add: Add, name: str, methods: str | None = None) -> None:
+    if name == "period_effects":
+        add(flag(name), action=argparse.BooleanOptionalAction, help=methods)
+    else:
+        add(flag(name), metavar="VALUE", help=methods)
+
+
 def _method_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     _data_options(parser)
     add = parser.add_argument_group("method", "A list such as 3,5,7 gives candidates to choose from.").add_argument
@@ -83,7 +90,7 @@ def _method_options(parser: argparse.ArgumentParser, default: str | None = None)
         if name == "strict":
             add(flag(name), action="store_const", const="true", help="paper: stop on feasibility condition (c)")
         else:
-            add(flag(name), metavar="VALUE", help=" and ".join(methods))
+            _tuning_flag(add, name, " and ".join(methods))
 
 
 def _run_options(parser: argparse.ArgumentParser, *, bootstrap: int | None = None, jobs: int | None = None) -> Add:
@@ -134,7 +141,7 @@ def _regress_options(parser: argparse.ArgumentParser) -> None:
     _shared_data_options(parser, add)
     add = parser.add_argument_group("the mixture's tuning").add_argument
     for name in ESTIMATORS["mixture"].flags():
-        add(flag(name), metavar="VALUE")
+        _tuning_flag(add, name)
     _fit_files(_run_options(parser, bootstrap=0))
     parser.set_defaults(method="mixture", placebo=False)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..helpers.arrays import Floats, Indices, Mask
+from ..helpers.arrays import Floats, Indices, Mask, counting_type
 from ..helpers.coded import CodedColumns
 from ..helpers.errors import DataError
 from ..helpers.options import MAX_SLOPES
@@ -28,6 +28,7 @@ class Complete(NamedTuple):
     rows: Segments
     is_complete: Mask
     time: Floats | None
+    source: Indices  # in the table
 
 
 def _order(formula: Formula, given: Complete, rows: Segments, variables: Variables, factors: list[Keys]) -> Indices:
@@ -110,4 +111,5 @@ def assemble(recipe: Recipe, given: Complete, variables: Variables, factors: lis
         time=None if given.time is None else given.time[order],
         factors=tuple(factor.at(order) for factor in factors),
         recipe=recipe,
+        source=given.source[order].astype(counting_type(int(given.source.max()))),
     )

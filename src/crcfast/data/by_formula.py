@@ -79,8 +79,8 @@ def _in_order(table: Table, formula: Formula, given: TableOptions, clock: Clock 
     ranks = np.unique(times.values, return_inverse=True)[1]
     placement = UnitOrder.of(unit, by_unit_and_time(unit.codes, np.append(ranks, -1)[keys.codes]), given.if_varying)
     time = times.values[keys.codes[placement.order]]
-    clock = clock or Clock.learn(columns, times.unit, placement.rows.changes(time))
-    return Timed(placement, (time - times.values.min()) / clock.step, clock, counted(gaps)[1])
+    clock = clock or Clock.learn(columns, times.unit, placement.rows.changes(time), float(time.min()))
+    return Timed(placement, (time - clock.origin) / clock.step, clock, counted(gaps)[1])
 
 
 def _check_faults(evaluator: Evaluator, complete: Mask) -> None:
@@ -146,7 +146,9 @@ def read_formula(
     )
     variables, complete, cautions = _variables(found, recipe, complete)
     cautions += [*evaluator.cautions, *by_unit.cautions, *(text for trait in by_unit.traits for text in trait.cautions)]
-    rows = assemble(recipe, Complete(placement.rows, complete, timed.time), variables, found.factors, by_unit)
+    rows = assemble(
+        recipe, Complete(placement.rows, complete, timed.time, placement.order), variables, found.factors, by_unit
+    )
     dropped = timed.dropped | dropped
     if sum(dropped.values()) > MANY_DROPPED * len(placement.unit.codes):
         cautions.append(f"Most rows are dropped ({reasons(dropped)}). Check those columns.")

@@ -42,7 +42,9 @@ def _codes_at_low_end(values: Floats, counts: Indices, sign: int) -> list[float]
             ) or alone_below_zero
         else:
             is_far = is_rich and gap > ANY_GAP * span
-        found = k if is_far and counts[:k].max() >= REPEATED else found
+        # Values beyond a code have to be codes too: 9 is no code among months of follow-up that go on to 12 and 18.
+        are_codes = is_rich or all(_CODE.fullmatch(show(sign * each)) for each in values[:k])
+        found = k if is_far and are_codes and counts[:k].max() >= REPEATED else found
     return (sign * values[:found]).tolist()
 
 

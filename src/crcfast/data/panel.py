@@ -13,6 +13,7 @@ from ..helpers.errors import CrcError, DataError, explaining_memory
 from .by_formula import TableOptions, read_formula
 from .differences import read_differences
 from .formula.syntax import parse
+from .lagged import with_lagged_y
 from .layouts import Names, Roles
 from .long import Index, read_long
 from .rows import Rows
@@ -74,6 +75,10 @@ class Panel:
         )
 
     @cached_property
+    def _examined(self) -> Levels | Block | Rows:
+        return with_lagged_y(self.given)
+
+    @cached_property
     def block(self) -> Block:
         """For estimators, and not public: the balanced block."""
         if isinstance(self.given, Rows):
@@ -84,7 +89,7 @@ class Panel:
         if not self.n_units:
             raise self._no_block()
         self._check_length()
-        kept = self.given.subset(self.balanced.rows, self.balanced.dropped)
+        kept = self._examined.subset(self.balanced.rows, self.balanced.dropped)
         if not isinstance(self.given, Levels):
             return cast(Block, kept)
         block, usable_rows = (
@@ -98,7 +103,7 @@ class Panel:
         self._check(selection)
         if not len(selection.rows):
             raise DataError(f"No unit can be used ({reasons(selection.dropped)}). Check the columns.")
-        kept = self.given.subset(selection.rows, selection.dropped)
+        kept = self._examined.subset(selection.rows, selection.dropped)
         return kept if isinstance(kept, Rows) else kept.in_levels()
 
     @cached_property

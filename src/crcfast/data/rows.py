@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..helpers.arrays import Floats, Indices, Mask
 from ..helpers.errors import CrcError
@@ -12,7 +13,7 @@ from ..helpers.segments import Segments
 from .formula.recipe import Recipe
 from .keys import Keys
 from .sample import Sample
-from .views import ByRow, Levels
+from .views import ByRow, Levels, View
 
 NEEDS_WAVES = "This takes a panel with common waves. Build one with Panel.from_long."
 PERIOD = "period"  # the factor that a panel with waves has without naming it
@@ -26,14 +27,22 @@ class Rows(ByRow):
     time: Floats | None  # in typical steps
     factors: tuple[Keys, ...]  # in the order of `about.absorbed`
     recipe: Recipe | None = None  # that made it, unless it has waves
+    source: NDArray[np.signedinteger] | None = None  # then too: each row's place in the table
 
     @classmethod
-    def of(cls, levels: Levels) -> Self:
-        """With period effects, and waves that are one step apart."""
-        period = Keys(levels.wave.astype(np.intp), levels.about.waves)
-        about = replace(levels.about, absorbed={PERIOD: len(period.labels)})
+    def of(cls, view: View) -> "Rows":
+        """Of any view. Waves are one step apart, and their effects become a factor."""
+        if isinstance(view, Rows):
+            return view
+        levels = view.in_levels()
+        factors = {PERIOD: Keys(levels.wave.astype(np.intp), levels.about.waves)} if view.about.period_effects else {}
+        about = replace(levels.about, absorbed={name: len(factor.labels) for name, factor in factors.items()})
         own = levels.y, levels.x, levels.random_controls, levels.units
-        return cls(*own, about, levels.controls, levels.rows.counts, period.codes.astype(float), (period,))
+        return cls(*own, about, levels.controls, levels.rows.counts, levels.times, tuple(factors.values()))
+
+    @property
+    def times(self) -> Floats | None:
+        return self.time
 
     @cached_property
     def rows(self) -> Segments:
@@ -55,13 +64,13 @@ class Rows(ByRow):
             counts=counts,
             time=None if self.time is None else self.time[rows],
             factors=tuple(factor.at(rows) for factor in self.factors),
+            source=None if self.source is None else self.source[rows],
         )
 
     def _at(self, units: Indices) -> Self:
         return self._with_rows(self.rows.rows_of(units), units, self.counts[units])
 
     def where(self, kept: Mask, least: int = 2) -> tuple[Self, Indices]:
-        """These rows of the units that have at least so many of them, and those units."""
         counts = self.rows.sums(kept).astype(np.intp)
         units = np.flatnonzero(counts >= least)
         return self._with_rows(np.flatnonzero(kept & self.rows.repeated(counts >= least)), units, counts[units]), units

@@ -4,11 +4,15 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from ..helpers.arrays import Floats
 from .categories import Bases, dummy_name
 
 ONE_CLUSTER = 1.25  # effective clusters, below which a row has no standard error at all
 SLOPES = "the slopes' rows"
 NAMES_SHOWN = 12
+MISTYPED = "an x that looks mistyped"  # a reason for dropping rows
 
 
 def of_slope(row: str, slope: str) -> str:
@@ -47,6 +51,20 @@ class Sample:
     idle_dummies: tuple[str, ...] = ()
     collinear_controls: tuple[str, ...] = ()
     common_x: tuple[str, ...] = ()  # regressors that move alike for all units, as time does
+    nearly_common_x: tuple[str, ...] = ()  # those that differ so little that rounding or errors may be all of it
+    common_controls: tuple[str, ...] = ()  # that are kept, since a common x would take over their effects
+    absorbed_shares: dict[str, float] = field(default_factory=dict)  # of each regressor's movement
+    period_effects: bool = True  # of a panel with waves
+    noise_times: tuple[float, ...] = ()  # with a common x and waves that differ in their noise: their times...
+    noise_ratios: tuple[float, ...] = ()  # ...and their error variances, over the mean
+    lagged_y: tuple[str, ...] = ()  # the regressors and controls that are an earlier y
+    delayed_response_p: float | None = None
+    delays: dict[str, float] = field(default_factory=dict)  # where one shows: the coefficient of the previous x
+    is_staggered: bool = False  # whether x switches on once and stays on
+    switch: tuple[float, float] | None = None  # if the fit has a profile for that: x before it, and its step...
+    event_times: tuple[float, ...] = ()  # ...and the profile's knots
+    move_limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # by which an x looks mistyped
+    mistyped: tuple[str, ...] = ()  # such values
     has_atom: bool = False  # whether y often does not change at all
     is_heaped: bool = False  # whether it fails to change more often than a mixture can bear, but has no atom
     effective_units: float | None = None  # Kish's, if there are weights
@@ -57,7 +75,7 @@ class Sample:
     cautions: tuple[str, ...] = ()  # the warnings from building the panel
     formula: str | None = None
     time: str | None = None  # the column that orders a formula's rows
-    n_rows: int | None = None  # of a formula's table, as is the next
+    n_rows: int | None = None  # of a formula's table
     dropped_rows: dict[str, int] = field(default_factory=dict)
     codings: tuple[str, ...] = ()  # how text and dates became numbers
     absorbed: dict[str, int] = field(default_factory=dict)  # each factor's number of levels
@@ -93,6 +111,22 @@ class Sample:
     def effects_name(self) -> str:
         return "the factors" if self.formula else "the period effects"
 
+    @property
+    def has_time_effects(self) -> bool:
+        """Whether some factor has a level for each time, or finer ones."""
+        return any(self.time in name.split("^") for name in self.absorbed) if self.formula else self.period_effects
+
+    def wave_variances(self) -> Floats | None:
+        """Of the errors in a panel with waves, up to a factor, where a common x has them taken as uncorrelated."""
+        if not self.common_x:
+            return None
+        waves = np.arange(len(self.waves))
+        return np.interp(waves, self.noise_times, self.noise_ratios) if self.noise_times else np.ones(len(waves))
+
+    def checks(self) -> dict[str, object]:
+        """Its part of a result's diagnostics."""
+        return {"absorbed_share": self.absorbed_shares, "delayed_response_p": self.delayed_response_p}
+
     def wave_names(self) -> str:
         if len(self.waves) > NAMES_SHOWN:
             return f"{self.waves[0]} to {self.waves[-1]} ({len(self.waves):,})"
@@ -109,6 +143,8 @@ class Sample:
             self,
             x=(name,),
             common_x=tuple(each for each in self.common_x if each == name),
+            nearly_common_x=tuple(each for each in self.nearly_common_x if each == name),
+            delays={each: value for each, value in self.delays.items() if each == name},
             unidentified=tuple(each for each in self.unidentified if each == name or each.startswith(f"{name}:")),
             support={row: found for row, found in support.items() if found},
         )

@@ -79,6 +79,9 @@ class View(ABC):
         is_all = len(units) == self.n_units and (np.diff(units) > 0).all()
         return replace(self if is_all else self._at(units), about=replace(self.about, dropped=dropped or {}))
 
+    def with_period_effects(self, has_them: bool) -> Self:
+        return replace(self, about=replace(self.about, period_effects=has_them))
+
     def canonical_order(self) -> Indices:
         """The units sorted by their data, so that nothing random depends on the order of the rows."""
         key = np.ascontiguousarray(self._sort_key())
@@ -200,6 +203,31 @@ class ByRow(View):
     @abstractmethod
     def rows(self) -> Segments: ...
 
+    @property
+    @abstractmethod
+    def times(self) -> Floats | None:
+        """Of each row, in steps."""
+
+    @abstractmethod
+    def where(self, kept: Mask, least: int = 2) -> tuple[Self, Indices]:
+        """These rows of the units that have at least so many of them, and those units."""
+
+    def without(self, rows: Mask, reason: str, least: int) -> Self:
+        """Likewise, with the other rows and units counted."""
+        about = self.about
+        lost = (self.rows.sums(~rows) < least) & (self.rows.sums(rows) > 0)
+        view, _ = self.where(~rows & ~self.rows.repeated(lost), min(least, 1))
+        dropped_rows = {reason: len(self.y) - len(view.y)} if rows.any() else {}
+        dropped = {reason: int(lost.sum())} if lost.any() else {}
+        about = replace(about, dropped_rows=about.dropped_rows | dropped_rows, dropped=about.dropped | dropped)
+        return replace(view, about=about)
+
+    def noise_ratios(self) -> Floats | None:
+        """Of each row, if the waves differ in their noise."""
+        if not self.about.noise_times or (times := self.times) is None:
+            return None
+        return np.interp(times, self.about.noise_times, self.about.noise_ratios)
+
     def moves(self) -> Mask:
         """(units, slopes): whether each regressor changes."""
         moved = ((self.rows.from_first(x), x) for x in self.x.T)
@@ -247,6 +275,18 @@ class Levels(ByRow):
         """Of each row."""
         waves = self.observed.shape[1]
         return np.tile(np.arange(waves, dtype=counting_type(waves)), self.n_units)[self.observed.ravel()]
+
+    @property
+    def times(self) -> Floats:
+        return self.wave.astype(float)
+
+    def where(self, kept: Mask, least: int = 2) -> tuple[Self, Indices]:
+        observed = self.observed.copy()
+        observed[self.observed] = kept
+        is_kept = np.count_nonzero(observed, 1) >= least
+        units = np.flatnonzero(is_kept)
+        rows = np.flatnonzero(kept & self.rows.repeated(is_kept))
+        return self._with_rows(rows, observed[units], self.units.at(units), self.about), units
 
     def _with_rows(self, rows: Indices, observed: Mask, units: Units, about: Sample) -> Self:
         y, x, random = (values.take(rows, 0) for values in (self.y, self.x, self.random_controls))

@@ -82,6 +82,10 @@ class CommonDesign:
     def of(cls, view: Rows) -> "CommonDesign":
         return cls(view.rows, centered(view.controls, view.rows), view.factors)
 
+    @classmethod
+    def of_factors(cls, view: Rows) -> "CommonDesign":
+        return cls(view.rows, CodedColumns.of(np.empty((len(view.y), 0))), view.factors)
+
     @cached_property
     def columns(self) -> CodedColumns:
         return CodedColumns.side_by_side([self.controls, *map(dummies, self.factors)], len(self.controls.values))
@@ -123,6 +127,7 @@ class LeastSquares:
     design: CommonDesign
     basis: Floats
     weight: Floats
+    tolerance: float = EXACT
 
     @cached_property
     def root(self) -> Preconditioner:
@@ -134,7 +139,7 @@ class LeastSquares:
     def solve(self, target: Floats, size: float | None = None) -> Floats:
         """(W'P W)⁺ target. `size` is the length that the tolerance is relative to; by default the target's."""
         size = float(np.linalg.norm(self.root.transposed_times(target))) if size is None else size
-        return conjugate_gradients(self._system, target, self.root, EXACT * size + 1e-300)
+        return conjugate_gradients(self._system, target, self.root, self.tolerance * size + 1e-300)
 
     def coefficients(self, y: Floats) -> Floats:
         own = self.design.left_of(y, np.zeros(self.design.width), self.basis)

@@ -24,6 +24,19 @@ def pseudo_inverse(gram: Floats) -> Floats:
     return (kept / values[values > RANK_TOLERANCE]) @ kept.T
 
 
+def held_inverse(gram: Floats, anchors: Floats) -> Floats:
+    """The same, for coefficients that are held orthogonal to each row A of the anchors. With G = (gram + A'A)⁺:
+
+    G - G A' (A G A')⁺ A G
+    """
+    if not len(anchors):
+        return pseudo_inverse(gram)
+    stiffness = gram.diagonal()[anchors.any(0)].max() or 1.0  # any would do, but for rounding
+    inverse = pseudo_inverse(gram + stiffness * anchors.T @ anchors)
+    across = inverse @ anchors.T
+    return inverse - across @ pseudo_inverse(anchors @ across) @ across.T
+
+
 def inverse_of(matrix: Floats) -> Floats:
     """Of a symmetric positive definite matrix."""
     factor, failed = dpotrf(matrix)
@@ -48,11 +61,11 @@ def first_collinear(gram: Floats, start: int, sizes: Floats | None = None) -> in
     return None
 
 
-def independent_columns(gram: Floats) -> Mask:
+def independent_columns(gram: Floats, tolerance: float = RANK_TOLERANCE) -> Mask:
     """Those that the ones before them do not explain, by a Cholesky factorization that skips the others."""
     left, kept = gram.copy(), np.zeros(len(gram), bool)
     for j in range(len(gram)):
-        if left[j, j] > RANK_TOLERANCE * gram[j, j] > 0:
+        if left[j, j] > tolerance * gram[j, j] > 0:
             kept[j] = True
             left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
     return kept

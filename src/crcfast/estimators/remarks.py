@@ -19,8 +19,8 @@ THIN_SUPPORT = 10  # effective clusters behind a row, below which its widening i
 HARMFUL_NOISE_RATIO = 1.1  # a smaller one, though significant in a huge panel, biases little
 DISAGREEMENT = 3.0  # standard errors between the density's moment and the regression's
 FAR_BELOW_ZERO = 5.0  # standard errors; more than above, since a low variance comes with too low a standard error
-MEAN_SLACK = 0.1  # standard deviations of the slope; in large samples a smaller gap is significant but harmless
-VARIANCE_SLACK = 0.15  # likewise, as a share of the variance
+VISIBLE_GAP = 0.12  # of the slope's sd or its variance; in large samples a smaller gap is significant but harmless
+LARGE_GAP = 0.5  # likewise, from which the two would lead to different conclusions
 AVERAGES_REMEDY = "For the mean slope alone, crcfast.averages ('crcfast averages') needs no stayers."
 
 
@@ -42,7 +42,9 @@ def equal_slopes_line(found: SharedDiagnostics) -> str:
 def noise_lines(found: SharedDiagnostics) -> list[str]:
     if "noise_test_p" not in found:  # in a version 1 file
         return []
-    if (p := found["noise_test_p"]) is None:
+    if (p := found["noise_test_p"]) is None and found["noise_ratio"] is not None:  # all units move by one size
+        return []
+    if p is None:
         return ["Noise that grows with moves in x would be read as spread in slopes; too few waves to check."]
     return [f"Test that noise is the same however much x moves: {p_value(p)}"]
 
@@ -74,7 +76,7 @@ def stability_notes(p: float | None, sample: Sample) -> Iterator[Note]:
     if p is None and 0 < len(sample.waves) < 4:
         count = "two" if len(sample.waves) == 2 else "three"
         yield Note(f"With {count} waves, the data cannot tell how much of the spread in slopes lasts. That takes four.")
-    elif p is not None and p < TEST_LEVEL:
+    elif p is not None and p < TEST_LEVEL and not sample.has_atom and not sample.lagged_y:  # those warn of the cause
         only = ", with the random controls in x" if sample.random_controls else ""
         yield Note(
             f"Units' slopes change from wave to wave ({p_value(p)}), so the spread here includes a part that does not "
@@ -97,27 +99,44 @@ def shape_notes(found: SharedDiagnostics, assumed: str = "a normal shape") -> It
         )
 
 
-def disagreements(estimate: AnyEstimate, regressor: str) -> Iterator[Note]:
+def by_slope(sample: Sample, notes: Iterable[Iterable[Note]]) -> Iterator[Note]:
+    """From each slope's own. With several, each note names the slopes that it holds for, and stands once."""
+    names: dict[Note, list[str]] = {}
+    for name, own in zip(sample.x, notes, strict=True):
+        for note in own:
+            names.setdefault(note, []).append(name)
+    for note, which in names.items():
+        yield note._replace(text=f"{', '.join(which)}: {note.text}") if len(sample.x) > 1 else note
+
+
+def disagreements(estimate: AnyEstimate, sample: Sample) -> Iterator[Note]:
     """Between one slope's density and its moment estimates. A floored variance is marked as such already."""
+    if sample.has_atom or estimate.diagnostics.get("has_far_slopes"):  # each has its own note
+        return
     (mean,), (variance,) = cast(Densities, estimate.density).mean_and_variance()
-    slacks = (("mean", mean, MEAN_SLACK * variance**0.5), ("variance", variance, VARIANCE_SLACK * variance))
-    for name, value, slack in slacks:
+    gaps = {}  # in the slope's standard deviations, or its variances
+    for name, value, unit in (("mean", mean, variance**0.5), ("variance", variance, variance)):
         if f"moment_{name}" not in estimate.regression:  # absorbed effects leave the mean open
             continue
         moment, error = estimate.regression[f"moment_{name}"]
         if name == "variance" and estimate.diagnostics.get("variance_floored"):
             if moment < -FAR_BELOW_ZERO * error:
                 yield Note(
-                    f"For {regressor}, the moment estimate of the variance is far below zero ({moment:.3g}, s.e. "
-                    f"{error:.2g}), which the model rules out: the error's pattern over time probably depends on x.",
+                    f"The moment estimate of the variance is far below zero ({moment:.3g}, s.e. {error:.2g}), which "
+                    "the model rules out: some waves are noisier than others, in a way that follows x. Do not report a "
+                    "spread.",
                     warns=True,
                 )
-        elif abs(value - moment) > max(DISAGREEMENT * error, slack):
-            yield Note(
-                f"For {regressor}, the density's {name} ({value:.3g}) and the moment estimate ({moment:.3g}, "
-                f"s.e. {error:.2g}) disagree. Heavy tails do that, or an error that depends on x. Report both.",
-                warns=True,
-            )
+        elif abs(value - moment) > max(DISAGREEMENT * error, VISIBLE_GAP * unit):
+            text = f"its {name} is {value:.3g}, and moment_{name} is {moment:.3g} (s.e. {error:.2g})"
+            gaps[text] = abs(value - moment) / unit
+    if gaps:
+        yield Note(
+            f"The density and the moment estimates disagree: {'; '.join(gaps)}. The density assumes that all units "
+            "share one shape of slope and of noise, so heavy tails can move it. Report the moment estimate, which does "
+            "not, and use the density for the shape and for single units.",
+            warns=max(gaps.values()) > LARGE_GAP,
+        )
 
 
 def resolution_line(finest: Iterable[float]) -> str:
@@ -135,56 +154,52 @@ def few_stayers_notes(count: float) -> Iterator[Note]:
 
 def block_notes(sample: Sample) -> Iterator[Note]:
     """For an estimator that reads the balanced block alone."""
+    faults = ["ignores the traits"] if sample.traits else []
     if sample.unused_share > MUCH_UNUSED:
+        share = f"{sample.unused_share:.0%}"
+        faults.append(f"needs units that are complete in consecutive waves, and leaves out {share} of the usable rows")
+    if faults:
         only = ", but takes no random controls" if sample.random_controls else ""
-        yield Note(
-            f"This fit needs units that are complete in consecutive waves, and leaves out {sample.unused_share:.0%} of "
-            f'the usable rows. method="mixture" uses them all{only}.',
-            warns=True,
+        yield Note(f'This fit {". It ".join(faults)}. method="mixture" uses them all{only}.', warns=True)
+
+
+def _thin_support(sample: Sample) -> Iterator[str]:
+    """For rows that one cluster or unit decides, and for those that a few do."""
+    for kind in dict.fromkeys(kind for _, kind in sample.support.values()):
+        own = {row: count for row, (count, its_kind) in sample.support.items() if its_kind == kind}
+        if alone := [row for row, count in own.items() if count < ONE_CLUSTER]:
+            yield f"One {kind} decides {', '.join(alone)}, so there is no standard error or interval."
+        if few := {row: max(round(count), 2) for row, count in own.items() if ONE_CLUSTER <= count < THIN_SUPPORT}:
+            counts = " to ".join(dict.fromkeys(map(str, (min(few.values()), max(few.values())))))
+            yield (
+                f"About {counts} {kind}s decide {', '.join(few)}. The interval is widened for that; the standard error "
+                "is too small."
+            )
+
+
+def _little_data(sample: Sample) -> Iterator[str]:
+    if (count := sample.effective_units) is not None and count < min(FEW_UNITS, sample.n_units / 2):
+        yield (
+            f"The weights are so uneven that the {sample.n_units:,} units count as {count:.0f}. Check the largest "
+            "weights, or compare with a fit that has none."
         )
-    if sample.traits:
-        yield Note('This fit ignores the traits. method="mixture" uses them.', warns=True)
+    if sample.n_clusters is not None and sample.n_clusters < FEW_CLUSTERS:
+        yield f"With only {sample.n_clusters} clusters, standard errors and intervals are too small."
+    yield from _thin_support(sample)
 
 
-def small_sample_notes(sample: Sample) -> Iterator[Note]:
-    if sample.n_units < FEW_UNITS:
-        yield Note(
+def sample_notes(sample: Sample, *, of_distribution: bool = False) -> Iterator[Note]:
+    """For any estimate. All that comes of too few units or clusters is one warning."""
+    texts = list(_little_data(sample))
+    if of_distribution and sample.n_units < FEW_UNITS:
+        texts.insert(
+            0,
             f"With only {sample.n_units} units, intervals are somewhat too narrow, and little beyond the mean and the "
             "variance of the slopes can be learned.",
-            warns=True,
         )
-    yield from sample_notes(sample)
-
-
-def sample_notes(sample: Sample) -> Iterator[Note]:
-    """For any estimate."""
-    if (count := sample.effective_units) is not None and count < min(FEW_UNITS, sample.n_units / 2):
-        yield Note(
-            f"The weights are so uneven that the {sample.n_units:,} units count as {count:.0f}. Check the largest "
-            "weights, or compare with a fit that has none.",
-            warns=True,
-        )
-    yield from few_clusters_notes(sample)
-    rows: dict[tuple[int, str], list[str]] = {}
-    for row, (count, kind) in sample.support.items():
-        if count < THIN_SUPPORT:
-            rows.setdefault((1 if count < ONE_CLUSTER else max(round(count), 2), kind), []).append(row)
-    for (count, kind), names in rows.items():
-        if count == 1:
-            cause = f"One {kind} decides {', '.join(names)}, so there is no standard error or interval."
-        else:
-            cause = (
-                f"About {count} {kind}s decide {', '.join(names)}. The interval is widened for that; the standard "
-                "error is too small."
-            )
-        yield Note(cause, warns=True)
+    if texts:
+        yield Note(" ".join(texts), warns=True)
     yield from unidentified_notes(sample)
-    if sample.common_x and not sample.formula:
-        yield Note(
-            f"{' and '.join(sample.common_x)} moves alike for all units, so two things are assumed: the period effects "
-            "have no part that follows it, and the errors are uncorrelated in levels. Any common trend along it counts "
-            "as the mean slope."
-        )
 
 
 def unidentified_notes(sample: Sample) -> Iterator[Note]:
@@ -199,19 +214,18 @@ def unidentified_notes(sample: Sample) -> Iterator[Note]:
         yield Note(f"The absorbed effects take over {some_names(pairs)}, so the projection omits them.", warns=True)
 
 
+def atom_cause(sample: Sample) -> str:
+    return f"{sample.y} often does not change at all, as with zeros and ones or a count. Its noise then depends on x"
+
+
 def atom_notes(sample: Sample) -> Iterator[Note]:
     if sample.has_atom:
         yield Note(
-            f"{sample.y} often does not change at all, as with zeros and ones or a count. No density of the slopes can "
-            "be trusted then, nor can single units' slopes. Read moment_mean and moment_variance, or use "
-            "crcfast.averages ('crcfast averages').",
+            f"{atom_cause(sample)}, so every variance can be too large or too small, and neither the density nor "
+            "single units' slopes can be trusted. Read only moment_mean, or the means of crcfast.averages ('crcfast "
+            "averages').",
             warns=True,
         )
-
-
-def few_clusters_notes(sample: Sample) -> Iterator[Note]:
-    if sample.n_clusters is not None and sample.n_clusters < FEW_CLUSTERS:
-        yield Note(f"With only {sample.n_clusters} clusters, standard errors and intervals are too small.", warns=True)
 
 
 def exact_stayer_note(count: int, n_slopes: int) -> Note:

@@ -39,7 +39,7 @@ def stayer_notes(found: StayerDiagnostics) -> Iterator[Note]:
             "the error's distribution is extrapolated.",
             warns=True,
         )
-    if found["uncovered_share"] > MUCH_UNCOVERED:
+    elif found["uncovered_share"] > MUCH_UNCOVERED:
         yield Note(
             f"Directions are not covered: {found['uncovered_share']:.0%} of units move along combinations of the "
             "periods on which no unit stays put, so the data do not identify their slopes' distribution.",

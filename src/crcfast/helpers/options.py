@@ -55,6 +55,12 @@ def within(low: float, high: float, name: str, value: object) -> float:
     return number
 
 
+def yes_or_no(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise CrcError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise CrcError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")

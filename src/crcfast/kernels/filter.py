@@ -10,7 +10,7 @@ R is the covariance that this gives a unit's rows. Beside any given values, the 
 a constant, a step at its late half, x in its early half, and x in its late half. `reference_rows` has the NumPy twins.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -60,6 +60,11 @@ class Columns(NamedTuple):
         """The direction of each slope over both halves."""
         return self.directions(self.early) + self.directions(self.late)
 
+    @property
+    def shifts(self) -> Floats:
+        """Likewise of its late half against its early one."""
+        return self.directions(self.late) - self.directions(self.early)
+
 
 @dataclass(frozen=True, eq=False)
 class RowTable:
@@ -70,6 +75,17 @@ class RowTable:
     middle: Indices  # how many rows each unit's early half has
     gap: Floats | None  # in time since the row before. Without it, r is independent from row to row
     inflation: Floats | None = None
+    usual_inflation: Floats | None = None  # its part that comes from the row's time, and not from its being outlying
+
+    def without_weights(self) -> "RowTable":
+        """With outlying rows counting in full."""
+        return replace(self, inflation=self.usual_inflation)
+
+    def outlying(self) -> Floats | None:
+        """The rest of the inflation."""
+        if self.inflation is None or self.usual_inflation is None:
+            return self.inflation
+        return self.inflation / self.usual_inflation
 
     @property
     def columns(self) -> Columns:

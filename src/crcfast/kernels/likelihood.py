@@ -92,13 +92,18 @@ def unit_scores(equations: Equations, law: Law) -> Floats:
     return core.mixture_likelihood(equations, law, np.ones(len(equations.x)), False, True, thread_count())[3]
 
 
-def posteriors(equations: Equations, law: Law, mean_variance: Floats, tail: float, threshold: float) -> Floats:
+def posteriors(
+    equations: Equations, law: Law, mean_variance: Floats, shift_variance: Floats, tail: float, threshold: float
+) -> Floats:
     """(movers, 5): the slope's mean, sd, quantiles at tail and 1 - tail, and probability below the threshold.
 
-    `mean_variance` is the variance of each unit's m, and adds to every component's. With halves, the sums are in single
+    `mean_variance` is the variance of each unit's m, and adds to every component's. `shift_variance` is that of an
+    error which moves m and the unit's own slope alike, and so adds to the posterior's.
+
+    With halves, the sums are in single
     precision: results are good to POSTERIOR_TOLERANCE of the unit's sd, and probabilities to a tenth of that. Where the
     density is next to zero, a quantile may instead be that of a tail which is off by that share.
     """
     return core.mixture_posteriors(
-        equations, law, mean_variance, tail, NormalDist().inv_cdf(tail), threshold, thread_count()
+        equations, law, mean_variance, shift_variance, tail, NormalDist().inv_cdf(tail), threshold, thread_count()
     )

@@ -217,7 +217,9 @@ def _summary(share: Floats, mean: Floats, sd: Floats, tail: float, threshold: fl
     return [center, float(np.sqrt(share @ ((mean - center) ** 2 + sd**2))), *quantiles, excess(threshold)]
 
 
-def posteriors(equations: Equations, law: Law, mean_variance: Floats, tail: float, threshold: float) -> Floats:
+def posteriors(
+    equations: Equations, law: Law, mean_variance: Floats, shift_variance: Floats, tail: float, threshold: float
+) -> Floats:
     m, s, x, y, extra = (
         v[:, None, None] for v in (*law.locations_and_scales(equations.features), *equations[1:3], mean_variance)
     )
@@ -234,6 +236,7 @@ def posteriors(equations: Equations, law: Law, mean_variance: Floats, tail: floa
         np.sqrt(law.outlier_variance * of_noise / wide * (9 + y**2 / wide)),
     )
     share, mean, sd = (np.c_[part.reshape(len(x), -1), own.ravel()] for part, own in zip(parts, outlier, strict=True))
+    sd = np.sqrt(sd**2 + shift_variance[:, None])
     return np.array(
         [_summary(*unit, tail, threshold) for unit in zip(share / share.sum(1, keepdims=True), mean, sd, strict=True)]
     )

@@ -5,8 +5,9 @@ from typing import Any
 
 from ..data.sample import Sample
 from ..estimators.averages.estimates import AverageEstimates
+from ..estimators.design_notes import delay_lines, design_notes
 from ..estimators.estimate import Note
-from ..estimators.remarks import TEST_LEVEL, p_value, sample_notes, stability_lines, stability_notes
+from ..estimators.remarks import TEST_LEVEL, atom_cause, p_value, sample_notes, stability_lines, stability_notes
 from ..helpers.atomic import PathLike
 from ..inference.quantities import symmetric_rows
 from ..report.tables import Column
@@ -29,7 +30,7 @@ class Averages(Quantities):
         record = self.record
         names = ("few_waves", "no_movement", "trimmed_share", "left_out", "fixed_effects_p", "stable_slopes_p")
         counts = {"n_units": record.sample.n_units, "dropped": record.sample.dropped, "units_by_row": record.counts}
-        return copy.deepcopy(counts | {name: getattr(record, name) for name in names})
+        return copy.deepcopy(counts | record.sample.checks() | {name: getattr(record, name) for name in names})
 
     def table_columns(self, level: float) -> list[Column]:
         """For `table`, and not public."""
@@ -51,6 +52,7 @@ class Averages(Quantities):
             f"Common to all units: {', '.join(common) or 'nothing'}",
             f"Units in each row: {', '.join(f'{row} {count:,}' for row, count in record.counts.items())}{trimmed}",
             *stability_lines(record.stable_slopes_p),
+            *delay_lines(sample),
             f"Intervals: {100 * level:g}%, from standard errors by {'cluster' if sample.n_clusters else 'unit'}",
         ]
 
@@ -68,12 +70,19 @@ class Averages(Quantities):
             notes.append(Note(f"{record.few_waves:,} units have too few waves for the mean group or the variance."))
         if record.no_movement:
             notes.append(Note(f"{record.no_movement:,} units have no slope of their own, for lack of movement in x."))
+        if record.not_imputed:
+            notes.append(
+                Note(f"The imputation leaves out {record.not_imputed:,} treated rows that have no comparison.")
+            )
+        if record.sample.has_atom and any(row.startswith("variance") for row in record.rows):
+            notes.append(Note(f"{atom_cause(record.sample)}, which biases the variance. The means hold.", warns=True))
         notes += [Note(f"There is no {row}: {reason}.") for row, reason in record.left_out.items()]
         if any(value < 0 for name, (value, _) in record.rows.items() if name.startswith("variance")):
             notes.append(
                 Note("A negative variance means that the units' own slopes differ less than their noise implies.")
             )
-        return [*notes, *stability_notes(record.stable_slopes_p, record.sample), *sample_notes(record.sample)]
+        sample = record.sample
+        return [*notes, *stability_notes(record.stable_slopes_p, sample), *design_notes(sample), *sample_notes(sample)]
 
     def save(self, path: PathLike) -> None:
         """Write JSON that `crcfast.load` reads. The file is replaced whole or not at all."""

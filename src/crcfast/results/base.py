@@ -100,7 +100,9 @@ class Fitted(Quantities):
         record = self.record
         counts = {"n_units": record.sample.n_units, "dropped": record.sample.dropped, "n_boot": record.n_boot}
         degenerate = record.n_boot - record.usable_draws
-        return copy.deepcopy({**counts, "degenerate_draws": degenerate, **record.estimate.diagnostics})
+        return copy.deepcopy(
+            {**counts, "degenerate_draws": degenerate, **record.sample.checks(), **record.estimate.diagnostics}
+        )
 
     def save(self, path: PathLike) -> None:
         """Write JSON that `crcfast.load` reads. The file is replaced whole or not at all."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from ..estimators.mixture.law.coefficients import INDEX_REACH
 from ..estimators.mixture.version_2 import named_fields
 
 Content = dict[str, Any]
@@ -49,12 +50,20 @@ def _from_version_2(content: Content) -> Content:
 
 
 def _from_version_3(content: Content) -> Content:
-    """Version 3's mixture took waves alone. What version 4 adds to the sample has defaults that mean what it did."""
+    """Version 3's mixture took waves alone. What version 4 adds to the sample has defaults that mean what it did.
+
+    A part of the unit model that is damaged is left for the reader to name.
+    """
     if content["method"] != "mixture":
         return content
     old = content["estimate"]
-    new = {"tuning": old["tuning"] | {"errors": "unstructured"}, "unit_model": old["unit_model"] | {"kind": "waves"}}
-    return {**content, "estimate": old | new}
+    model = old["unit_model"] | {"kind": "waves"}
+    if isinstance(scales := model.get("scales"), dict) and isinstance(law := model.get("law"), dict):
+        model["scales"] = scales | {"shift": 0.0}
+        model["law"] = law | {"common_loads": None}
+        if isinstance(coefficients := law.get("coefficients"), dict):
+            model["law"]["coefficients"] = coefficients | {"reach": INDEX_REACH}
+    return {**content, "estimate": old | {"tuning": old["tuning"] | {"errors": "unstructured"}, "unit_model": model}}
 
 
 MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}

@@ -10,11 +10,12 @@ import numpy as np
 from ..data.sample import SLOPES, Sample
 from ..distributions.joint_sieve import JointSieves
 from ..distributions.protocol import Densities, Stack
+from ..estimators.design_notes import delay_lines, design_notes
 from ..estimators.estimate import AnyEstimate, Draws, Note, Nudges
 from ..estimators.influence import MANY_CLUSTERS
 from ..estimators.protocol import AnyEstimator
 from ..estimators.registry import ESTIMATORS
-from ..estimators.remarks import atom_notes, small_sample_notes
+from ..estimators.remarks import atom_notes, sample_notes
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
 from ..helpers.labels import match_name
@@ -29,7 +30,7 @@ CURVE_TAIL = 0.002  # of the mass, left out at each end of a plot before its mar
 CURVE_MARGIN = 0.1
 NEAR_ZERO = 2.0  # standard errors of the variance, within which it is far from normal
 FROM_MEAN = Mark("¶", "Measured from the mean slope, which the absorbed effects leave unknown.")
-UNTRUSTED = Mark("§", "From a density that cannot be trusted, since y often does not change at all.")
+UNTRUSTED = Mark("§", "Cannot be trusted, since y often does not change at all.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,9 +133,9 @@ class Record:
             marked = (
                 (f"{row}[{name}]", mark) for name, each in self._marginals.items() for row, mark in each.marks().items()
             )
-            return {row: mark for row, mark in marked if row in self.quantities}
+            return {row: mark for row, mark in marked if row in self.quantities or row in self.estimate.regression}
         if self.sample.has_atom:
-            return dict.fromkeys(self.quantities, UNTRUSTED)
+            return dict.fromkeys([*self.quantities, *{"moment_variance"} & set(self.estimate.regression)], UNTRUSTED)
         found = self.estimate.diagnostics
         floored = dict.fromkeys(
             SPREAD_ROWS if found.get("variance_floored") else (), Mark(FLOORED, self.estimator.floor_legend)
@@ -191,6 +192,7 @@ class Record:
             f"Distribution of {slopes} of {sample.y} on {sample.slope_names()} ({self.method} estimator)",
             *sample.lines(),
             *self.estimator.header(self.estimate),
+            *delay_lines(sample),
             f"Intervals: {100 * level:g}%{source}",
         ]
 
@@ -201,7 +203,8 @@ class Record:
         if count := self.n_boot - self.usable_draws:
             yield Note(f"{count} of {self.n_boot} bootstrap draws were degenerate and are left out.", warns=True)
         yield from self._doubts_about_scores()
-        yield from small_sample_notes(self.sample)
+        yield from design_notes(self.sample)
+        yield from sample_notes(self.sample, of_distribution=True)
 
     def _doubts_about_scores(self) -> Iterator[Note]:
         if self.nudges is None:

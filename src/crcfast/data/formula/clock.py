@@ -117,13 +117,14 @@ class Clock:
     unit: str
     step: float  # in that unit
     is_regular: bool  # whether a unit's rows are often exactly one step apart
+    origin: float  # from which steps are counted, so that fine ones keep their digits
 
     def __post_init__(self) -> None:
         if self.unit not in UNITS or not self.step > 0 or not self.columns:
             raise ValueError("is no clock")
 
     @classmethod
-    def learn(cls, columns: tuple[str, ...], unit: str, gaps: Floats) -> "Clock":
+    def learn(cls, columns: tuple[str, ...], unit: str, gaps: Floats, earliest: float) -> "Clock":
         """From the gaps between each unit's neighboring rows."""
         gaps = np.sort(gaps[gaps > 0])
         if not len(gaps):
@@ -133,8 +134,13 @@ class Clock:
         last = np.searchsorted(gaps, candidates * (1 + STEP_TOLERANCE), side="right")
         best = (last - first).argmax()
         if last[best] - first[best] >= REGULAR_SHARE * len(gaps):
-            return cls(columns, unit, float(f"{gaps[(first[best] + last[best]) // 2]:.9g}"), is_regular=True)
-        return cls(columns, unit, float(f"{np.median(gaps):.2g}"), is_regular=False)  # rounded, it is no unit's own
+            return cls(columns, unit, float(f"{gaps[(first[best] + last[best]) // 2]:.9g}"), True, earliest)
+        step = float(f"{np.median(gaps):.2g}")  # rounded, as is the origin, it is no unit's own
+        return cls(columns, unit, step, False, step * float(np.floor(earliest / step)))
+
+    def converted(self, steps: Floats, other: "Clock") -> Floats:
+        """From the other's steps to its own."""
+        return (steps * other.step + (other.origin - self.origin)) / self.step
 
     def lag_text(self) -> str:
         if not self.is_regular:

@@ -20,6 +20,10 @@ class Recipe:
     missing: dict[str, tuple[str, ...]]  # the user's codes, by column
     if_varying: str | None
 
+    @property
+    def is_regular(self) -> bool:
+        return self.clock is not None and self.clock.is_regular
+
     def makes_same_columns(self, other: "Recipe") -> bool:
         """Their steps of time may still differ."""
         has_same_states = self.states.keys() == other.states.keys() and all(

@@ -76,8 +76,8 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
         yield from remarks.shape_notes(found)
         if found["shape_resolved"] and self.is_normal(estimate.tuning):
             yield Note("The curve is normal because no departure from that shape showed at this resolution.")
-        for marginal, regressor in zip(estimate.marginals or [estimate], sample.x, strict=True):
-            yield from remarks.disagreements(marginal, regressor)
+        marginals = estimate.marginals or [estimate]
+        yield from remarks.by_slope(sample, (remarks.disagreements(each, sample) for each in marginals))
         corrected = estimate.tuning.noise_model == "size"
         yield from remarks.noise_notes(found, corrected=corrected, remedy="Leave noise_model out to correct for it.")
         if count := found["exact_stayers"]:

@@ -11,6 +11,8 @@ from ...data.sample import ONE_CLUSTER, Sample
 from ...data.views import ByRow, Levels
 from ...helpers.arrays import Mask
 from ...helpers.errors import DataError
+from ..adoption import Adoption, Imputation
+from ..checks.screening import with_delays
 from ..checks.support import support_of
 from ..estimate import Regression
 from ..influence import cluster_sums
@@ -39,6 +41,7 @@ class AverageEstimates:
     fixed_effects_p: float | None
     period_effects: bool
     stable_slopes_p: float | None
+    not_imputed: int = 0  # treated rows that have no untreated ones to be compared with
 
 
 @dataclass
@@ -46,6 +49,7 @@ class _Attempts:
     found: dict[str, list[Estimated]]
     counts: dict[str, int]
     left_out: dict[str, str] = field(default_factory=dict)
+    not_imputed: int = 0
 
     def add(self, row: str, units: Mask, estimate: Callable[[Mask], list[Estimated]]) -> None:
         try:
@@ -100,13 +104,25 @@ def _named_rows(work: RowEstimator, found: dict[str, list[Estimated]], sample: S
     return rows, replace(sample, support=support_of(work.view, leverage))
 
 
-def estimate_averages(
-    view: Levels | Rows, period_effects: bool, slope_shifts: bool, trim: float | None
-) -> AverageEstimates:
-    sample = view.sample()
+def _impute(view: Rows, attempts: _Attempts) -> None:
+    if (adoption := Adoption.of(view)) is None:
+        return
+    imputation = Imputation(view, adoption)
+    has_effects = view.rows.sums(imputation.is_imputed) > 0
+    if has_effects.sum() < LEAST_UNITS:
+        attempts.left_out["imputation"] = "too few treated rows have untreated ones to be compared with"
+        return
+    term, leverage = imputation.mean(by_unit=False)
+    attempts.found["imputation"] = [Estimated([term], leverage)]
+    attempts.counts["imputation"] = int(has_effects.sum())
+    attempts.not_imputed = int((adoption.is_treated & ~imputation.is_imputed).sum())
+
+
+def estimate_averages(view: Levels | Rows, slope_shifts: bool, trim: float | None) -> AverageEstimates:
+    sample = with_delays(view, view.sample())
     if (groups := sample.n_clusters or sample.n_units) < LEAST_UNITS:
         raise DataError(f"Standard errors need at least {LEAST_UNITS} units or clusters. Check those columns.")
-    work = AbsorbingEstimator(view) if isinstance(view, Rows) else WaveEstimator(view, period_effects, slope_shifts)
+    work = AbsorbingEstimator(view) if isinstance(view, Rows) else WaveEstimator(view, slope_shifts)
     attempts = _Attempts({"fixed_effects": work.fixed_effects()}, {"fixed_effects": view.n_units})
     moves, counts, found = work.own.moves, view.rows.counts, attempts.found
     long, trimmed, stable_p = moves & (counts > work.p + 1), None, None
@@ -131,6 +147,8 @@ def estimate_averages(
         attempts.add("variance", long, partial(work.variances, fit))
     else:
         attempts.left_out.setdefault("variance", attempts.left_out["mean_group"])
+    if sample.is_staggered:
+        _impute(Rows.of(view), attempts)
 
     rows, sample = _named_rows(work, found, sample)
     order = ("mean_group", "trimmed_mean") if mostly_long else ("trimmed_mean", "mean_group")
@@ -150,6 +168,7 @@ def estimate_averages(
         fixed_effects_p=_equal_p(found["fixed_effects"], found[against], view, groups - 1)
         if against and not decided
         else None,
-        period_effects=period_effects,
+        period_effects=sample.period_effects,
         stable_slopes_p=stable_p,
+        not_imputed=attempts.not_imputed,
     )

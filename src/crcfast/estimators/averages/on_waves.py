@@ -18,7 +18,7 @@ from ..checks.stability import check_stability
 from ..influence import Term
 from ..linear import independent_columns
 from ..subsample import MAX_CHECKED_UNITS, spread_over, thinned, thinning_step
-from ..within import centered, period_dummies
+from ..within import anchored_columns, centered, period_dummies
 from .regressions import (
     CommonFit,
     CommonTerms,
@@ -37,8 +37,9 @@ class WaveEstimator(RowEstimator):
 
     view: Levels
 
-    def __init__(self, view: Levels, period_effects: bool, slope_shifts: bool) -> None:
+    def __init__(self, view: Levels, slope_shifts: bool) -> None:
         super().__init__(view)
+        period_effects = view.about.period_effects
         self.slope_shifts = slope_shifts
         self.n_periods = (len(view.about.waves) - 1) * period_effects
         parts = [period_dummies(view)] * period_effects + [period_dummies(view, x) for x in self.x.T if slope_shifts]
@@ -46,10 +47,9 @@ class WaveEstimator(RowEstimator):
         self.terms = CommonTerms(columns, view.rows, self.weight, self._anchors(columns))
 
     def _anchors(self, columns: CodedColumns) -> Floats:
-        """The period effects are held orthogonal to an x that all units share."""
-        anchors = np.zeros((len(self.view.about.common_x), columns.width))
-        for anchor, name in zip(anchors, self.view.about.common_x, strict=True):
-            moves = self.own.within[self.names.index(name)]
+        anchored = anchored_columns(self.view)
+        anchors = np.zeros((len(anchored), columns.width))
+        for anchor, moves in zip(anchors, anchored, strict=True):
             anchor[: self.n_periods] = coded_totals(columns, self.rows.first, moves, self.weight)[: self.n_periods]
             anchor /= np.linalg.norm(anchor)
         return anchors
@@ -107,7 +107,7 @@ class WaveEstimator(RowEstimator):
         x = self.x[rows] / np.median(thinned(np.einsum("njj->nj", self.own.triangle)[self.own.moves]), 0)
         few = UnitRows(fit.residual[rows], x, counts.cumsum() - counts, patterns_of(view.observed[units]))
         cluster = None if view.cluster is None else view.cluster[units]
-        return check_stability(few, self.weight[units], cluster, uncorrelated=bool(view.about.common_x)).p
+        return check_stability(few, self.weight[units], cluster, view.about.wave_variances()).p
 
     def stayers(self, trim: float | None) -> Mask:
         """Among units with just as many waves as coefficients."""

@@ -6,15 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.views import ROUNDING, Levels
+from ...data.views import Levels
 from ...helpers.arrays import Floats, Indices
 from ...helpers.coded import CodedColumns
 from ...helpers.segments import Segments
 from ...kernels.coded import coded_residuals, coded_totals
-from ..linear import pseudo_inverse
-from ..within import intercepts, projected_gram
+from ..linear import held_inverse, pseudo_inverse
+from ..within import projected_gram
 
-DEPENDENT = 1e-7  # the share of a regressor's movement that the others leave, below which it has none of its own
 ESTIMABLE = 1e-6  # relative error, in recovering a combination of δ from the data
 NEAR_ORIGIN = 3.0  # standard deviations of y, beyond those that x is from its own, up to which y keeps its origin
 
@@ -71,54 +70,27 @@ class DirectFit(CommonFit):
     def solved(self, direction: Floats) -> Floats:
         return self.inverse @ direction
 
+    @cached_property
+    def _recovery(self) -> Floats:
+        return self.gram @ pseudo_inverse(self.gram)
+
     def determines(self, direction: Floats, sizes: Floats) -> bool:
         scale = np.sqrt(np.where(np.diag(self.gram) > 0, np.diag(self.gram), 1))
-        missed = np.abs(self.gram @ self.inverse @ direction - direction)
+        missed = np.abs(self._recovery @ direction - direction)
         return bool(
             (missed <= ESTIMABLE * (sizes + scale * np.max(sizes / scale, initial=0) * (np.diag(self.gram) > 0))).all()
         )
 
 
 def _solved(terms: CommonTerms, gram: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
-    gram = gram + terms.anchors.T @ terms.anchors
-    inverse = pseudo_inverse(gram)
-    return inverse @ target, gram, inverse
+    inverse = held_inverse(gram, terms.anchors)
+    return inverse @ target, gram + terms.anchors.T @ terms.anchors, inverse
 
 
 def fit_common(terms: CommonTerms, y: Floats, basis: Floats) -> DirectFit:
     target = terms.totals(terms.left_of(y, basis=basis), terms.weight)
     delta, gram, inverse = _solved(terms, projected_gram(terms.columns, terms.rows, basis, terms.weight), target)
     return DirectFit(terms, delta, terms.left_of(y, delta, basis), gram, inverse)
-
-
-class OwnRegressions:
-    """Each unit's regressors, made orthonormal by Gram-Schmidt: x - its mean = basis × triangle."""
-
-    def __init__(self, rows: Segments, x: Floats) -> None:
-        self.rows, n, p = rows, len(rows.counts), x.shape[1]
-        self.within = np.array([rows.centered(column) for column in x.T])
-        self.basis, self.triangle = np.empty((p + 1, len(x))), np.zeros((n, p, p))
-        self.basis[0] = intercepts(rows)
-        for j, column in enumerate(self.within):
-            least = np.maximum(DEPENDENT**2 * rows.dots(column, column), ROUNDING**2 * rows.dots(x[:, j], x[:, j]))
-            for k, direction in enumerate(self.basis[1 : j + 1]):
-                self.triangle[:, k, j] = rows.dots(direction, column)
-                column = column - rows.times(direction, self.triangle[:, k, j])
-            square = rows.dots(column, column)
-            self.triangle[:, j, j] = np.sqrt(square) * (square > least)
-            self.basis[j + 1] = rows.times(column, 1 / np.where(square > least, np.sqrt(square), np.inf))
-        self.determinant = rows.counts * np.einsum("njj->nj", self.triangle).prod(1) ** 2  # of X'X, with the intercept
-        self.moves = np.einsum("njj->nj", self.triangle).all(1)
-
-    @cached_property
-    def solvers(self) -> list[Floats]:
-        """For each slope, the weights of the rows that give a mover's own estimate. Others' are zero."""
-        p = self.triangle.shape[1]
-        solved: dict[int, Floats] = {}
-        for j in reversed(range(p)):
-            rest = self.basis[j + 1] - sum(self.rows.times(solved[k], self.triangle[:, j, k]) for k in range(j + 1, p))
-            solved[j] = self.rows.times(rest, 1 / np.where(self.moves, self.triangle[:, j, j], np.inf))
-        return [solved[j] for j in range(p)]
 
 
 def _adjugates(square: Floats) -> Floats:

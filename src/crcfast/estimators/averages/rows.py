@@ -10,12 +10,9 @@ from ...helpers.arrays import Floats, Mask
 from ...kernels.coded import coded_totals
 from ...kernels.summaries import argsort
 from ..influence import Term
+from ..own_regressions import OwnRegressions
 from ..subsample import thinned
-from .regressions import (
-    CommonFit,
-    CommonTerms,
-    OwnRegressions,
-)
+from .regressions import CommonFit, CommonTerms
 
 LEAST_UNITS = 2  # behind any row, for it to have a standard error
 TIED = 1e-10  # determinants this close, relatively, are trimmed together
@@ -109,11 +106,18 @@ class RowEstimator(ABC):
         return found
 
     def variances(self, fit: CommonFit, units: Mask) -> list[Estimated]:
-        """Var(b) less the mean of s² |solver|², with s² = RSS / (waves - p - 1)."""
+        """Var(b) less the mean of s² Σ noise solver², with s² = RSS / Σ noise (1 - the row's leverage).
+
+        A row's `noise` is 1, unless x is common and its waves differ in that.
+        """
         share, rows, rest, found = self._share(units), self.rows, self.terms.left_of(self.y, fit.delta), []
-        freedom, squares = np.maximum(rows.counts - self.p - 1, 1), rows.dots(fit.residual, fit.residual)
+        noise = self.view.noise_ratios()
+        freedom = rows.counts - self.p - 1 if noise is None else rows.dots(noise, 1 - self.own.leverage())
+        freedom = np.where(units, freedom, 1)
+        squares = rows.dots(fit.residual, fit.residual)
         for name, solver in zip(self.names, self.own.solvers, strict=True):
-            b, leverage = rows.dots(solver, rest), rows.dots(solver, solver) / freedom
+            b = rows.dots(solver, rest)
+            leverage = rows.dots(solver, solver if noise is None else noise * solver) / freedom
             gap = b - share @ b
             own = gap**2 - leverage * squares
             pull = 2 * (self.terms.totals(fit.residual, share * leverage) - self.terms.totals(solver, share * gap))

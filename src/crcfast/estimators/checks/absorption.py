@@ -3,32 +3,31 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress
+from typing import TypeVar, cast
 
 import numpy as np
 
 from ...data.rows import Rows
-from ...helpers.arrays import Floats
+from ...data.views import Block, Levels
+from ...helpers.arrays import Floats, Mask
 from ...helpers.coded import CodedColumns
 from ...helpers.errors import IdentificationError
 from ..absorbing import CommonDesign, LeastSquares
 from ..linear import RANK_TOLERANCE, independent_columns
-from ..within import centered, intercepts
+from ..within import centered, evenly, intercepts, projected_gram
+from .common_x import NOTHING_LEFT
 from .regressors import no_movers
 
+Given = TypeVar("Given", bound=Block | Levels | Rows)
 MOST_ALONE = 0.9  # of the rows
 
 
 def _gram_of_residuals(view: Rows, columns: CodedColumns) -> Floats:
     """Of what the intercepts and the factors leave of the columns. One with next to nothing left counts as zero."""
     rows = view.rows
-    no_controls = CodedColumns.of(np.empty((len(view.y), 0)))
     given = CommonDesign(rows, columns, ())
-    basis = intercepts(rows)[None]
-    sizes = np.ones(view.n_units)
-    for numbers in columns.values.T[columns.numeric]:  # so that one huge move does not hide the others
-        squares = rows.dots(numbers, numbers)
-        sizes += squares / np.median(squares[squares > 0]) if squares.any() else 0
-    factors = LeastSquares(CommonDesign(rows, no_controls, view.factors), basis, 1 / sizes)
+    weight = evenly(rows, columns.values[:, columns.numeric])
+    factors = LeastSquares(CommonDesign.of_factors(view), intercepts(rows)[None], weight)
     gram = np.empty((columns.width, columns.width))
     whole = np.empty(columns.width)
     for place, direction in enumerate(np.eye(columns.width)):
@@ -66,33 +65,47 @@ def _check_rows_left(view: Rows) -> None:
             )
 
 
+def with_controls_that_count(view: Given, is_free: Mask) -> Given:
+    """Those that the period effects leave free. Beside a common x, also those that are common but do not follow it."""
+    about = view.about
+    is_common = np.zeros(len(is_free), bool)
+    if about.common_x and about.period_effects and not about.formula and not isinstance(view, Block):
+        rows = view.rows
+        x = np.hstack([view.x, view.random_controls])[:, np.isin((*about.x, *about.random_controls), about.common_x)]
+        columns = centered(CodedColumns.side_by_side([CodedColumns.of(x), view.controls], len(x)), rows)
+        weight = evenly(rows, columns.values[:, columns.numeric])
+        gram = projected_gram(columns, rows, intercepts(rows)[None], weight)
+        is_common = independent_columns(gram, NOTHING_LEFT)[x.shape[1] :] & ~is_free
+    kept = is_free | is_common
+    about = replace(
+        about,
+        controls=tuple(compress(about.controls, kept)),
+        collinear_controls=tuple(compress(about.controls, ~kept)),
+        common_controls=tuple(compress(about.controls, is_common)),
+    )
+    return cast(Given, replace(view.with_controls(kept), about=about))
+
+
 def without_absorbed(view: Rows) -> Rows:
-    """Controls that say nothing are left out. A slope whose mean the factors take over is noted."""
+    """Controls that say nothing are left out. Its `common_x` have to be those that its factors absorb."""
     about = view.about
     for name, moves in zip(about.x, view.moves().T, strict=True):
         if not moves.any():
             raise no_movers(name)
     _check_rows_left(view)
-    if not view.factors and not about.controls and view.n_slopes == 1:
-        return view
+    unidentified = about.common_x if about.formula else ()  # waves take that mean from the period effects
+    if about.traits and view.factors:
+        unidentified += tuple(_absorbed_traits(view))
+    about = replace(about, unidentified=unidentified)
+    if not about.controls and view.n_slopes == 1:
+        return replace(view, about=about)
     x = CodedColumns.of(np.column_stack([view.rows.centered(x) for x in view.x.T]))
     gram = _gram_of_residuals(view, CodedColumns.side_by_side([centered(view.controls, view.rows), x], len(view.y)))
     kept, is_free = np.split(independent_columns(gram), [len(about.controls)])
-    is_common = gram.diagonal()[len(about.controls) :] == 0
+    is_common = np.isin(about.x, about.common_x)
     # Slopes whose means are absorbed must still differ from each other.
     is_free[is_common] = independent_columns(x.values[:, is_common].T @ x.values[:, is_common])
     if not is_free.all():
         place = int(is_free.argmin())
         raise _collinear_slope(about.x[place], [*about.x[:place], *compress(about.controls, kept), *about.absorbed])
-    common = tuple(compress(about.x, is_common))
-    unidentified = common if about.formula else ()  # a panel with waves takes that mean from the period effects
-    if about.traits and view.factors:
-        unidentified += tuple(_absorbed_traits(view))
-    about = replace(
-        about,
-        controls=tuple(compress(about.controls, kept)),
-        collinear_controls=tuple(compress(about.controls, ~kept)),
-        common_x=common,
-        unidentified=unidentified,
-    )
-    return replace(view.with_controls(kept), about=about)
+    return with_controls_that_count(replace(view, about=about), kept)

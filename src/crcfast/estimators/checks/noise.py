@@ -26,7 +26,7 @@ LARGEST_LOG = 7.0  # of a bin's variance over the typical one, so that a bin wit
 
 @dataclass(frozen=True, eq=False)
 class NoiseFit:
-    p: float  # of the test that the noise is the same at every size
+    p: float | None  # of the test that the noise is the same at every size; None if all units move by one size
     ratio: float  # of its variance in the fifth of units that move most to that in the fifth that move least
     matters: bool  # whether the differences are large enough to bias a fit
     curve: NoiseCurve
@@ -65,7 +65,7 @@ def _log_levels(squares: Floats, place: Indices, weight: Floats, design: Floats,
     return np.clip(design @ theta, -LARGEST_LOG, LARGEST_LOG)
 
 
-def _independence_p(capped: Floats, place: Indices, z: Floats, weight: Floats, cluster: Indices | None) -> float:
+def _independence_p(capped: Floats, place: Indices, z: Floats, weight: Floats, cluster: Indices | None) -> float | None:
     """The variance is that under independence, times the clusters' design effect. With squares as skewed as
     these, a sandwich would reject twice too often."""
     from scipy.special import chdtrc
@@ -78,7 +78,7 @@ def _independence_p(capped: Floats, place: Indices, z: Floats, weight: Floats, c
         covariance *= max(1, sum_of_squares(terms, cluster).sum() / (sum_of_squares(terms, None).sum() + 1e-300))
     total, inverse = powers @ np.bincount(place, weight * (capped - 1)), pseudo_inverse(covariance)
     rank = round(np.vdot(inverse, covariance)) if len(z) > 1 else 0
-    return float(chdtrc(rank, total @ inverse @ total)) if rank else 1.0
+    return float(chdtrc(rank, total @ inverse @ total)) if rank else None
 
 
 def fit_noise(size: Floats, squares: Floats, weight: Floats, n: float, cluster: Indices | None) -> NoiseFit | None:

@@ -12,7 +12,6 @@ from ...helpers.stretches import summed
 from ...kernels.summaries import interpolated_quantiles
 from ..estimate import Histogram
 
-SAME_MOVE = 3e-5  # of the largest change: differences between units this small are rounding, as in an age
 BINS = 60
 
 
@@ -27,14 +26,13 @@ def check_count(view: View) -> None:
 def check_variation(block: Block) -> None:
     check_count(block)
     for name, changes in zip(block.about.x, np.moveaxis(block.x, 2, 0), strict=True):
-        high, low = np.array([(period.max(), period.min()) for period in changes.T]).T
-        size = max(high.max(), -low.min())
-        if size < 1e-60:
+        if max(changes.max(), -changes.min()) < 1e-60:
             raise no_movers(name)
-        if (high - low).max() <= SAME_MOVE * size:
+        if name in block.about.common_x:
             raise IdentificationError(
-                f"The change in {name} is the same constant for every unit, as for time, age or a market's return, so "
-                'there are no stayers for this method to compare with. Use method="mixture", or crcfast.averages.'
+                f"The change in {name} is the same for every unit, or nearly so, as for time, age or a market's "
+                'return, so there are no stayers for this method to compare with. Use method="mixture", or '
+                "crcfast.averages."
             )
     for name, changes in zip(block.about.random_controls, np.moveaxis(block.random_controls, 2, 0), strict=True):
         if not changes.any():

@@ -2,25 +2,33 @@
 
 from dataclasses import replace
 from itertools import compress
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ...data.categories import Bases, Covariates, dummy_name, linked_bases
 from ...data.rows import Rows
-from ...data.views import ByRow, Levels, View
+from ...data.sample import Sample
+from ...data.views import Block, ByRow, Levels, View
 from ...helpers.arrays import Mask
 from ...helpers.coded import CodedColumns
+from ..adoption import Adoption
 from ..linear import independent_columns
+from ..remarks import WARNING_LEVEL
+from ..subsample import spread_over
 from ..within import TwoWay
-from .absorption import without_absorbed
+from .absorption import with_controls_that_count, without_absorbed
+from .common_x import ROUNDING_LEFT, Absorption, absorption, noted, time_factor
+from .delay import delays
+from .wave_noise import with_wave_noise
 
 AnyView = TypeVar("AnyView", bound=View)
 RowView = TypeVar("RowView", bound=ByRow)
 ZERO_CHANGES = 0.4  # of y's changes; past this share it has an atom. Reported hours of work have about a quarter
 STILL_UNITS = 0.15  # of the units; if more never change their y, a mixture would take them for exact slopes of zero
 TELLING_CHANGES = 3  # that a unit needs before a y that never changes is more than chance
-FIRST_LOOK = 2000  # units, which usually suffice to see that x is not the same for all
+CHECKED_ROWS = 20_000  # a check takes a sample of at least so many...
+CHECKED_UNITS = 300  # ...and so many units
 
 
 def _has_dummy(names: tuple[str, ...], dummies: dict[str, str], bases: Bases) -> Mask:
@@ -60,31 +68,47 @@ def _without_idle_traits(view: RowView) -> RowView:
     return replace(view, units=view.units._replace(traits=view.units.traits[:, kept]), about=about)
 
 
-def _without_collinear_controls(view: AnyView, period_effects: bool) -> AnyView:
-    design = TwoWay.of(view.in_levels(), period_effects)
-    kept, about = (
-        independent_columns(design.gram[: design.controls.stop, : design.controls.stop])[design.controls],
-        view.about,
-    )
-    about = replace(
-        about, controls=tuple(compress(about.controls, kept)), collinear_controls=tuple(compress(about.controls, ~kept))
-    )
-    return replace(view.with_controls(kept), about=about)
+def _without_collinear_controls(view: Block | Levels) -> Block | Levels:
+    design = TwoWay.of(view.in_levels())
+    common = slice(design.controls.stop)
+    return with_controls_that_count(view, independent_columns(design.gram[common, common])[design.controls])
 
 
-def _common_regressors(view: Levels) -> tuple[str, ...]:
-    """Those that move, and that the period effects absorb."""
-    names, found = (*view.about.x, *view.about.random_controls), list[str]()
-    view = view.with_controls(np.zeros(view.controls.width, bool))
-    for part in (view.subset(np.arange(min(view.n_units, FIRST_LOOK))), view):
-        design = TwoWay.of(part)
-        periods, moves = np.arange(design.controls.start), np.diag(design.gram)[design.controls.stop :] > 0
-        together = (np.append(periods, design.controls.stop + j) for j in range(len(names)))
-        absorbed = np.array([not independent_columns(design.gram[np.ix_(each, each)])[-1] for each in together])
-        found = list(compress(names, absorbed & moves))
-        if not absorbed.any():
-            break
-    return tuple(found)
+def some_units(view: View) -> Rows:
+    """An even sample of a large table, which is enough for a check."""
+    counts = view.rows.counts if isinstance(view, ByRow) else np.full(view.n_units, view.y.shape[1] + 1)
+    step = min(int(counts.sum()) // CHECKED_ROWS, view.n_units // CHECKED_UNITS)
+    if step < 2:
+        return Rows.of(view)
+    # The key ignores the units' labels and order, and the signs and the units of y and x.
+    x, y = view.x.reshape(-1, view.n_slopes)[:, 0], view.y.ravel()
+    first = view.rows.first if isinstance(view, ByRow) else np.arange(0, len(y), view.y.shape[1])
+    moves = (each[first + counts - 1] - each[first] if isinstance(view, ByRow) else each[first] for each in (x, y))
+    x_move, y_move = (np.abs(each) / (np.abs(each).mean() or 1) for each in moves)
+    return Rows.of(view.subset(spread_over(x_move + np.pi * y_move, step)))
+
+
+def _absorptions(view: Rows) -> list[Absorption]:
+    return [absorption(view, x) for x in np.hstack([view.x, view.random_controls]).T]
+
+
+def _with_absorption(view: AnyView, some: Rows) -> AnyView:
+    """The sample usually shows that much of x is left. It overstates what factors with many levels absorb."""
+    found = _absorptions(some)
+    if some.n_units < view.n_units and max(each.share for each in found) > 1 - ROUNDING_LEFT[1]:
+        found = _absorptions(Rows.of(view))
+    return replace(view, about=noted(view.about, found))
+
+
+def _with_common_x(view: AnyView, some: Rows) -> AnyView:
+    """It may be common without period effects too. Its waves' noise then has to be known."""
+    about = view.about
+    if not about.has_time_effects and (factor := time_factor(some)):
+        by_time = noted(about, _absorptions(replace(some, factors=(factor,))))
+        # A free covariance of the errors cannot be told from the slopes on a nearly common x either.
+        common = about.common_x + by_time.common_x + (() if about.formula else by_time.nearly_common_x)
+        about = replace(about, common_x=tuple(dict.fromkeys(common)))
+    return replace(view, about=with_wave_noise(about, some) if about.common_x else about)
 
 
 def _with_kind_of_outcome(view: AnyView) -> AnyView:
@@ -97,17 +121,29 @@ def _with_kind_of_outcome(view: AnyView) -> AnyView:
     return replace(view, about=replace(view.about, has_atom=has_atom, is_heaped=is_heaped))
 
 
-def screened(view: AnyView, period_effects: bool = True) -> AnyView:
-    if view.about.control_bases:
-        view = _without_idle_controls(view)
+def screened(given: AnyView) -> AnyView:
+    view: Any = _without_idle_controls(given) if given.about.control_bases else given
+    if view.about.trait_bases and isinstance(view, ByRow):
+        view = _without_idle_traits(view)
+    some = some_units(view)
+    view = _with_absorption(_with_kind_of_outcome(view), some)
     if isinstance(view, Rows):
-        rows = _without_idle_traits(view) if view.about.trait_bases else view
-        return cast(AnyView, without_absorbed(_with_kind_of_outcome(rows)))
-    if view.about.controls:
-        view = _without_collinear_controls(view, period_effects)
-    view = _with_kind_of_outcome(view)
-    if not isinstance(view, Levels):
-        return view
-    levels = _without_idle_traits(view) if view.about.trait_bases else view
-    common = _common_regressors(levels) if period_effects else ()
-    return replace(view, units=levels.units, about=replace(levels.about, common_x=common))
+        view = without_absorbed(view)
+    elif view.about.controls:
+        view = _without_collinear_controls(view)
+    return cast(AnyView, _with_common_x(view, some))
+
+
+def with_delays(view: View, about: Sample) -> Sample:
+    """With the test of a delayed response, unless the fit allows for one. Several slopes' join by Bonferroni's rule."""
+    if about.switch:
+        return replace(about, is_staggered=True)
+    some = some_units(view)
+    found = delays(some)
+    level = WARNING_LEVEL / max(len(found), 1)
+    return replace(
+        about,
+        is_staggered=Adoption.of(some) is not None,
+        delayed_response_p=min(1.0, len(found) * min(each.p for each in found.values())) if found else None,
+        delays={name: each.coefficient for name, each in found.items() if each.p < level and each.is_material},
+    )

@@ -25,7 +25,7 @@ SOFTENING = 4.0  # median levels of noise, past which a unit counts less; sooner
 MOVE_BOUND = 2.0  # times the median move's square, where a unit's weight levels off
 TURNS = 3  # of the errors' covariance
 SPIKES = 0.008  # the mean score, in standard deviations of one, that the spiky noise of real panels gives by itself
-ROUNDING = 1e-12  # of the largest move's square; a unit below it does not move
+NOTHING_ACROSS = 1e-8  # of what a typical move would add, were none of it taken up by the unit's own slope
 LEAST_UNITS = 10  # with four waves and a moving x; fewer give no standard error to speak of
 
 
@@ -42,20 +42,33 @@ class Stability(NamedTuple):
     passing: float = 0.0  # a rough variance of the passing slopes: one scoring step from zero
 
 
-def check_stability(rows: UnitRows, weight: Floats, cluster: Indices | None, uncorrelated: bool = False) -> Stability:
+def _typical_move(rows: UnitRows) -> float:
+    """Its square, over the changes that are not zero."""
+    squares = np.square(np.diff(rows.x, axis=0)).sum(1)
+    squares[rows.first[rows.first > 0] - 1] = 0
+    return float(np.median(squares[squares > 0])) if squares.any() else np.inf
+
+
+def check_stability(
+    rows: UnitRows, weight: Floats, cluster: Indices | None, variances: Floats | None = None
+) -> Stability:
     """y has lost its period effects and controls, and the regressors' moves are of like size.
 
-    Where x is the same for all units, passing slopes can be told only from errors that are taken as `uncorrelated`.
+    Where x is the same for all units, passing slopes can be told only from errors that are taken as uncorrelated,
+    and as having these `variances` by wave.
     """
     waves, counts = int(rows.pattern.max()).bit_length(), np.bitwise_count(rows.pattern)
     if (counts >= rows.x.shape[1] + 3).sum() < LEAST_UNITS:
         return Stability()
     weight = weight * (effective_count(weight) / weight.sum())
-    covariance, softening = np.eye(waves) if uncorrelated else adjacent_covariance(waves, START_CORRELATION), np.inf
-    turns = 0 if uncorrelated else TURNS
+    covariance = adjacent_covariance(waves, START_CORRELATION) if variances is None else np.diag(variances[:waves])
+    softening = np.inf
+    turns = TURNS if variances is None else 0
+    moves = _typical_move(rows) * np.linalg.norm(np.linalg.pinv(np.diff(np.diff(covariance, axis=0))), 2)
     for turn in range(turns + 2):  # the first only finds the level of the noise
         found = residuals_on_moves(rows, covariance, weight, softening, ADJACENT)
-        used = (found.freedom > 1) & (found.expected > ROUNDING * found.expected.max())
+        # Where x moves only once, the unit's own slope takes up all that a passing one could add.
+        used = (found.freedom > 1) & (found.expected > NOTHING_ACROSS * moves)
         if (found.level[used] > 0).sum() < LEAST_UNITS:
             return Stability()
         softening = SOFTENING * (median(found.level[used], weight[used]) or found.level[used].mean())

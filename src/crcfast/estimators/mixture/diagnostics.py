@@ -1,5 +1,7 @@
 """What a mixture fit says about how far to trust it."""
 
+from typing import NotRequired
+
 from ..estimate import Estimate, SharedDiagnostics
 from .tuning import Mixture
 
@@ -12,6 +14,8 @@ class MixtureDiagnostics(SharedDiagnostics):
     effective_stayers: float
     resolution: float | tuple[float, ...]
     noise_freedom: float | None
+    shared_shift: NotRequired[float]
+    has_far_slopes: NotRequired[bool]
     iterations: int
     converged: bool
 

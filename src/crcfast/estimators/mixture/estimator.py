@@ -20,9 +20,12 @@ from ..estimate import Draws, Estimate, Note, UnitScorer
 from ..linear import first_collinear
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from .diagnostics import MixtureDiagnostics
+from .event_time import imputed_mean
+from .preparation import prepared
 from .row_fit import fit_on_rows
 from .row_model import RowModel
 from .rows import step_one as rows_step
+from .rows.choices import TELLING_ROWS
 from .tuning import Mixture
 from .wave_fit import fit_on_waves
 from .wave_model import WaveModel
@@ -31,6 +34,7 @@ from .waves import step_one as waves_step
 MixtureEstimate = Estimate[Mixture, MixtureDiagnostics]
 LONG_PANEL = 8  # waves of the median unit, from which `rows/` is the default. docs/accuracy.md compares the two
 FEW_ROWS = 6  # of the average unit, below which `rows/` tells permanent slopes less well
+IMPUTED_GAP = 2.0  # of its standard errors; the gap varies less than either estimate, since they share their data
 MAX_TRAITS = 100  # with their dummies; each adds to every unit's work
 
 
@@ -53,19 +57,49 @@ def _takes_waves(view: Levels | Rows, tuning: Mixture) -> bool:
     if tuning.errors is not None:
         return tuning.errors == "unstructured"
     # A tuning from before `errors` existed names its slopes, and has to repeat its fit.
-    return can and (tuning.slopes is not None or float(np.median(view.rows.counts)) < LONG_PANEL)
+    # And effects that grow, each at its unit's own pace, are far from an AR(1).
+    return can and (
+        tuning.slopes is not None or view.about.switch is not None or float(np.median(view.rows.counts)) < LONG_PANEL
+    )
 
 
 def _slope_notes(estimate: MixtureEstimate, sample: Sample) -> Iterator[Note]:
     """For one slope."""
     found = estimate.diagnostics
+    yield from remarks.disagreements(estimate, sample)
     assumed = "a normal shape" if sample.is_heaped else "a smooth shape with one peak"
     yield from remarks.shape_notes(found, assumed)
     if (found["noise_test_p"] or 0) < remarks.TEST_LEVEL and not sample.has_atom:  # an atom has its own warning
         corrected = estimate.tuning.noise_model != "constant"
         yield from remarks.noise_notes(found, corrected=corrected, remedy="Leave noise_model out to correct for it.")
+    if found.get("has_far_slopes"):
+        yield Note(
+            "A few units have slopes far from the rest. The density includes them, while the moment estimates treat "
+            "them as outliers. If those units are real, report the density's figures."
+        )
+    if shift := found.get("shared_shift"):
+        yield Note(
+            f"All units' slopes shift together, by {shift:+.2g} from their early rows to their late ones. The fit "
+            "takes that out, and a slope is the mean over both halves."
+        )
     if count := found["exact_stayers"]:
         yield remarks.exact_stayer_note(count, 1)
+
+
+def _event_time_notes(estimate: MixtureEstimate, sample: Sample) -> Iterator[Note]:
+    (name,) = sample.x
+    yield Note(
+        f"The effect of {name} changes with the time since it switched on. So a unit's slope is its mean effect over "
+        f"its treated rows, and coefficient[{name} after k] is how far the effect has moved after k waves."
+    )
+    if {"imputed_mean", "moment_mean"} <= estimate.regression.keys():
+        imputed, error = estimate.regression["imputed_mean"]
+        if abs(estimate.regression["moment_mean"][0] - imputed) > IMPUTED_GAP * error:
+            yield Note(
+                f"The effect of {name} does not change alike in early and late adopters, as the fit assumes: untreated "
+                f"rows alone give a mean effect of {imputed:.3g}. Report that, the row imputed_mean.",
+                warns=True,
+            )
 
 
 class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
@@ -83,9 +117,8 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
             )
         if view.n_slopes > MAX_SLOPES:
             raise CrcError(f"The mixture estimator takes up to {MAX_SLOPES} slopes. Pass the others as controls=.")
-        if _takes_waves(view, tuning):
-            return view
-        return view if isinstance(view, Rows) else Rows.of(view)
+        view = prepared(view, tuning)
+        return view if _takes_waves(view, tuning) else Rows.of(view)
 
     def check(self, view: Levels | Rows, tuning: Mixture) -> None:
         check_count(view)
@@ -102,7 +135,11 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
             )
 
     def fit(self, view: Levels | Rows, tuning: Mixture, seed: int, workers: Workers) -> Fit:
-        return fit_on_rows(view, tuning, workers) if isinstance(view, Rows) else fit_on_waves(view, tuning)
+        fitted = fit_on_rows(view, tuning, workers) if isinstance(view, Rows) else fit_on_waves(view, tuning)
+        if (imputed := imputed_mean(view)) is None:
+            return fitted
+        check = {"imputed_mean": (imputed.value, imputed.std_error(view.cluster))}
+        return replace(fitted, estimate=replace(fitted.estimate, regression=fitted.estimate.regression | check))
 
     def header(self, estimate: MixtureEstimate) -> list[str]:
         found = estimate.diagnostics
@@ -134,16 +171,22 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
                 )
         else:
             yield from remarks.stability_notes(found["stable_slopes_p"], sample)
+        if sample.switch:
+            yield from _event_time_notes(estimate, sample)
         if sample.is_heaped:
             yield Note(
                 f"Many units report the same {sample.y} in every wave, as with rounded answers. The fit therefore "
                 "takes slopes and noise as normal, which keeps the mean and the variance right."
             )
-        for name, marginal in zip(sample.x, estimate.marginals or [estimate], strict=True):
-            yield from remarks.disagreements(marginal, name)
-            for note in _slope_notes(marginal, sample):
-                yield note._replace(text=f"{name}: {note.text}") if estimate.marginals else note
-        if not sample.common_x:
+        marginals = estimate.marginals or [estimate]
+        yield from remarks.by_slope(sample, (_slope_notes(each, sample) for each in marginals))
+        if sample.common_x and estimate.tuning.errors == "ar1" and found["n_rows"] < TELLING_ROWS * sample.n_units:
+            yield Note(
+                f"Where {sample.common_x[0]} is the same for all units, so few rows cannot tell correlated errors from "
+                "differences in slopes, and the variance may be far too small. Leave out errors=.",
+                warns=True,
+            )
+        if not sample.common_x and sample.n_units >= remarks.FEW_UNITS:  # few units have their own warning
             yield from remarks.few_stayers_notes(found["effective_stayers"])
 
     def varied(self, given: Mixture, chosen: Mixture, multiples: Multiples) -> Mixture:

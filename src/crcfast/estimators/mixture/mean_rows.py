@@ -10,12 +10,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ...helpers.arrays import Floats, Indices
 from ...kernels.summaries import weighted_gram
 from ..estimate import Regression
 from ..influence import Term
 from ..linear import pseudo_inverse
 from .unit_estimates import SlopeScale
+
+NOTHING_ADDED = 0.01  # of the mean slope's variance; less than this would not show in any unit's interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +82,15 @@ class RowMaker(NamedTuple):
         intercept, *others = terms
         rows = {f"projection[{name}]": self.row(term, scale.unit) for name, term in zip(names, others, strict=True)}
         return {"projection[intercept]": self.row(intercept, scale.unit, scale.origin)} | rows
+
+
+def common_loads(exact: Floats, if_known: Floats, average: Floats, shift: float) -> Floats:
+    """Coefficients for how far m moves with the one error in the common terms that moves the mean slope by `shift`.
+
+    `exact` is the covariance of m's coefficients with the mean slope, and `if_known` what it would be if the common
+    terms were known. `average` is that of the features.
+    """
+    added = exact - if_known
+    if not average @ added > NOTHING_ADDED * (average @ exact):
+        return np.zeros(len(added))
+    return added * (shift / (average @ added))

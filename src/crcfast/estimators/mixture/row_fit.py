@@ -91,6 +91,8 @@ def _marginal(view: Rows, found: RowFindings, k: int, law: LawFit) -> MixtureEst
         "noise_ratio": slope.noise.ratio if slope.noise else None,
         "stable_slopes_p": found.stable_slopes_p,
         "noise_freedom": units.variances.noise.freedom,
+        "shared_shift": float(found.first.scales.shifts[k]),
+        "has_far_slopes": law.has_far_slopes,
         "iterations": law.maximum.found.iterations,
         "converged": law.maximum.found.converged and found.first.converged,
     }
@@ -125,9 +127,11 @@ def _joint(
         "resolution": max(each["resolution"] for each in reports),
         "noise_test_p": None,
         "noise_ratio": None,
+        "shared_shift": max((each["shared_shift"] for each in reports), key=abs),
         "shape_resolved": all(each["shape_resolved"] for each in reports),
         "equal_slopes_p": min(1.0, len(reports) * min(each["equal_slopes_p"] for each in reports)),  # Bonferroni's
         "variance_floored": any(each["variance_floored"] for each in reports),
+        "has_far_slopes": any(each["has_far_slopes"] for each in reports),
         "iterations": max(each["iterations"] for each in reports),
         "converged": all(each["converged"] for each in reports),
     }

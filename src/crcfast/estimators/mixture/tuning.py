@@ -35,6 +35,9 @@ class Mixture(Method):
         an AR(1) in continuous time plus white noise; or "independent". The first takes one slope and up to 60 waves.
         It is the default where the median unit has fewer than eight waves, or `slopes` is given. Otherwise, and for
         a formula, the default is "ar1", or "independent" if there is no time.
+    period_effects
+        Whether a panel with waves has an effect for each. Turn them off for an x such as age, which moves nearly alike
+        for all units. A formula names its own effects.
     noise_model
         The level of the noise is "constant", a function of the "size" of a unit's moves and of its traits,
         or each "unit"'s own, shrunk toward that function. The default is "unit". With two waves it is
@@ -71,12 +74,14 @@ class Mixture(Method):
     effective_units: float | None = None
     slopes: str | None = None
     errors: str | None = None
+    period_effects: bool = True
 
     def __post_init__(self) -> None:
         options.check_fields(
             self,
             slopes=partial(options.one_of, choices=SLOPES),
             errors=partial(options.one_of, choices=ERRORS),
+            period_effects=options.yes_or_no,
             noise_model=partial(options.one_of, choices=NOISE_MODELS),
             n_components=partial(options.whole, low=COMPONENT_RANGE[0], high=COMPONENT_RANGE[1]),
             smoothing=partial(options.within, 0.01, 100),

@@ -116,11 +116,13 @@ class EstimatedPanel:
     influence: Callable[[Indices], CommonInfluence]
     weight: Floats  # sums to the effective number of units
     cluster: Indices | None
-    pilot: Indices | None  # an even sample of a large panel. The next three are of these units, or else of all
+    pilot: Indices | None  # an even sample of a large panel. The next four are of these units, or else of all
     pilot_estimates: UnitEstimates
     pilot_weight: Floats  # has the sum of all
     pilot_means: Floats  # step 1's E[slope | features]
     slope_variance: float  # around those means
+    # An error in the common terms moves all units' slopes together: each by so much for one standard error.
+    pilot_common_loads: Floats
     variance_of_variance: float  # what the errors' estimated covariance adds to that of the slopes' variance
     transitory_chance: float  # from 0 to 1: how far step 2 should expect transitory slopes
     noise_is_standard: bool  # whether step 1 vouches that ε is symmetric, with a variance near 1

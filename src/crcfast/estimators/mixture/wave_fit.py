@@ -70,6 +70,8 @@ def fit_on_waves(view: Levels, method: Mixture) -> WaveFit:
         "noise_ratio": noise.ratio if noise else None,
         "stable_slopes_p": pilot.transitory.p,
         "noise_freedom": pilot.step_one.noise.freedom,
+        "shared_shift": pilot.scales.shift,
+        "has_far_slopes": law.has_far_slopes,
         "iterations": law.maximum.found.iterations,
         "converged": law.maximum.found.converged,
     }

@@ -53,9 +53,8 @@ def standardize(
         shrinkage = default_shrinkage(block.n_differences + 1, n) if block.n_differences > 1 else 0.0
     model = whitened_model(block, block.shares(), n, shrinkage)
     noise = _noise_by_size(model, block.cluster)
-    if noise and (
-        noise_model == "size" or (noise_model is None and model.robust and noise.p < TEST_LEVEL and noise.matters)
-    ):
+    differs = noise is not None and noise.p is not None and noise.p < TEST_LEVEL and noise.matters
+    if noise and (noise_model == "size" or (noise_model is None and model.robust and differs)):
         model = divided_by(model, noise.scale(model.size))
     return Standardized(model, noise)
 

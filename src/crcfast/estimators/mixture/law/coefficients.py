@@ -10,7 +10,7 @@ where lean(c) is near c / 6, so that a small skew is about e's skewness.
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from ....kernels.shape_table import ShapeTable
 from .equations import EquationMap
 
 INDEX_REACH = 4.6  # centers are 2 sinh(index / 2): dense in the middle, and out to 10 standard deviations
+FARTHEST_REACH = 9.0  # and to 90, where some units need that
 OVERLAP = 0.65  # a component's width over the spacing; narrower would ripple
 LEAN_REACH = 3.5  # standard deviations, past which the skew stops stretching one tail and squeezing the other
 SPREAD_BOUND = 1.2  # on the log of a unit's spread over the typical one, lest quiet units blow up the variance
@@ -64,9 +65,9 @@ class Components(NamedTuple):
         return Student(-power * log_bend, np.array([log_bend / tail - on_log_bend, 2 * on_log_bend * self.lean]))
 
 
-@cache
-def components(count: int) -> Components:
-    index = np.linspace(-INDEX_REACH, INDEX_REACH, count)
+@lru_cache(maxsize=16)
+def components(count: int, reach: float = INDEX_REACH) -> Components:
+    index = np.linspace(-reach, reach, count)
     step = index[1] - index[0]
     centers = 2 * np.sinh(index / 2)
     widths = OVERLAP * step * np.cosh(index / 2)
@@ -84,10 +85,15 @@ class Coefficients:
     passing: Floats | None  # the log sd of a half's transitory slope, that of an outlying half's extra, and its logit
     log_tail: float
     skew: float
+    reach: float  # of the components' index
+
+    def __post_init__(self) -> None:
+        if not INDEX_REACH <= self.reach <= FARTHEST_REACH:
+            raise ValueError("has a reach out of range")
 
     @cached_property
     def student(self) -> Student:
-        return components(len(self.curve)).student(self.log_tail, self.skew)
+        return components(len(self.curve), self.reach).student(self.log_tail, self.skew)
 
     def _transitory(self) -> Transitory | None:
         if self.passing is None:
@@ -96,7 +102,7 @@ class Coefficients:
         return Transitory(usual_sd**2, extra_sd**2, outlying_chance=odds / (1 + 2 * odds))
 
     def law(self, equations: EquationMap, table: ShapeTable | None = None) -> Law:
-        parts = components(len(self.curve))
+        parts = components(len(self.curve), self.reach)
         spread = self.spread.copy()
         spread[0] = _within(spread[0], *LOG_SD_RANGE)
         noise_logits, noise_means, noise_log_sds = self.noise

@@ -16,8 +16,8 @@ from ..unit_estimates import SlopeScale
 LOCATION_BIN = 0.11  # of a unit's own spread; within one, treating m as normal errs in the fourth order
 SCALE_BIN = 0.17  # in log s
 MOST_BINS = 400  # of locations, where the spread is tiny beside the differences in m
-REACH = 3.6
-NODES = np.sinh(np.linspace(-REACH, REACH, 721))  # where e's CDF is tabulated
+NODE_STEP = 0.01  # in asinh(e), between the nodes at which e's CDF is tabulated
+LEAST_REACH = 3.6  # of those, likewise. They go on to 1.8 times the farthest component's center
 
 
 class Pools(NamedTuple):
@@ -53,20 +53,21 @@ def _bins(values: Floats) -> Indices:
     return np.subtract(bins, bins.min(), out=bins)
 
 
-def _among_nodes(e: Floats) -> tuple[Indices, Floats]:
-    """The node below each value, and how far toward the next it lies."""
-    last = len(NODES) - 1
-    place = np.clip(np.arcsinh(e) * last / (2 * REACH) + last / 2, 0, len(NODES) - 1.001)
-    return place.astype(np.intp), place % 1
-
-
 class Tabulator:
     """For one set of components."""
 
     def __init__(self, law: Law) -> None:
         from scipy.special import ndtr
 
-        self.cdfs = ndtr((NODES - law.centers[:, None]) / np.sqrt(law.variances)[:, None])
+        half = round(max(np.arcsinh(1.8 * law.centers[-1]), LEAST_REACH) / NODE_STEP)
+        self.nodes = np.sinh(NODE_STEP * np.arange(-half, half + 1))
+        self.cdfs = ndtr((self.nodes - law.centers[:, None]) / np.sqrt(law.variances)[:, None])
+
+    def _among_nodes(self, e: Floats) -> tuple[Indices, Floats]:
+        """The node below each value, and how far toward the next it lies."""
+        last = len(self.nodes) - 1
+        place = np.clip(np.arcsinh(e) / NODE_STEP + last / 2, 0, last - 0.001)
+        return place.astype(np.intp), place % 1
 
     def density(self, law: Law, features: Floats, weight: Floats, scale: SlopeScale) -> NormalMixtures:
         m, s = by_chunks(lambda part: law.locations_and_scales(features[part]), len(features), features.shape[1])
@@ -81,7 +82,7 @@ class Tabulator:
 
         pools = Pools.of(own_mean, own_sd, share)
         e = shape_mean + (EDGES * np.sqrt(variance) - pools.mean[:, None]) * (shape_sd / pools.sd[:, None])
-        below = pools.mass @ np.interp(e, NODES, law.shares @ self.cdfs)
+        below = pools.mass @ np.interp(e, self.nodes, law.shares @ self.cdfs)
         masses = np.diff(below, prepend=0, append=1)
         return NormalMixtures.of_masses(masses, scale.origin + scale.unit * mean, scale.unit**2 * variance)
 
@@ -91,18 +92,18 @@ class Tabulator:
         share = weight / weight.sum()
         cdf = law.shares @ self.cdfs
         e = (edges[:, None] - m) / s  # (edges, units)
-        node, fraction = _among_nodes(e)
+        node, fraction = self._among_nodes(e)
 
         # ∂F / ∂m = -f(e) / s, and ∂F / ∂log s = -f(e) e, where log s levels off as a tanh does.
-        heights = np.where(np.abs(e) < NODES[-1], (np.diff(cdf) / np.diff(NODES))[node] * share, 0)
+        heights = np.where(np.abs(e) < self.nodes[-1], (np.diff(cdf) / np.diff(self.nodes))[node] * share, 0)
         slack = 1 - ((np.log(s) - law.spread[0]) / law.spread_bound) ** 2
         on_log_s = np.column_stack([np.ones(len(s)), slack[:, None] * features[:, 1 : len(law.spread)]])
         on_mean = -heights @ (features / s[:, None])
         on_spread = -(heights * e) @ on_log_s
 
         # ∂F / ∂logit_k = share_k (F_k - F). The units' weights are first spread over the nodes.
-        cell = (node + len(NODES) * np.arange(len(edges))[:, None]).ravel()
-        size = len(edges) * len(NODES)
+        cell = (node + len(self.nodes) * np.arange(len(edges))[:, None]).ravel()
+        size = len(edges) * len(self.nodes)
         at_nodes = sums_by(cell, (share * (1 - fraction)).ravel(), size)
         at_nodes += sums_by(cell + 1, (share * fraction).ravel(), size)
         on_logits = at_nodes.reshape(len(edges), -1) @ ((self.cdfs - cdf).T * law.shares)

@@ -12,16 +12,18 @@ from ....helpers.stretches import by_chunks
 from ....kernels.likelihood import Equations
 from ...estimate import Nudges
 from ...remarks import SHAPE_FREQUENCY
-from ..tuning import Mixture
+from ..tuning import COMPONENT_RANGE, Mixture
 from ..unit_estimates import EstimatedPanel, Features, UnitEstimates
 from .climbing import Approximation, climb
+from .coefficients import INDEX_REACH
 from .density import Tabulator
 from .equations import EquationMap
 from .fitted import FittedLaw
 from .parameters import Parameters, Places, shape_table
 from .priors import free_prior, held_normal, with_standard_noise
+from .reach import needed_reach
 from .resolution import resolved_frequency
-from .step_two import Maximum, StepTwo
+from .step_two import Maximum, StepTwo, feature_coefficients
 from .uncertainty import density_nudges
 
 COMPONENTS = {0: 32, 10_000: 40, 100_000: 48}  # from so many effective units on
@@ -48,6 +50,10 @@ class LawFit:
     @property
     def theta(self) -> Floats:
         return self.maximum.found.theta
+
+    @property
+    def has_far_slopes(self) -> bool:
+        return self.second.parameters.reach > INDEX_REACH
 
     @property
     def features(self) -> Features:
@@ -79,7 +85,19 @@ class LawFit:
             with_shape = np.r_[parameters.places.curve, parameters.places.skew]
             across = covariance[:, with_shape]
             covariance = covariance - across @ np.linalg.solve(across[with_shape], across.T)
-        return FittedLaw(parameters.equations, parameters.named(self.theta), covariance[mean, mean])
+        return FittedLaw(
+            parameters.equations, parameters.named(self.theta), covariance[mean, mean], self._common_loads()
+        )
+
+    def _common_loads(self) -> Floats | None:
+        """Step 1's, as coefficients on the features."""
+        panel = self.panel
+        if not panel.pilot_common_loads.any():
+            return None
+        loads = panel.pilot_common_loads / self.second.parameters.equations.scale
+        return feature_coefficients(
+            panel.pilot_estimates.features.values, loads, panel.pilot_weight * panel.pilot_estimates.moves
+        )
 
     def resolution(self) -> Resolution:
         panel = self.panel
@@ -141,21 +159,24 @@ def _all_equations(panel: EstimatedPanel, equation_map: EquationMap, stayer_scal
 
 def fit_law(panel: EstimatedPanel, tuning: Mixture) -> LawFit:
     tuning = _filled_in(tuning, panel.weight.sum())
-    n_components = cast(int, tuning.n_components)
     groups = panel.pilot_estimates.features.groups
     has_halves = panel.pilot_estimates.halves is not None
 
     equation_map = EquationMap.learn(panel)
-    places = Places.of(panel.pilot_estimates.features, n_components, has_halves)
-    table = shape_table(n_components) if has_halves or panel.pilot is not None else None  # else exact sums are quick
     equations = _all_equations(panel, equation_map, cast(float, tuning.stayer_scale))
-    second = StepTwo(Parameters(places, equation_map, table), equations, panel.weight, panel.pilot)
+    means = (panel.pilot_means - equation_map.center) / equation_map.scale
+    on_pilot = equations if panel.pilot is None else equations.at(panel.pilot)
+    reach = INDEX_REACH if panel.outcome.is_linear else needed_reach(on_pilot, means)
+    n_components = min(round(cast(int, tuning.n_components) * reach / INDEX_REACH), COMPONENT_RANGE[1])
+    places = Places.of(panel.pilot_estimates.features, n_components, has_halves)
+    is_slow = has_halves or panel.pilot is not None  # by exact sums
+    table = shape_table(n_components) if is_slow and reach == INDEX_REACH else None
+    second = StepTwo(Parameters(places, equation_map, table, reach), equations, panel.weight, panel.pilot)
 
-    prior = free_prior(places, groups, cast(float, tuning.smoothing), panel.transitory_chance)
+    prior = free_prior(places, groups, cast(float, tuning.smoothing), panel.transitory_chance, reach)
     if panel.noise_is_standard:
         prior = with_standard_noise(prior, places)
     if panel.outcome.is_linear:
         prior = held_normal(prior, places)
-    means = (panel.pilot_means - equation_map.center) / equation_map.scale
     found = second.fit(prior, means, cast(int, tuning.max_iterations))
     return LawFit(panel, tuning, second, Maximum(found, prior, panel.transitory_chance))

@@ -24,6 +24,7 @@ class FittedLaw:
     equations: EquationMap
     coefficients: Coefficients
     mean_covariance: Floats  # of the mean's coefficients
+    common_loads: Floats | None  # coefficients for how far a slope moves with a standard error in the common terms
 
     @property
     def takes_halves(self) -> bool:
@@ -44,6 +45,8 @@ class FittedLaw:
         if found.passing is not None:
             yield "coefficients.passing", found.passing.shape, (len(Transitory._fields),)
         yield "mean_covariance", self.mean_covariance.shape, (n_mean, n_mean)
+        if self.common_loads is not None:
+            yield "common_loads", self.common_loads.shape, (n_mean,)
 
     def unit_slopes(self, estimates: UnitEstimates, scale: SlopeScale, level: float) -> Floats:
         """The values of `UnitSlopes`. `scale` is that of the estimates."""
@@ -52,7 +55,9 @@ class FittedLaw:
         mean_variance = np.einsum("nf,nf->n", equations.features @ self.mean_covariance, equations.features)
         law = self.coefficients.law(self.equations)
         zero = -of_e.origin / of_e.unit
-        mean, sd, lower, upper, below_zero = posteriors(equations, law, mean_variance.clip(0), (1 - level) / 2, zero).T
+        loads = np.zeros(len(mean_variance)) if self.common_loads is None else equations.features @ self.common_loads
+        found = posteriors(equations, law, mean_variance.clip(0), loads**2, (1 - level) / 2, zero)
+        mean, sd, lower, upper, below_zero = found.T
         values = np.column_stack(
             [
                 of_e.to_user(mean),

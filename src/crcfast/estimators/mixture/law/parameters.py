@@ -10,7 +10,7 @@ from ....helpers.arrays import Floats
 from ....kernels.likelihood import NOISE_PARTS, Equations, Law, Likelihood, Transitory, likelihood
 from ....kernels.shape_table import TABULATED_COMPONENTS, ShapeTable
 from ..unit_estimates import FeatureGroup, Features
-from .coefficients import Coefficients, components
+from .coefficients import INDEX_REACH, Coefficients, components
 from .equations import EquationMap
 
 
@@ -63,6 +63,7 @@ class Places(NamedTuple):
 
 @lru_cache(maxsize=4)
 def shape_table(n_components: int) -> ShapeTable | None:
+    """For the usual reach."""
     parts = components(n_components)
     return ShapeTable.of(parts.centers, parts.widths**2) if n_components in TABULATED_COMPONENTS else None
 
@@ -72,6 +73,7 @@ class Parameters:
     places: Places
     equations: EquationMap
     table: ShapeTable | None  # in place of exact sums
+    reach: float = INDEX_REACH
 
     def named(self, theta: Floats) -> Coefficients:
         at = self.places
@@ -84,6 +86,7 @@ class Parameters:
             passing=transitory if len(transitory) else None,
             log_tail=theta[at.log_tail].item(),
             skew=theta[at.skew].item(),
+            reach=self.reach,
         )
 
     def law(self, theta: Floats) -> Law:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....helpers.arrays import Floats
 from ..unit_estimates import FeatureGroup
-from .coefficients import LOG_TAIL_RANGE, components
+from .coefficients import INDEX_REACH, LOG_TAIL_RANGE, components
 from .parameters import Places
 from .penalties import Prior
 
@@ -33,6 +33,7 @@ REQUESTED_PRECISION = 0.1  # the user asked for those features, so they are hard
 HELD = 1e9  # the precision of a parameter that is not to move
 ABSENT = -30.0  # the logit of a part that is not there
 START_LOG_TAIL = -2.5  # heavy enough that outlying slopes do not wreck the first steps
+FAR_LOG_TAIL = 0.0  # where some slopes are far off: two degrees of freedom, with which they are no outliers at all
 CURVE_RIDGE = 0.033  # per unit of the index, beside the curve's third differences, which leave quadratics free
 
 
@@ -75,9 +76,9 @@ def _fixed_part(at: Places, groups: tuple[FeatureGroup, ...], transitory_chance:
     return center, precision
 
 
-def _roughness(n_components: int) -> Floats:
+def _roughness(n_components: int, reach: float) -> Floats:
     """curve'S curve is near the integral of its squared third derivative, plus the ridge."""
-    step = components(n_components).step
+    step = components(n_components, reach).step
     identity = np.eye(n_components)
     third = np.diff(identity, 3, axis=0) / step**2.5
     return third.T @ third + CURVE_RIDGE * step * identity
@@ -94,10 +95,12 @@ def _blocks(at: Places, groups: tuple[FeatureGroup, ...], transitory_chance: flo
     return blocks
 
 
-def free_prior(at: Places, groups: tuple[FeatureGroup, ...], smoothing: float, transitory_chance: float) -> Prior:
+def free_prior(
+    at: Places, groups: tuple[FeatureGroup, ...], smoothing: float, transitory_chance: float, reach: float = INDEX_REACH
+) -> Prior:
     center, fixed = _fixed_part(at, groups, transitory_chance)
     matrices = np.eye(at.size)
-    matrices[at.curve, at.curve] = _roughness(len(center[at.curve]))
+    matrices[at.curve, at.curve] = _roughness(len(center[at.curve]), reach)
     blocks = _blocks(at, groups, transitory_chance)
     block_of = np.full(at.size, len(blocks))
     for number, (columns, _) in enumerate(blocks):
@@ -140,9 +143,9 @@ def held_normal(prior: Prior, at: Places) -> Prior:
     return replace(prior, center=np.where(is_free, prior.center, center), fixed=np.where(is_free, prior.fixed, HELD))
 
 
-def starting_point(prior: Prior, at: Places, mean: Floats) -> Floats:
+def starting_point(prior: Prior, at: Places, mean: Floats, reach: float) -> Floats:
     theta = prior.center.copy()
     theta[at.mean] = mean
     if prior.fixed[at.log_tail] < HELD:
-        theta[at.log_tail] = START_LOG_TAIL
+        theta[at.log_tail] = START_LOG_TAIL if reach == INDEX_REACH else FAR_LOG_TAIL
     return theta

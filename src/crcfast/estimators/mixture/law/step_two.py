@@ -23,7 +23,7 @@ from .priors import HELD, starting_point
 
 CURVATURE_UNITS = 25_000  # give the outer product, which costs twice the rest of a pass, to a few percent
 DIFFERENCE = 1e-5  # in a parameter, for a derivative of the gradient
-START_RIDGE = 1e-3  # of the units, in the regression that starts the mean from step 1's
+RIDGE = 1e-3  # of the units, in regressions on the features
 # A block that tuning switched off is not known to be zero, so intervals cap its penalty. Without the caps, bands cover
 # too seldom where the shape is only weakly resolved.
 FEATURE_CAP = 400.0
@@ -32,6 +32,12 @@ SHAPE_CAP = 3.0  # for the curve and the skew
 # replication would start too far off to converge.
 TRANSITORY_BOOTSTRAP_CAP = 0.01
 TRANSITORY_SANDWICH_CAP = 0.002
+
+
+def feature_coefficients(features: Floats, values: Floats, weight: Floats) -> Floats:
+    """They carry what step 1 has for each unit over to step 2's features."""
+    gram = weighted_gram(weight, features) + RIDGE * weight.sum() * np.eye(features.shape[1])
+    return np.linalg.solve(gram, (weight * values) @ features)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +99,8 @@ class StepTwo:
         """On the pilot, if there is one."""
         equations = self.equations if self.pilot is None else self.equations.at(self.pilot)
         weight = self.weight if self.pilot is None else self.weight[self.pilot]
-        movers = np.where(equations.x != 0, weight, 0)
-        features = np.asarray(equations.features, float)
-        gram = weighted_gram(movers, features) + START_RIDGE * movers.sum() * np.eye(features.shape[1])
-        start = starting_point(prior, self.parameters.places, np.linalg.solve(gram, (movers * means) @ features))
+        mean = feature_coefficients(np.asarray(equations.features, float), means, np.where(equations.x != 0, weight, 0))
+        start = starting_point(prior, self.parameters.places, mean, self.parameters.reach)
         evaluate = partial(self.parameters.evaluate, equations, weight)
         pace = FROM_SCRATCH if self.pilot is None else ON_PILOT
         return maximize(evaluate, prior, start, prior.first_strengths, weight.sum(), most_steps, pace)

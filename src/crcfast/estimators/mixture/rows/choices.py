@@ -14,6 +14,8 @@ from ..requirements import check_stayers, is_enough_twice, refuse_lasting, refus
 from ..tuning import Mixture
 from .tables import CenteredRows
 
+TELLING_ROWS = 5  # of a unit, from which an AR(1) shows beside its slope on a common x
+
 
 class RowChoices(NamedTuple):
     tuning: Mixture
@@ -35,7 +37,9 @@ def moves_in_both(table: RowTable) -> Mask:
 def errors_of(view: Rows, wanted: str | None) -> str:
     if wanted == "ar1" and view.time is None:
         raise IdentificationError('errors="ar1" needs the order of the rows. Name their time with time= (--time).')
-    return wanted or ("independent" if view.time is None else "ar1")
+    # Along a common x, correlated errors look like slopes, and few rows cannot tell the two apart.
+    is_confounded = bool(view.about.common_x) and view.counts.mean() < TELLING_ROWS
+    return wanted or ("independent" if view.time is None or is_confounded else "ar1")
 
 
 def choose(view: Rows, given: CenteredRows, weight: Floats, tuning: Mixture) -> RowChoices:

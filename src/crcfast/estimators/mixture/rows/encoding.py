@@ -1,7 +1,7 @@
 """The fit's variables, factors and waves by name, so that any table can be scored in them."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ....data.views import View
 from ....helpers.arrays import Floats, Indices, Mask
 from ....helpers.coded import CodedColumns
 from ....helpers.errors import DataError, warn
+from ....helpers.labels import canonical
 from ..covariates import Covariate, covariates_of, encoded, encoded_traits
 
 
@@ -47,8 +48,14 @@ class RowEncoding:
     x: tuple[str, ...]
     has_time: bool
     waves: tuple[str, ...]  # none for a formula's table
+    noise_times: tuple[float, ...]  # this and the next as in `Sample`
+    noise_ratios: tuple[float, ...]
     controls: tuple[Covariate, ...]
     traits: tuple[Covariate, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.noise_times) != len(self.noise_ratios) or min(self.noise_ratios, default=1) <= 0:
+            raise ValueError("needs a positive noise ratio for each noise time")
 
     @classmethod
     def learn(cls, view: Rows) -> "RowEncoding":
@@ -58,6 +65,8 @@ class RowEncoding:
             x=about.x,
             has_time=view.time is not None,
             waves=about.waves,
+            noise_times=about.noise_times,
+            noise_ratios=about.noise_ratios,
             controls=covariates_of(about.controls, about.dummies, about.control_bases),
             traits=covariates_of(about.traits, about.dummies, about.trait_bases),
         )
@@ -74,19 +83,19 @@ class RowEncoding:
                 "This panel has another time, or other absorbed factors, than the fit. Build it as for that."
             )
 
-    def _in_fitted_waves(self, view: Rows, period: Absorbed) -> tuple[Rows, Indices]:
+    def _in_fitted_waves(self, view: Rows, fitted: tuple[str, ...]) -> tuple[Rows, Indices]:
         """Waves are as far apart as they were in the fit, and those that it did not see are left out."""
-        (factor,) = view.factors
-        is_known = period.places(factor) >= 0
+        wave = cast(Floats, view.time).astype(np.intp)
+        is_known = np.isin(list(map(canonical, view.about.waves)), list(map(canonical, fitted)))
         if is_known.sum() < 2:
             raise DataError(
-                f"The fit is in waves {', '.join(period.levels)}, but this panel has waves "
+                f"The fit is in waves {', '.join(fitted)}, but this panel has waves "
                 f"{', '.join(view.about.waves)}. Build it as for the fit."
             )
         if others := [wave for wave, known in zip(view.about.waves, is_known, strict=True) if not known]:
             warn(f"The fit knows nothing of the waves {', '.join(others)}, so the units' slopes leave them out.")
         times = np.array([self.waves.index(wave) if wave in self.waves else 0 for wave in view.about.waves], float)
-        return replace(view, time=times[factor.codes]).where(is_known[factor.codes], least=0)
+        return replace(view, time=times[wave]).where(is_known[wave], least=0)
 
     def _controls(self, view: Rows, moves: Mask) -> tuple[CodedColumns, Mask]:
         about = view.about
@@ -97,14 +106,14 @@ class RowEncoding:
         return encoded(self.controls, given, view.rows, moves, "control")
 
     def apply(self, given: View, factors: tuple[Absorbed, ...]) -> EncodedRows:
-        view = given if isinstance(given, Rows) else Rows.of(given.in_levels())
+        view = Rows.of(given)
         self._check(view, factors)
         if self.waves:
-            view, _ = self._in_fitted_waves(view, *factors)
+            view, _ = self._in_fitted_waves(view, factors[0].levels if factors else self.waves)
         counts = view.counts
         places = np.flatnonzero(counts)
         view = view.subset(places)
-        about = view.about
+        about = replace(view.about, noise_times=self.noise_times, noise_ratios=self.noise_ratios)
         moves = view.movers()
         controls, unknown_control = self._controls(view, moves)
         traits = encoded_traits(self.traits, view.units.traits, about.traits, about.trait_bases, moves)
@@ -112,4 +121,6 @@ class RowEncoding:
         usable = np.flatnonzero(~np.isnan(traits.columns.values).any(1) & ~unknown_control & ~traits.is_unknown)
         if not len(usable):
             raise DataError("No unit of this table has complete rows, and all the fit's traits in known categories.")
-        return EncodedRows(replace(view, controls=controls, units=units).subset(usable), places[usable], counts)
+        return EncodedRows(
+            replace(view, controls=controls, units=units, about=about).subset(usable), places[usable], counts
+        )

@@ -39,7 +39,7 @@ def slope_estimates(units: UnitGrams, k: int, part: slice = slice(None)) -> Unit
     unshrunk = 1 / (1 + precision * covariance[k, k] * units.looseness[part])
     deviation *= 1 + unshrunk * (1 / response - 1)
 
-    gap = (columns.directions(columns.early) - columns.directions(columns.late))[k]
+    gap = -columns.shifts[k]
     # Stayers have no gap. They matter only where no unit has a level of its own, and there a step serves as well.
     contrasts = np.vstack([gap, columns.directions(columns.step)])
     whole = Pulls.of(units.centered[part], contrasts, level)

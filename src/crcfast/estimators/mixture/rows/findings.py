@@ -74,6 +74,7 @@ def _for_step_two(
         pilot_weight=standing_for_all(first.weight, part),
         pilot_means=first.units.means[part, k],
         slope_variance=float(first.units.variances.covariance[k, k]),
+        pilot_common_loads=rows.common_loads[part],
         variance_of_variance=0.0,
         transitory_chance=transitory_chance,
         noise_is_standard=True,

@@ -1,5 +1,6 @@
 """The rows that step 1 gives by itself in a long table: moments, controls, projections and the slopes' correlations."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import combinations
@@ -13,9 +14,9 @@ from ....kernels.filter import Solved
 from ...estimate import Regression
 from ...influence import Term, degrees_of_freedom, error_inflation
 from ...linear import pseudo_inverse, with_floor
-from ..mean_rows import MeanModel, RowMaker
+from ..mean_rows import MeanModel, RowMaker, common_loads
 from ..unit_estimates import SlopeScale
-from .regression import CommonCoefficients
+from .regression import Bearing, CommonCoefficients
 from .spread import CovarianceEstimate
 from .step_one import RowStepOne
 
@@ -27,6 +28,7 @@ class SlopeRows(NamedTuple):
     scale: SlopeScale  # from step 1's slopes to those that are reported
     freedom: float  # of their intervals
     through_common: Floats  # each unit's influence on the mean slope by way of the common terms
+    common_loads: Floats  # as `EstimatedPanel.pilot_common_loads`, for all units
     leverage: dict[str, Floats]  # each unit's, on the mean and on each projection
 
 
@@ -39,7 +41,7 @@ class Correlations(NamedTuple):
 class RowMoments:
     first: RowStepOne
     view: Rows
-    leverages: list[Floats] = field(default_factory=list)  # on each combination that was solved for, in turn
+    bearings: list[Bearing] = field(default_factory=list)  # on each combination that was solved for, in turn
 
     @cached_property
     def _residuals(self) -> Solved:
@@ -54,9 +56,19 @@ class RowMoments:
         return CommonCoefficients(*map(np.zeros_like, self.first.coefficients))
 
     def _influence(self, direction: CommonCoefficients) -> Floats:
-        influence, leverage = self.first.regression.bearing(direction, self._residuals)
-        self.leverages.append(leverage)
-        return influence
+        self.bearings.append(self.first.regression.bearing(direction, self._residuals))
+        return self.bearings[-1].influence
+
+    def _leverages(self, rows: Iterable[str]) -> dict[str, Floats]:
+        return {row: bearing.leverage for row, bearing in zip(rows, self.bearings, strict=True)}
+
+    def _common_loads(self, k: int, model: MeanModel, through_common: Floats) -> Floats:
+        direction = self._zero().means
+        direction[k] = model.share @ model.features
+        exact = self.bearings[0].covariance.means[k]
+        if_known = self.first.regression.direct_covariance(direction)[k]
+        shift = Term(0.0, through_common).std_error(self.view.cluster)
+        return model.features @ common_loads(exact, if_known, direction[k], shift)
 
     def _on_means(self, k: int, exactly: bool, on_features: Floats) -> Floats:
         """Not `exactly`, it takes the common terms as known, which spares a solve."""
@@ -82,7 +94,7 @@ class RowMoments:
         rough = self._model(k, movers, exactly=False)
         scale = self.first.scales.of_slope(k)
         maker = self._maker(movers)
-        self.leverages.clear()
+        self.bearings.clear()
         mean = exact.mean().plus(shift)
         rows = maker.moments(mean, within.plus(rough.covariance(rough, self._coefficient_covariance[k, :, k])), scale)
         terms = exact.projection(self.view.units.traits) if about.traits else []
@@ -90,12 +102,14 @@ class RowMoments:
         origin = scale.origin + scale.unit * shift.value
         if about.x[k] in about.unidentified:  # its slopes are then measured from their mean
             origin -= rows["moment_mean"][0]
+        through_common = mean.influence - rough.mean().influence
         return SlopeRows(
             rows=rows | projection,
             scale=scale._replace(origin=origin),
             freedom=degrees_of_freedom(mean.influence, self.view.cluster),
-            through_common=mean.influence - rough.mean().influence,
-            leverage=dict(zip(["moment_mean", *projection], self.leverages, strict=True)),
+            through_common=through_common,
+            common_loads=self._common_loads(k, exact, through_common),
+            leverage=self._leverages(["moment_mean", *projection]),
         )
 
     def controls(self) -> tuple[Regression, dict[str, Floats]]:
@@ -103,13 +117,13 @@ class RowMoments:
         names = self.view.about.controls
         response = self.first.units.shared.response
         terms = []
-        self.leverages.clear()
+        self.bearings.clear()
         for place in range(len(names)):
             direction = self._zero()
             direction.delta[place] = 1
             terms.append(Term(float(self.first.coefficients.delta[place]), self._influence(direction) / response))
         rows = self._maker(self.first.weight).controls(names, terms, self.first.scales.y_unit)
-        return rows, dict(zip(rows, self.leverages, strict=True))
+        return rows, self._leverages(rows)
 
     def correlations(self, step: CovarianceEstimate) -> Correlations:
         """Of the normal model's covariance, plus that of the means. `step` leads from a sample's estimate onward.

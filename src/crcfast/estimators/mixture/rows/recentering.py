@@ -32,10 +32,11 @@ def mean_shifts(units: UnitGrams, rest: Floats, weight: Floats, cluster: Indices
     variances = units.variances
     zeros = np.zeros(len(variances.by_half))
     errors = replace(variances.errors, by_move=zeros, by_level=zeros)
-    grams, _ = unit_grams(replace(units.table, inflation=None), errors, rest)
+    grams, _ = unit_grams(units.table.without_weights(), errors, rest)
     left = variances.integrated(around(grams, units.mean_effects), units.typical).left
+    weight = weight * units.robust_weight  # a few far-off slopes are for step 2 to place, and move no others
     gaps, plain = _step(Pulls.of(left, variances.columns.slopes, units.typical), weight)
-    _, weighted = _step(units.pulls, weight * units.robust_weight)
+    _, weighted = _step(units.pulls, weight)
     shifts = []
     for gap, influence in zip(gaps, (plain - weighted).T, strict=True):
         z = abs(gap) / (Term(gap, influence).std_error(cluster) + 1e-300)

@@ -26,6 +26,7 @@ OUTLYING_UNIT = 25.0  # times its expected square, past which the gap between a 
 # innovations are taken around slopes that are hardly shrunk, as if their variance were so many times as large.
 MOST_LOOSENESS = 100.0
 TELLING_FREEDOM = (1, 3)  # of a unit's pure noise, between which that factor falls to 1
+FAR_SLOPE = (3.0, 4.5)  # standard deviations, between which it rises again for a unit whose own slope is that far out
 ROBUST_TURNS = 2  # each finds the outliers that the last one's level of noise hid
 LEAST_KEPT = 0.01  # of a unit's precision, where the absorbed effects leave it none
 
@@ -139,12 +140,32 @@ class UnitGrams:
         """1, and less for a unit with an outlying slope."""
         if not self.shared.is_robust:
             return np.ones(len(self.kept))
-        surprise = (self.pulls.score**2 / (self.pulls.precision + 1e-300)).max(1)
-        return 1 / np.maximum(1, surprise / OUTLYING_UNIT)
+        return 1 / np.maximum(1, self._distance**2 / OUTLYING_UNIT)
 
-    @property
+    @cached_property
     def looseness(self) -> Floats:
-        return MOST_LOOSENESS ** np.interp(self.freedom, TELLING_FREEDOM, (1, 0))
+        few_rows = np.interp(self.freedom, TELLING_FREEDOM, (1, 0))
+        return MOST_LOOSENESS ** np.maximum(few_rows, np.interp(self._confirmed_distance(), FAR_SLOPE, (0, 1)))
+
+    def _confirmed_distance(self) -> Floats:
+        """Where slopes have a transitory part, a distance counts only as far as each half shows it by itself."""
+        variances = self.variances
+        columns = variances.columns
+        distance = self._distance.copy()
+        if not variances.errors.by_level.any() or not len(far := np.flatnonzero(distance > FAR_SLOPE[0])):
+            return distance
+        grams = self.centered[far]
+        own = sweep(grams, np.vstack([variances.intercept, columns.directions(columns.halves)]), with_covariance=True)
+        noise = self.level[far, None] * np.einsum("naa->na", own.covariance)[:, columns.halves]
+        spread = np.tile(variances.covariance.diagonal() + variances.by_half, 2)
+        early, late = np.hsplit(posterior_effects(grams, own)[:, columns.halves] / np.sqrt(noise + spread), 2)
+        distance[far] = (np.minimum(np.abs(early), np.abs(late)) * (early * late > 0)).max(1)
+        return distance
+
+    @cached_property
+    def _distance(self) -> Floats:
+        """Of the unit's farthest own slope from its mean, in standard deviations."""
+        return np.sqrt((self.pulls.score**2 / (self.pulls.precision + 1e-300)).max(1))
 
     def with_outliers_inflated(self) -> "UnitGrams":
         if not self.shared.is_robust:
@@ -154,14 +175,16 @@ class UnitGrams:
         effects = posterior_effects(self.centered, loose)
         residuals = combined(table, self.values, less_effects(self.mean_effects + effects))
         squares = table.rows.times(innovations(table, self.variances.errors, residuals) ** 2, 1 / self.level)
-        if table.inflation is not None:
-            squares *= table.inflation
+        if (outlying := table.outlying()) is not None:
+            squares *= outlying
         inflation = np.maximum(1, (TAIL + squares) / (TAIL + ORDINARY))
+        if table.usual_inflation is not None:
+            inflation *= table.usual_inflation
         return self.of(self.shared, self.description, replace(table, inflation=inflation), self.values)
 
     def response(self) -> float:
         """E[d(z weight) / dz] / E[weight]. Standard errors that take the weights as fixed are too small by this."""
-        if (inflation := self.table.inflation) is None:
+        if (inflation := self.table.outlying()) is None:
             return 1.0
         falls = np.where(inflation > 1, 2 - 2 * TAIL / ((TAIL + ORDINARY) * inflation), 0)
         return float(np.average(1 - falls, weights=1 / inflation))
@@ -180,7 +203,7 @@ def reduced(
     shared: Shared, description: Description, table: RowTable, values: Floats, kept_at: Callable[[Floats], Floats]
 ) -> UnitGrams:
     """From the unit's own rows alone, so that a fit and any later scoring agree. `kept_at` gives κ from 1 / level."""
-    units = UnitGrams.of(shared, description, replace(table, inflation=None), values)
+    units = UnitGrams.of(shared, description, table.without_weights(), values)
     for _ in range(ROBUST_TURNS):
         units = units.with_outliers_inflated()
     return units.stretched(kept_at(1 / units.level))

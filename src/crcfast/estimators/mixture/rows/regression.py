@@ -6,6 +6,7 @@ P is the precision of a unit's rows with its intercept and its slopes integrated
 a slope's mean, an anchor holds their effects orthogonal to that x.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from .reduction import UnitGrams
 
 TOLERANCE = 1e-3  # in standard errors, about
 INFLUENCE_TOLERANCE = 1e-4  # relative
+STIFFNESS = 10.0  # of an anchor, against what little the data say where x is not quite common
 HELD_AT_ZERO = 1e3  # a ridge, for each unit
 
 
@@ -37,6 +39,7 @@ class Bearing(NamedTuple):
 
     influence: Floats
     leverage: Floats  # before its sampling weight
+    covariance: CommonCoefficients  # of all coefficients with the combination, under the model
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +48,10 @@ class CommonRegression:
     design: CommonDesign
     y: Floats
     sampling_weight: Floats
-    anchored: tuple[int, ...] = ()  # the slopes whose x the factors absorb
-    absorbed_traits: tuple[tuple[int, int], ...] = ()  # likewise a slope and a trait, which then has no effect on it
+    anchored: Sequence[Floats] = ()  # columns that the factors would absorb
+    absorbed_traits: tuple[
+        tuple[int, int], ...
+    ] = ()  # a slope and a trait that they do, which then has no effect on it
     held: Mask | None = None  # the entries of δ that are not to move. The means then do not either
 
     @cached_property
@@ -92,13 +97,13 @@ class CommonRegression:
 
     @cached_property
     def _anchors(self) -> Floats:
-        """Rows A, scaled so that A'A adds about as much curvature as the data give any other direction."""
+        """Rows A, scaled so that A'A adds STIFFNESS² times the curvature that the data give any other direction."""
         anchors = np.zeros((len(self.anchored), self.units.shared.means.size + self.design.width))
-        for anchor, k in zip(anchors, self.anchored, strict=True):
-            totals = self.design.totals(np.ascontiguousarray(self.units.table.x[:, k]), self.sampling_weight)
+        for anchor, column in zip(anchors, self.anchored, strict=True):
+            totals = self.design.totals(column, self.sampling_weight)
             totals[: self.design.controls.width] = 0
             self._split(anchor).delta[:] = totals
-            anchor /= np.linalg.norm(self._root.transposed_times(anchor))
+            anchor *= STIFFNESS / np.linalg.norm(self._root.transposed_times(anchor))
         return anchors
 
     def _fitted(self, coefficients: CommonCoefficients) -> Floats:
@@ -149,13 +154,17 @@ class CommonRegression:
         """
         target = direction.flat()
         tolerance = INFLUENCE_TOLERANCE * float(np.linalg.norm(self._root.transposed_times(target)))
-        fitted = self._fitted(self._split(conjugate_gradients(self._system, target, self._root, tolerance)))
+        solved = self._split(conjugate_gradients(self._system, target, self._root, tolerance))
+        fitted = self._fitted(solved)
         rows = self.design.rows
         squares = rows.dots(fitted, self._weighed(fitted).by_row).clip(0) / self.sampling_weight
-        return Bearing(rows.dots(fitted, residuals.by_row) / np.sqrt(self.units.kept), np.sqrt(squares))
+        return Bearing(rows.dots(fitted, residuals.by_row) / np.sqrt(self.units.kept), np.sqrt(squares), solved)
+
+    def direct_covariance(self, direction: Floats) -> Floats:
+        """Of the means with a (slopes, features) combination of them, if the common terms were known."""
+        return (pseudo_inverse(self.means_system) @ direction.ravel()).reshape(direction.shape)
 
     def direct_influence(self, direction: Floats, residuals: Solved) -> Floats:
-        """On a (slopes, features) combination of the means, if the common terms were known."""
-        solved = (pseudo_inverse(self.means_system) @ direction.ravel()).reshape(direction.shape)
-        on_slopes = self.units.mean_features @ solved.T
+        """On such a combination, likewise."""
+        on_slopes = self.units.mean_features @ self.direct_covariance(direction).T
         return np.einsum("nk,nk->n", on_slopes, residuals.on_slopes) / np.sqrt(self.units.kept)

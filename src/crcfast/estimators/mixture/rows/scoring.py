@@ -72,6 +72,7 @@ class LearnedRows:
         features = self.shared.features
         yield "encoding.x", slopes, (int(np.clip(*slopes, 1, MAX_SLOPES)),)
         yield "scales.removed", self.scales.removed.shape, slopes
+        yield "scales.shifts", self.scales.shifts.shape, slopes
         yield "scales.x_unit", self.scales.x_unit.shape, slopes
         yield "coefficients", self.coefficients.shape, (sum(each.n_columns for each in self.encoding.controls),)
         for place, factor in enumerate(self.factors):

@@ -9,7 +9,6 @@ each with its own intercept, C is the covariance of the permanent slopes, and th
 Where the units do not move in both halves, b1 and b2 are both its whole slopes, and the model's noise is taken off.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +114,7 @@ def within_variances(
     if is_lasting.any():
         cap = PRODUCT_CAP if units.shared.is_robust else np.inf
         # Rows count in full here: their robust weights come from both halves, and would tie them together.
-        plain = UnitGrams.of(units.shared, units.description, replace(units.table, inflation=None), rest)
+        plain = UnitGrams.of(units.shared, units.description, units.table.without_weights(), rest)
         grams = around(plain.stretched(units.kept).matrices, units.mean_effects)
         halves = _solved(Pairs.of_halves(units, grams, is_lasting), weight, cap, is_whole=False)
         for place, k in enumerate(np.flatnonzero(is_lasting)):

@@ -17,7 +17,9 @@ from ....kernels.summaries import effective_count, median, spread
 from ...absorbing import CommonDesign, kept_shares
 from ...protocol import CommonSlope
 from ...subsample import spread_over
+from ...within import anchored_columns
 from ..outcomes import outcome_of
+from ..shared_shift import shared_shift
 from ..tuning import Mixture
 from .choices import RowChoices, choose, errors_of
 from .features import Description, RowFeatureMap
@@ -26,8 +28,8 @@ from .likelihood import RowLikelihood
 from .parameters import Structure, VarianceParameters
 from .reduction import Shared, UnitGrams, reduced
 from .regression import CommonCoefficients, CommonRegression
-from .tables import CenteredRows, RowScales, own_slopes, units_of
-from .variances import less_effects
+from .tables import CenteredRows, RowScales, own_slopes, units_of, without_shifts
+from .variances import Pulls, less_effects
 
 TOLERANCES = (3.0, 1.0, 0.2)  # of each turn's variance components, in standard errors
 SAMPLE_ROWS = 100_000  # give those components to a few percent...
@@ -119,6 +121,16 @@ def _first_level(units: UnitGrams, weight: Floats) -> float:
     return float(np.log(median(units.squares[shown] / units.freedom[shown], weight[shown]))) if shown.any() else -1.0
 
 
+def _shifts(units: UnitGrams, weight: Floats, cluster: Indices | None) -> Floats:
+    """For each slope. Units' halves count as differing at least as much as units do, so that no few decide it."""
+    variances = replace(units.variances, by_half=units.variances.covariance.diagonal())
+    left = variances.integrated(units.centered, units.level).left
+    pulls = Pulls.of(left, variances.columns.shifts / 2, units.level)
+    return np.array(
+        [shared_shift(*each, weight, cluster) for each in zip(pulls.score.T, pulls.precision.T, strict=True)]
+    )
+
+
 def fit_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> RowStepOne:
     """`tick` is called after each turn."""
     choices, given, weight = RowStart.of(view, method)
@@ -147,7 +159,7 @@ def fit_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> RowStep
     units = replace(units, shared=replace(shared, variances=parameters.variances(theta)))
 
     design = CommonDesign.of(view)
-    anchored = tuple(map(view.about.x.index, view.about.common_x))
+    anchored = anchored_columns(view)
     absorbed_traits = tuple(
         (k, j)
         for (k, name), (j, trait) in product(enumerate(view.about.x), enumerate(view.about.traits))
@@ -167,6 +179,10 @@ def fit_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> RowStep
         units = UnitGrams.of(shared, description, units.table, design.left_of(given.y, delta))
         if turn:
             units = units.with_outliers_inflated()
+        elif structure.has_halves and (shifts := _shifts(units, weight, view.cluster) * structure.is_lasting).any():
+            scales = replace(scales, shifts=shifts * scales.y_unit / scales.x_unit)
+            given = given._replace(y=without_shifts(given.table, given.y, shifts))
+            units = UnitGrams.of(shared, description, units.table, design.left_of(given.y, delta))
         rest = units.values
         precision = 1 / units.level
         units = units.stretched(kept_shares(view.rows, view.factors, precision, design.level_weights(precision)))

@@ -11,11 +11,12 @@ import numpy as np
 from ....data.rows import Rows
 from ....helpers.arrays import Floats, Indices, Mask
 from ....helpers.segments import Segments
-from ....kernels.filter import ErrorLaw, RowTable, unit_grams
+from ....kernels.filter import ErrorLaw, RowTable, combined, unit_grams
 from ....kernels.summaries import quantiles
 from ....kernels.sweep import sweep
 from ...robust import check_has_error
 from ..unit_estimates import SlopeScale
+from .variances import less_effects
 
 
 def white_errors(n_slopes: int) -> ErrorLaw:
@@ -50,9 +51,9 @@ class CenteredRows(NamedTuple):
         x_means = np.column_stack([rows.sums(x) for x in view.x.T]) / rows.counts[:, None]
         x = np.column_stack([rows.times(rows.centered(x), moves[:, k].astype(float)) for k, x in enumerate(view.x.T)])
         gap = None if view.time is None else np.diff(view.time, prepend=0)
-        return cls(
-            RowTable(rows, x, _middle(rows, gap), gap if by_time else None), rows.centered(view.y), moves, x_means
-        )
+        noise = view.noise_ratios()
+        table = RowTable(rows, x, _middle(rows, gap), gap if by_time else None, noise, noise)
+        return cls(table, rows.centered(view.y), moves, x_means)
 
     def sizes(self) -> Floats:
         """(units, slopes): the root mean square of x."""
@@ -69,6 +70,7 @@ def units_of(table: RowTable, units: Indices) -> tuple[RowTable, Indices]:
         middle=table.middle[units],
         gap=None if table.gap is None else table.gap[rows],
         inflation=None if table.inflation is None else table.inflation[rows],
+        usual_inflation=None if table.usual_inflation is None else table.usual_inflation[rows],
     )
     return part, rows
 
@@ -81,6 +83,13 @@ def own_slopes(table: RowTable, y: Floats) -> Floats:
     return np.einsum("nab,nb->na", swept.covariance[:, columns.early], grams[:, :, columns.values])
 
 
+def without_shifts(table: RowTable, y: Floats, shifts: Floats) -> Floats:
+    """Less half of each shift times x in the late half, and plus as much in the early one."""
+    if not shifts.any():
+        return y
+    return combined(table, y, less_effects(np.tile(shifts / 2 @ table.columns.shifts, (len(table.middle), 1))))
+
+
 def _typical(sizes: Floats, weight: Floats) -> float:
     """The geometric mean of those above zero. No outlier moves it far, and it is no single unit's value."""
     return float(np.exp(np.average(np.log(sizes[sizes > 0]), weights=weight[sizes > 0])))
@@ -91,6 +100,7 @@ class RowScales:
     removed: Floats  # a robust common slope on each regressor
     y_unit: float
     x_unit: Floats
+    shifts: Floats  # that all units' slopes share, from their early half to their late one. They are removed too
 
     @classmethod
     def learn(cls, given: CenteredRows, weight: Floats) -> "RowScales":
@@ -103,10 +113,11 @@ class RowScales:
         check_has_error(np.abs(rest).max(), np.abs(given.y).max())
         rows = given.table.rows
         y_sizes = np.sqrt(rows.dots(rest, rest) / rows.counts)
-        return cls(removed, _typical(y_sizes, weight), np.array([_typical(each, weight) for each in given.sizes().T]))
+        x_unit = np.array([_typical(each, weight) for each in given.sizes().T])
+        return cls(removed, _typical(y_sizes, weight), x_unit, shifts=np.zeros(len(removed)))
 
     def apply(self, given: CenteredRows) -> CenteredRows:
-        y = (given.y - given.table.x @ self.removed) / self.y_unit
+        y = without_shifts(given.table, given.y - given.table.x @ self.removed, self.shifts) / self.y_unit
         table = replace(given.table, x=given.table.x / self.x_unit)
         return CenteredRows(table, y, given.moves, given.x_means / self.x_unit)
 

@@ -14,6 +14,7 @@ from ....helpers.coded import CodedColumns
 from ....helpers.segments import Segments
 from ....helpers.stretches import by_chunks
 from ....kernels.reduction import Patterns, UnitLevels, patterns_of
+from ...within import anchored_columns
 from ..outcomes import Outcome, outcome_of
 
 
@@ -28,7 +29,8 @@ class Arranged:
     span: Indices  # from the first observed wave to the last
     traits: Floats
     cluster: Indices | None
-    anchor: Floats  # if all units share x: the combination of period effects that is held at zero; else zeros
+    anchors: Floats  # rows: the combinations of the common terms that are held at zero
+    wave_variances: Floats | None  # of the errors, if all units share x
     outcome: Outcome
 
     def __len__(self) -> int:
@@ -40,7 +42,7 @@ class Arranged:
 
     @property
     def shares_x(self) -> bool:
-        return bool(self.anchor.any())
+        return self.wave_variances is not None
 
     @property
     def n_common(self) -> int:
@@ -107,11 +109,14 @@ def sorted_units(view: Levels) -> Indices:
     return order[np.argsort(pattern[order], kind="stable")] if pattern.min() < pattern.max() else order
 
 
-def _anchor(units: Arranged, shares: Floats) -> Floats:
-    """Σ share (x - the unit's mean) in each wave: the period effects' direction that the mean slope has too."""
-    rows = Segments(units.n_waves)
-    anchor = sums_by(units.wave_of_rows(), rows.times(rows.centered(units.levels.x), shares), units.n_common)
-    return anchor / np.linalg.norm(anchor)
+def _anchors(view: Levels) -> Floats:
+    """Σ share (x - the unit's mean) in each wave is the period effects' direction that a common x has too."""
+    waves = len(view.about.waves)
+    n_common = waves + view.controls.width
+    if not view.about.period_effects:
+        return np.eye(waves, n_common)
+    sums = [sums_by(view.wave, view.rows.times(each, view.shares()), n_common) for each in anchored_columns(view)]
+    return np.reshape([each / np.linalg.norm(each) for each in sums], (-1, n_common))
 
 
 def arrange(view: Levels, order: Indices) -> Arranged:
@@ -143,7 +148,7 @@ def arrange(view: Levels, order: Indices) -> Arranged:
         return changes[:, 1:], span.astype(np.intp), patterns_of(part.observed)
 
     changes, span, pattern = by_chunks(gather, len(order), 8 * waves)
-    units = Arranged(
+    return Arranged(
         order=order,
         levels=UnitLevels(y, x, controls, rows.first, pattern),
         changes=changes,
@@ -151,7 +156,7 @@ def arrange(view: Levels, order: Indices) -> Arranged:
         span=span,
         traits=view.units.traits[order],
         cluster=None if view.cluster is None else view.cluster[order],
-        anchor=np.zeros(waves + controls.width),
+        anchors=_anchors(view),
+        wave_variances=view.about.wave_variances(),
         outcome=outcome_of(view.about),
     )
-    return replace(units, anchor=_anchor(units, view.shares()[order])) if view.about.common_x else units

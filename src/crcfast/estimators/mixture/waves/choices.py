@@ -52,7 +52,7 @@ def check_collinearity(units: Arranged, weight: Floats, about: Sample) -> None:
     no_effects = np.zeros(units.n_common + 1)
     gram = reduce_units(levels._replace(controls=with_x), np.eye(units.waves), no_effects, share, share).design
     common = slice(units.n_common)
-    gram[common, common] += share.sum() * np.outer(units.anchor, units.anchor)
+    gram[common, common] += share.sum() * units.anchors.T @ units.anchors
     *_, x_is_free = independent_columns(gram)
     if not x_is_free:
         raise collinearity([*about.controls, *about.x], len(about.controls))

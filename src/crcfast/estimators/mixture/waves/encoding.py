@@ -61,5 +61,7 @@ class Encoding:
         if not (complete := enough & ~np.isnan(traits.columns.values).any(1)).any():
             raise DataError("No unit of this panel has two observations in the fit's waves, and all its traits.")
         units = view.units._replace(weights=None, cluster=None, traits=traits.columns.dense())
-        view = replace(view, controls=controls.columns, units=units, about=replace(view.about, common_x=()))
+        view = replace(
+            view, controls=controls.columns, units=units, about=replace(view.about, common_x=(), common_controls=())
+        )
         return view, complete & ~controls.is_unknown & ~traits.is_unknown

@@ -54,6 +54,7 @@ def find(view: Levels, method: Mixture) -> WaveFindings:
         pilot_estimates=features.estimates_from(pilot.reduction, pilot.step_one, pilot.residuals),
         pilot_weight=pilot.weight,
         pilot_means=pilot.means,
+        pilot_common_loads=pilot.reduction.features.for_mean @ regression.common_loads(),
         slope_variance=first.step_one.slope_variance,
         variance_of_variance=variance_of_variance,
         transitory_chance=first.transitory.chance if first.reduction.split else 0.0,

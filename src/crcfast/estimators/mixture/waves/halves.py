@@ -4,7 +4,10 @@ They meet at its middle row: the early half has the moves up to that row, and th
 number of moves, the early half has one more.
 """
 
+from dataclasses import replace
+
 from ....helpers.arrays import Indices, Mask, running_counts
+from ....helpers.segments import Segments
 from ....kernels.reduction import UnitLevels, patterns_of
 from .arranged import Arranged
 
@@ -20,11 +23,22 @@ def _from_middle(units: Arranged) -> Indices:
 
 
 def moves_in_both(units: Arranged) -> Mask:
-    is_early = _from_middle(units)[:, 1:] <= 0
+    place = _from_middle(units)[:, 1:]
     moved = units.changes != 0
-    # If all units share x, the halves share no row, and so take one more.
-    least_waves = 4 if units.shares_x else 3
-    return (moved & is_early).any(1) & (moved & ~is_early).any(1) & (units.n_waves >= least_waves)
+    is_early = place < 0 if units.shares_x else place <= 0  # as in `split_levels`
+    return (moved & is_early).any(1) & (moved & (place > 0)).any(1)
+
+
+def without_shift(units: Arranged, shift: float) -> Arranged:
+    """Of compact units. It comes off late moves and is added to early ones, in parts that sum to zero over them."""
+    if not shift:
+        return units
+    levels = units.levels
+    rows = Segments(units.n_waves)
+    from_middle = levels.x - rows.repeated(levels.x[levels.first + middle_row(units)])
+    is_late = rows.positions() > rows.repeated(middle_row(units))
+    part = is_late - rows.repeated(1 - middle_row(units) / (units.n_waves - 1))
+    return replace(units, levels=levels._replace(y=levels.y - shift * rows.from_first(part * from_middle)))
 
 
 def split_levels(units: Arranged) -> tuple[UnitLevels, UnitLevels]:

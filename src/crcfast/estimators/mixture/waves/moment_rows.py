@@ -4,10 +4,11 @@ import numpy as np
 
 from ....data.sample import Sample
 from ....helpers.arrays import Floats
+from ....kernels.summaries import weighted_gram
 from ...estimate import Regression
 from ...influence import Term, degrees_of_freedom, error_inflation
 from ...linear import pseudo_inverse
-from ..mean_rows import MeanModel, RowMaker
+from ..mean_rows import MeanModel, RowMaker, common_loads
 from .step_one import StepOneFit
 
 
@@ -18,8 +19,7 @@ class MeanRegression:
         self.first = first
         self.features = first.reduction.features.for_mean
         self.n_common = first.units.n_common
-        gram, _ = first.reduction.normal_equations(first.residuals)
-        self.inverse = pseudo_inverse(gram)
+        self.inverse, _ = first.reduction.normal_equations(first.residuals)
 
     def _influence(self, direction: Floats) -> Floats:
         """On direction'(common, mean): each unit's term of the normal equations, times Gram⁻¹ direction."""
@@ -31,6 +31,16 @@ class MeanRegression:
 
     def on_mean(self, direction: Floats) -> Floats:
         return self._influence(np.concatenate([np.zeros(self.n_common), direction]))
+
+    def common_loads(self) -> Floats:
+        """As `EstimatedPanel.pilot_common_loads`, but as coefficients on the features."""
+        residuals = self.first.residuals
+        means = slice(self.n_common, None)
+        average = self.first.mover_share @ self.features
+        if_known = pseudo_inverse(weighted_gram(residuals.slope_weight, self.features)) @ average
+        direct = residuals.slope_weight * residuals.gap * (self.features @ if_known)
+        shift = Term(0.0, self.on_mean(average) - direct).std_error(self.first.units.cluster)
+        return common_loads(self.inverse[means, means] @ average, if_known, average, shift)
 
     def controls(self) -> list[Term]:
         common = self.first.step_one.common

@@ -17,7 +17,7 @@ from ....helpers.stretches import by_chunks
 from ....kernels.reduction import Reduced, reduce_units
 from ....kernels.summaries import weighted_gram
 from ...error_covariance import START_CORRELATION, improved_covariance
-from ...linear import adjacent_covariance, pseudo_inverse
+from ...linear import adjacent_covariance, held_inverse
 from ..noise import SQUARE_CAP, START_FREEDOM, NoiseLaw
 from .arranged import Arranged
 from .halves import middle_row
@@ -66,18 +66,20 @@ class UnitResiduals(NamedTuple):
 
 
 def normal_equations(
-    reduced: Reduced, design_weight: Floats, slope_weight: Floats, features: Floats, gap: Floats, anchor: Floats
+    reduced: Reduced, design_weight: Floats, slope_weight: Floats, features: Floats, gap: Floats, anchors: Floats
 ) -> tuple[Floats, Floats]:
-    """For a step in (common, mean). A unit's residual splits into its own slope, and the part across its x:
+    """The inverse Gram matrix and the gradient, for a step in (common, mean) that keeps the anchors at zero.
+
+    A unit's residual splits into its own slope, and the part across its x:
 
     Gram = Σ slope_weight [along, features]² + Σ design_weight (D'Q D - information along along')
     """
     common = slice(reduced.along.shape[1])
     gram = weighted_gram(slope_weight, reduced.along, features)
     gram[common, common] += reduced.design - weighted_gram(design_weight * reduced.information, reduced.along)
-    gram[common, common] += design_weight.sum() * np.outer(anchor, anchor)
+    inverse = held_inverse(gram, np.pad(anchors, ((0, 0), (0, features.shape[1]))))
     pull = slope_weight * gap
-    return gram, np.concatenate([pull @ reduced.along + design_weight @ reduced.across, pull @ features])
+    return inverse, np.concatenate([pull @ reduced.along + design_weight @ reduced.across, pull @ features])
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +101,11 @@ class Reduction:
         return self.has_pure_noise and not self.units.shares_x
 
     def start(self, own_levels: bool) -> StepOne:
-        waves = self.units.waves
+        variances = self.units.wave_variances
         return StepOne(
-            covariance=np.eye(waves) if self.units.shares_x else adjacent_covariance(waves, START_CORRELATION),
+            covariance=adjacent_covariance(self.units.waves, START_CORRELATION)
+            if variances is None
+            else np.diag(variances),
             common=np.zeros(self.units.n_common),
             noise=NoiseLaw(np.zeros(self.features.for_noise.shape[1]), START_FREEDOM if own_levels else None),
             mean=np.zeros(self.features.for_mean.shape[1]),
@@ -136,7 +140,7 @@ class Reduction:
             residuals.slope_weight,
             self.features.for_mean,
             residuals.gap,
-            self.units.anchor,
+            self.units.anchors,
         )
 
     def improved(
@@ -159,8 +163,8 @@ class Reduction:
         return current, self.residuals(current, weight, gls_weight)
 
     def _from_residuals(self, current: StepOne, residuals: UnitResiduals, weight: Floats) -> StepOne:
-        gram, gradient = self.normal_equations(residuals)
-        in_common, in_mean = np.split(pseudo_inverse(gram) @ gradient, [len(current.common)])
+        inverse, gradient = self.normal_equations(residuals)
+        in_common, in_mean = np.split(inverse @ gradient, [len(current.common)])
         gap = residuals.gap - residuals.reduced.along @ in_common - self.features.for_mean @ in_mean
         precision = residuals.reduced.information / residuals.level
         cap = self.units.outcome.outlier_limit(SLOPE_CAP)

@@ -11,19 +11,19 @@ from ....helpers.arrays import Floats
 from ....kernels.reduction import Reduced, reduce_units
 from ....kernels.summaries import argsort, median
 from ...estimate import POOL
-from ...linear import pseudo_inverse
 from ...robust import ROBUST_STARTS, check_has_error, excess
 from ..unit_estimates import SlopeScale
 from .arranged import Arranged
+from .halves import without_shift
 from .reduction import normal_equations
 
 
-def _common_step(reduced: Reduced, weight: Floats, anchor: Floats) -> tuple[Floats, float]:
+def _common_step(reduced: Reduced, weight: Floats, anchors: Floats) -> tuple[Floats, float]:
     """In the common terms, and in one slope for all. No unit's slope weighs much more than a median mover's."""
     slope_weight = weight * reduced.information / (1 + reduced.information)
     constant = np.ones((len(weight), 1))
-    gram, gradient = normal_equations(reduced, weight, slope_weight, constant, reduced.slope, anchor)
-    *in_common, in_slope = pseudo_inverse(gram) @ gradient
+    inverse, gradient = normal_equations(reduced, weight, slope_weight, constant, reduced.slope, anchors)
+    *in_common, in_slope = inverse @ gradient
     return np.array(in_common), in_slope
 
 
@@ -32,6 +32,7 @@ class Scales:
     removed: float  # a robust common slope
     y_unit: float  # the typical residual around it
     x_unit: float  # the median move
+    shift: float = 0.0  # that all slopes share, from a unit's early half to its late one. It is removed too
 
     @classmethod
     def learn(cls, units: Arranged, weight: Floats) -> "Scales":
@@ -47,7 +48,7 @@ class Scales:
             mean_square = (reduced.squares + reduced.slope**2 * reduced.information) / (units.n_waves - 1)
             check_has_error(np.sqrt(mean_square.max()), largest_y)
             if turn < ROBUST_STARTS:
-                in_common, in_slope = _common_step(reduced, robust_weight, units.anchor)
+                in_common, in_slope = _common_step(reduced, robust_weight, units.anchors)
                 common = common + in_common
                 slope += in_slope / x_unit
             outlying = excess(mean_square, weight) / units.outcome.outlier_limit(1.0)
@@ -59,7 +60,7 @@ class Scales:
         return SlopeScale(origin=self.removed, unit=self.y_unit / self.x_unit)
 
     def apply(self, units: Arranged) -> Arranged:
-        return units.rescaled(self.removed, self.y_unit, self.x_unit)
+        return without_shift(units, self.shift).rescaled(self.removed, self.y_unit, self.x_unit)
 
     def in_unit(self, ratio: float) -> "Scales":
         """With a unit of x that is `ratio` times as large."""

@@ -12,6 +12,7 @@ from ....kernels.summaries import effective_count, median
 from ...protocol import CommonSlope
 from ...subsample import spread_over, standing_for_all
 from ..requirements import shows_pure_noise
+from ..shared_shift import shared_shift
 from ..transforms import Standardizer
 from ..tuning import Mixture
 from ..unit_estimates import PILOT_UNITS
@@ -119,6 +120,15 @@ def _settled(
     return step_one, residuals, transitory
 
 
+def _shift(units: Arranged, step_one: StepOne, residuals: UnitResiduals, weight: Floats) -> float:
+    """The gap between a unit's halves is load × (its early slope - its late one) + noise."""
+    if (halves := residuals.reduced.halves) is None:
+        return 0.0
+    load = halves.gap_load * np.sqrt(residuals.reduced.information)
+    variance = residuals.level + 2 * step_one.slope_variance * load**2
+    return shared_shift(-load * halves.gap / variance, load**2 / variance, weight, units.cluster)
+
+
 def _from_pilot(whole: Reduction, step_one: StepOne, weight: Floats) -> tuple[StepOne, UnitResiduals]:
     step_one, _ = whole.at(HALFWAY).improved(step_one, standing_for_all(weight, HALFWAY), turns=1)
     return whole.settle(step_one, weight, turns=1)
@@ -128,8 +138,9 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
     tuning, units, weight, pilot, pilot_units, pilot_weight = _Start.of(view, method)
     scales = Scales.learn(pilot_units, pilot_weight)
     traits = Standardizer.learn(units.traits.T, weight * units.moves)
-    units = scales.apply(units)
-    pilot_units = units if pilot is None else scales.apply(pilot_units)
+    given, given_pilot = units, pilot_units
+    units = scales.apply(given)
+    pilot_units = units if pilot is None else scales.apply(given_pilot)
     if view.about.controls:
         check_collinearity(units, weight, view.about)
 
@@ -141,6 +152,12 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
         split=tuning.slopes == "lasting",
     )
     step_one, residuals, transitory = _settled(reduction, pilot_weight, tuning)
+    if shift := _shift(pilot_units, step_one, residuals, pilot_weight):
+        scales = replace(scales, shift=shift * scales.of_slope.unit)
+        units = scales.apply(given)
+        reduction = replace(reduction, units=units if pilot is None else scales.apply(given_pilot))
+        step_one, residuals, transitory = _settled(reduction, pilot_weight, tuning)
+    del given
     if pilot is not None:
         reduction = replace(reduction, units=units, features=feature_map.apply(units))
         step_one, residuals = _from_pilot(reduction.unsplit(), step_one, weight)  # step 2 splits them chunk by chunk

@@ -34,7 +34,7 @@ class TransitoryEvidence(NamedTuple):
         period_effects, coefficients = np.split(step_one.common, [units.waves])
         rest = levels.y - period_effects[units.wave_of_rows()] - levels.controls.times(coefficients)
         rows = UnitRows(rest, levels.x[:, None], levels.first, levels.pattern)
-        found = check_stability(rows, weight, units.cluster, uncorrelated=units.shares_x)
+        found = check_stability(rows, weight, units.cluster, units.wave_variances)
         return cls(found.p, found.passing / step_one.slope_variance)
 
     @property

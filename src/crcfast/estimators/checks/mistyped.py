@@ -1,0 +1,101 @@
+"""Values of x that look mistyped: far from the unit's others, as no other unit's are, while y stays put.
+
+One such row has more leverage than all others together, so it would decide its unit's slope and much else.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from ...data.rows import Rows
+from ...data.sample import MISTYPED
+from ...data.views import Levels
+from ...helpers.arrays import Floats
+from ...helpers.segments import Segments
+from ..estimate import POOL
+from ..subsample import thinned
+
+Table = TypeVar("Table", bound=Levels | Rows)
+FAR = 3.0  # times the next largest ranges of x within a unit
+MOST_UNITS = 0.01  # of the movers. If more have such a range, it is a feature of the data
+ALONE = 0.75  # of the unit's range, that lies between the value and its next
+FOLLOWS = 0.25  # of y's usual change for such a change in x; with more, the move counts as real
+
+
+class Limit(NamedTuple):
+    range: float  # of x within a unit
+    y_per_x: float  # the median range of y over that of x
+
+
+class Slip(NamedTuple):
+    unit: int
+    row: int
+    regressor: str
+    times: float  # its distance from the unit's other values, in the usual largest ranges
+
+
+def _ranges(rows: Segments, values: Floats) -> Floats:
+    ranges = np.zeros(len(rows.counts))
+    first = rows.first[rows.counts > 0]
+    ranges[rows.counts > 0] = np.maximum.reduceat(values, first) - np.minimum.reduceat(values, first)
+    return ranges
+
+
+def _limit(x_ranges: Floats, y_ranges: Floats) -> Limit | None:
+    moves = x_ranges > 0
+    count = int(MOST_UNITS * moves.sum()) + 1 + POOL
+    if moves.sum() < 2 * count:
+        return None
+    largest = -np.sort(np.partition(-x_ranges, count)[:count])
+    limits = FAR * np.convolve(largest, np.ones(POOL) / POOL, "valid")  # from the ranges that follow the first k
+    beyond = np.flatnonzero(largest[: len(limits) - 1] > limits[1:])
+    y_per_x = np.median(thinned(y_ranges[moves])) / np.median(thinned(x_ranges[moves]))
+    return Limit(float(f"{limits[beyond[-1] + 1 if len(beyond) else 0]:.3g}"), float(f"{y_per_x:.3g}"))
+
+
+def _slips(view: Table, name: str, ranges: Floats, limit: Limit) -> Iterator[Slip]:
+    column = view.x[:, view.about.x.index(name)]
+    for unit in np.flatnonzero(ranges > limit.range):
+        own = view.rows.rows_of(np.array([unit]))
+        x, y = column[own], view.y[own]
+        place = np.abs(x - np.median(x if len(x) > 2 else thinned(column))).argmax()
+        distance = np.abs(np.delete(x, place) - x[place]).min()
+        change_in_y = abs(y[place] - np.median(np.delete(y, place)))
+        if distance >= ALONE * ranges[unit] and change_in_y < FOLLOWS * limit.y_per_x * distance:
+            yield Slip(int(unit), int(own[place]), name, FAR * distance / limit.range)
+
+
+def _described(view: Table, slip: Slip) -> str:
+    ids = view.units.ids
+    unit = ids.name(ids.codes[slip.unit])
+    if isinstance(view, Levels):
+        where = f"wave {view.about.waves[view.wave[slip.row]]}"
+    else:
+        where = "one row" if view.source is None else f"row {view.source[slip.row] + 1} of the table"
+    return f"{slip.regressor} of unit {unit} in {where} ({slip.times:.0f} times)"
+
+
+def found_slips(view: Table, limits: dict[str, Limit] | None = None) -> tuple[Table, list[Slip]]:
+    """The view's `about` then names them, and has the limits. By default those are learned from the view."""
+    slips: list[Slip] = []
+    learned = {}
+    y_ranges = _ranges(view.rows, view.y) if limits is None else view.y[:0]
+    for name, x in zip(view.about.x, view.x.T, strict=True):
+        ranges = _ranges(view.rows, x)
+        if limit := (_limit(ranges, y_ranges) if limits is None else limits.get(name)):
+            learned[name] = Limit(*limit)
+            slips += _slips(view, name, ranges, learned[name])
+    about = replace(view.about, move_limits=dict(learned), mistyped=tuple(_described(view, each) for each in slips))
+    return replace(view, about=about), slips
+
+
+def without_slips(view: Table, limits: dict[str, Limit] | None = None, least: int = 2) -> Table:
+    """Units that are left with fewer rows than the `least` go too."""
+    view, slips = found_slips(view, limits)
+    if not slips:
+        return view
+    is_slip = np.zeros(len(view.y), bool)
+    is_slip[[slip.row for slip in slips]] = True
+    return cast(Table, view.without(is_slip, MISTYPED, least))

@@ -1,0 +1,93 @@
+"""A staggered treatment whose effect changes with the time k since it began:
+
+    y_it = a_i + x_it (β_i + profile(k) - the profile's mean over the unit's treated rows) + common terms + u_it
+
+The profile enters as controls. So β_i is the unit's mean effect, and treated rows do not pass their growth on to the
+period effects. Treated rows that no untreated ones can be compared with are left out.
+"""
+
+from dataclasses import replace
+from typing import TypeVar, cast
+
+import numpy as np
+
+from ...data.rows import Rows
+from ...data.sample import Sample
+from ...data.views import Levels
+from ...helpers.arrays import Floats
+from ...helpers.coded import CodedColumns
+from ..adoption import Adoption, Imputation, has_two_values
+from ..checks.delay import delays
+from ..checks.screening import some_units
+from ..influence import Term
+
+Table = TypeVar("Table", bound=Levels | Rows)
+LEVEL = 0.02  # of the test. It is laxer than a warning's, since a needless profile only costs some precision
+MOST_KNOTS = 9  # of the profile, which is linear between them
+REASON = "treated, with no untreated rows to compare"
+
+
+def profile_names(about: Sample) -> tuple[str, ...]:
+    return tuple(f"{about.x[0]} after {knot:g}" for knot in about.event_times[1:])
+
+
+def profile_columns(adoption: Adoption, knots: tuple[float, ...]) -> Floats:
+    """(rows, knots after the first), before they are centered."""
+    hats = [np.interp(adoption.since, knots, height) for height in np.eye(len(knots))[1:]]
+    return adoption.step * adoption.is_treated[:, None] * np.column_stack(hats)
+
+
+def with_profile(view: Table, fitted: Sample) -> Table:
+    """The columns of a fit that has one, for any table."""
+    if fitted.switch is None:
+        return view
+    table = Rows.of(view)
+    rows = table.rows
+    adoption = Adoption.from_value(table, cast(Floats, table.time), *fitted.switch)
+    columns = profile_columns(adoption, fitted.event_times)
+    is_treated = adoption.is_treated.astype(float)
+    for column in columns.T:
+        column -= rows.times(is_treated, rows.sums(column) / np.maximum(rows.sums(is_treated), 1))
+    about = replace(
+        view.about,
+        controls=view.about.controls + profile_names(fitted),
+        switch=fitted.switch,
+        event_times=fitted.event_times,
+    )
+    controls = CodedColumns.side_by_side([view.controls, CodedColumns.of(columns)], len(columns))
+    return replace(view, controls=controls, about=about)
+
+
+def _knots(since: Floats) -> tuple[float, ...]:
+    times = np.unique(since)
+    if len(times) > MOST_KNOTS:
+        times = np.quantile(since, np.linspace(0, 1, MOST_KNOTS), method="nearest")
+    return tuple(dict.fromkeys(float(f"{time:.2g}") for time in times))
+
+
+def with_event_times(view: Table) -> Table:
+    """If it is such a treatment, and the test of a delayed response says so."""
+    if not has_two_values(view.x[:, 0]):
+        return view
+    table = Rows.of(view)
+    if (adoption := Adoption.of(table)) is None:
+        return view
+    tests = delays(some_units(view))
+    if not tests or (p := tests[view.about.x[0]].p) >= LEVEL:
+        return view
+    is_imputed = Imputation(table, adoption).is_imputed
+    if not is_imputed.any() or len(knots := _knots(adoption.since[is_imputed])) < 2:
+        return view
+    view = cast(Table, view.without(adoption.is_treated & ~is_imputed, REASON, least=2))
+    about = replace(view.about, switch=(adoption.untreated, adoption.step), event_times=knots, delayed_response_p=p)
+    return with_profile(replace(view, about=about), about)
+
+
+def imputed_mean(view: Levels | Rows) -> Term | None:
+    """The mean of the units' mean effects without any profile, as a check on a fit that has one."""
+    if view.about.switch is None:
+        return None
+    table = Rows.of(view.with_controls(np.isin(view.about.controls, profile_names(view.about), invert=True)))
+    adoption = Adoption.from_value(table, cast(Floats, table.time), *view.about.switch)
+    imputation = Imputation(table, adoption)
+    return imputation.mean(by_unit=True)[0] if imputation.is_imputed.any() else None
