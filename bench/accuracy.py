@@ -2,6 +2,7 @@
 
 import sys
 
+import alarms
 import designs
 import held_out
 import lasting
@@ -148,6 +149,7 @@ SECTIONS = {
     for each in (
         held_out.held_out_waves,
         *long_tables.SECTIONS,
+        alarms.alarms,
         *lasting.SECTIONS,
         *ON_REAL_NOISE,
         density,
