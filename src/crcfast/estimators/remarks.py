@@ -164,17 +164,17 @@ def block_notes(sample: Sample) -> Iterator[Note]:
 
 
 def _thin_support(sample: Sample) -> Iterator[str]:
-    """For rows that one cluster or unit decides, and for those that a few do."""
-    for kind in dict.fromkeys(kind for _, kind in sample.support.values()):
-        own = {row: count for row, (count, its_kind) in sample.support.items() if its_kind == kind}
-        if alone := [row for row, count in own.items() if count < ONE_CLUSTER]:
-            yield f"One {kind} decides {', '.join(alone)}, so there is no standard error or interval."
-        if few := {row: max(round(count), 2) for row, count in own.items() if ONE_CLUSTER <= count < THIN_SUPPORT}:
-            counts = " to ".join(dict.fromkeys(map(str, (min(few.values()), max(few.values())))))
-            yield (
-                f"About {counts} {kind}s decide {', '.join(few)}. The interval is widened for that; the standard error "
-                "is too small."
-            )
+    rows: dict[tuple[int, str], list[str]] = {}
+    for row, (count, kind) in sample.support.items():
+        if count < THIN_SUPPORT:
+            rows.setdefault((1 if count < ONE_CLUSTER else max(round(count), 2), kind), []).append(row)
+    for (count, kind), names in sorted(rows.items()):
+        if count == 1:
+            yield f"One {kind} decides {', '.join(names)}, so there is no standard error or interval."
+        else:
+            yield f"About {count} {kind}s decide {', '.join(names)}."
+    if any(count > 1 for count, _ in rows):
+        yield "The interval is widened for that; the standard error is too small."
 
 
 def _little_data(sample: Sample) -> Iterator[str]:
@@ -221,8 +221,8 @@ def atom_cause(sample: Sample) -> str:
 def atom_notes(sample: Sample) -> Iterator[Note]:
     if sample.has_atom:
         yield Note(
-            f"{atom_cause(sample)}, so every variance can be too large or too small, and neither the density nor "
-            "single units' slopes can be trusted. Read only moment_mean, or the means of crcfast.averages ('crcfast "
+            f"{atom_cause(sample)}, so every variance can be too large or too small. The density and single "
+            "units' slopes cannot be trusted. Read only moment_mean, or the means of crcfast.averages ('crcfast "
             "averages').",
             warns=True,
         )

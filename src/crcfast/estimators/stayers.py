@@ -33,18 +33,19 @@ def stayer_lines(found: StayerDiagnostics) -> list[str]:
 
 def stayer_notes(found: StayerDiagnostics) -> Iterator[Note]:
     yield from few_stayers_notes(found["effective_stayers"])
+    gaps = []
     if found["one_sided"]:
-        yield Note(
+        gaps.append(
             "x only rises, or only falls, and no unit stays exactly put: stayers are seen from one side only, so "
-            "the error's distribution is extrapolated.",
-            warns=True,
+            "the error's distribution is extrapolated."
         )
-    elif found["uncovered_share"] > MUCH_UNCOVERED:
-        yield Note(
+    if found["uncovered_share"] > MUCH_UNCOVERED:
+        gaps.append(
             f"Directions are not covered: {found['uncovered_share']:.0%} of units move along combinations of the "
-            "periods on which no unit stays put, so the data do not identify their slopes' distribution.",
-            warns=True,
+            "periods on which no unit stays put, so the data do not identify their slopes' distribution."
         )
+    if gaps:
+        yield Note(" ".join(gaps), warns=True)
     if (p := found["variance_test_p"]) is not None and p < TEST_LEVEL:
         yield Note(
             f"Some movers vary less than the stayers do (p = {p:.2g}), which the model rules out: the error is "

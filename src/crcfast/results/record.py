@@ -30,7 +30,7 @@ CURVE_TAIL = 0.002  # of the mass, left out at each end of a plot before its mar
 CURVE_MARGIN = 0.1
 NEAR_ZERO = 2.0  # standard errors of the variance, within which it is far from normal
 FROM_MEAN = Mark("¶", "Measured from the mean slope, which the absorbed effects leave unknown.")
-UNTRUSTED = Mark("§", "Cannot be trusted, since y often does not change at all.")
+UNTRUSTED = Mark("§", "It cannot be trusted, since y often does not change at all.")
 
 
 @dataclass(frozen=True, eq=False)

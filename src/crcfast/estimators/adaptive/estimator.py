@@ -79,7 +79,9 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
         marginals = estimate.marginals or [estimate]
         yield from remarks.by_slope(sample, (remarks.disagreements(each, sample) for each in marginals))
         corrected = estimate.tuning.noise_model == "size"
-        yield from remarks.noise_notes(found, corrected=corrected, remedy="Leave noise_model out to correct for it.")
+        if not sample.has_atom:  # whose own warning has the cause
+            remedy = "Leave noise_model out to correct for it."
+            yield from remarks.noise_notes(found, corrected=corrected, remedy=remedy)
         if count := found["exact_stayers"]:
             yield remarks.exact_stayer_note(count, len(sample.x))
         if count := found["outliers"]:

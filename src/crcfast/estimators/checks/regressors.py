@@ -30,8 +30,9 @@ def check_variation(block: Block) -> None:
             raise no_movers(name)
         if name in block.about.common_x:
             raise IdentificationError(
-                f"The change in {name} is the same for every unit, or nearly so, as for time, age or a market's "
-                'return, so there are no stayers for this method to compare with. Use method="mixture", or '
+                f"The change in {name} is the same constant for every unit, or nearly so, as for time, age or a "
+                "market's return,"
+                ' so there are no stayers for this method to compare with. Use method="mixture", or '
                 "crcfast.averages."
             )
     for name, changes in zip(block.about.random_controls, np.moveaxis(block.random_controls, 2, 0), strict=True):
