@@ -332,3 +332,19 @@ def test_trends_that_differ_by_an_absorbed_group_count_within_it():
     with pytest.warns(CrcWarning, match="take over time:group"):
         assert_near(crcfast.fit(panel, method="mixture").tidy(), {"variance": 0.09, "moment_variance": 0.09})
     assert "differences between groups" in crcfast.averages(panel).diagnostics["left_out"]["variance"]
+
+
+def test_units_are_scored_with_a_control_of_categories():
+    """Its dummy moves with x, and the period effects follow it among the common terms."""
+    rng = np.random.default_rng(0)
+    unit, week = np.divmod(np.arange(4000), 10)
+    is_nurse = rng.random(4000) < 0.5
+    x = rng.normal(size=4000) + is_nurse
+    table = pd.DataFrame(
+        {"id": unit, "week": week, "x": x, "job": np.where(is_nurse, "nurse", "clerk"), "w": 1.0 * is_nurse}
+    )
+    table["y"] = rng.normal(size=400)[unit] * x + 3 * is_nurse + np.sin(week) + rng.normal(size=4000)
+    by_text, by_number = (
+        crcfast.regress(f"y ~ {name} | id[x] + week", table).unit_slopes(table) for name in ("job", "w")
+    )
+    np.testing.assert_allclose(by_text, by_number, atol=1e-6)

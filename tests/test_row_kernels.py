@@ -63,6 +63,14 @@ def test_products(sizes):
 
 
 @every_problem
+def test_states(sizes):
+    *arguments, rng = problem(*sizes)
+    arguments.append(rng.permutation(len(arguments[2]))[:40])
+    found = on_any_threads(lambda: filter.filtered_states(*arguments))
+    assert_all_close(found, reference_rows.filtered_states(*arguments))
+
+
+@every_problem
 def test_the_sweep(sizes):
     table, errors, values, rng = problem(*sizes)
     columns = table.columns

@@ -138,7 +138,7 @@ def every_number(content):
 @pytest.mark.parametrize(
     ("method", "waves"), [(m, 2) for m in ("mixture", "adaptive", FIXED)] + [("mixture", 3), ("adaptive", 3)]
 )
-def test_a_result_holds_no_units_own_value(method, waves):
+def test_a_result_holds_no_units_own_value(method, waves, tmp_path):
     """With 201 units, the median and the ends of the histogram fall on single units."""
     rng = np.random.default_rng(waves)
     income, x = rng.lognormal(10, 1, 201), rng.normal(size=(201, waves))
@@ -164,4 +164,7 @@ def test_a_result_holds_no_units_own_value(method, waves):
     numbers = every_number(result.record)
     for values in private:
         assert not np.isclose(numbers[:, None], values.ravel()[np.abs(values.ravel()) != 1], rtol=1e-9, atol=0).any()
-    assert len(pickle.dumps(result)) < 8 * len(numbers) + 12_000  # nor does a pickle hold more
+    result.save(tmp_path / "a.json")
+    loaded = crcfast.load(tmp_path / "a.json")
+    assert loaded.summary() == result.summary()  # which fills the same caches in both
+    assert len(pickle.dumps(result)) < len(pickle.dumps(loaded)) + 8 * 201  # nor has a pickle a number for each unit

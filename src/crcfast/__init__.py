@@ -25,6 +25,7 @@ __all__ = [
     "Panel",
     "Paper",
     "Placebo",
+    "Posterior",
     "Result",
     "Sensitivity",
     "Study",
@@ -58,6 +59,7 @@ _HOMES = {
     "Panel": "data.panel",
     "Paper": "estimators.paper.tuning",
     "Placebo": "analyses.placebo",
+    "Posterior": "results.posterior",
     "Result": "results.result",
     "Sensitivity": "analyses.sensitivity",
     "Study": "analyses.montecarlo",
@@ -96,6 +98,7 @@ if TYPE_CHECKING:  # a type checker must not see __getattr__, or it would accept
     from .results.averages import Averages
     from .results.joint import JointResult
     from .results.loading import load
+    from .results.posterior import Posterior
     from .results.result import Result
     from .results.tables import table
 

@@ -206,8 +206,21 @@ cdef void unit_innovations(const Filter *model, Py_ssize_t i, const double *kept
         out[row] = line[PER_ROW + model.columns - 1] * sqrt(line[<int>PRECISION])
 
 
+cdef void unit_states(const Filter *model, Py_ssize_t i, const double *kept, const Py_ssize_t *slot, double *means,
+                      double *variances) noexcept nogil:
+    cdef Py_ssize_t columns = model.columns, row, c
+    cdef const double *line
+    for row in range(model.first[i], model.first[i + 1]):
+        if slot[row] < 0:
+            continue
+        line = kept + (row - model.first[i]) * (PER_ROW + columns)
+        variances[slot[row]] = line[<int>GAIN] * line[<int>WHITE]
+        for c in range(columns):
+            means[slot[row] * columns + c] = column_value(model, i, row, c) - (1 - line[<int>GAIN]) * line[PER_ROW + c]
+
+
 cdef enum Job:
-    GRAMS, SCORES, PRECISION_TIMES, INNOVATIONS
+    GRAMS, SCORES, PRECISION_TIMES, INNOVATIONS, STATES
 
 
 cdef struct Work:
@@ -216,6 +229,7 @@ cdef struct Work:
     const double *weight
     double *by_unit
     double *by_row  # or for GRAMS, the log determinants
+    const Py_ssize_t *slot  # for STATES: where each row's go in those two, or -1
 
 
 cdef void run_units(const Filter *model, const Work *work, Py_ssize_t first, Py_ssize_t stop, double *kept,
@@ -233,6 +247,8 @@ cdef void run_units(const Filter *model, const Work *work, Py_ssize_t first, Py_
         elif work.job == PRECISION_TIMES:
             unit_precision_times(model, i, kept, work.matrices + i * size, work.weight[i], work.by_row,
                                  work.by_unit + i * model.n_slopes)
+        elif work.job == STATES:
+            unit_states(model, i, kept, work.slot, work.by_unit, work.by_row)
         else:
             unit_innovations(model, i, kept, work.by_row)
 
@@ -250,22 +266,27 @@ cdef run_filter(table, errors, values, Work work, int n_threads):
 
 
 def filter_grams(table, errors, values, double[:, :, ::1] grams, double[::1] log_determinants, int n_threads):
-    """See `kernels.filter`, as for the next three. Their outputs by unit come filled with zeros."""
-    run_filter(table, errors, values, Work(GRAMS, NULL, NULL, &grams[0, 0, 0], &log_determinants[0]), n_threads)
+    """See `kernels.filter`, as for the next four. Their outputs by unit come filled with zeros."""
+    run_filter(table, errors, values, Work(GRAMS, NULL, NULL, &grams[0, 0, 0], &log_determinants[0], NULL), n_threads)
 
 
 def filter_scores(table, errors, values, const double[:, :, ::1] on_grams, double[:, ::1] scores, int n_threads):
-    run_filter(table, errors, values, Work(SCORES, &on_grams[0, 0, 0], NULL, &scores[0, 0], NULL), n_threads)
+    run_filter(table, errors, values, Work(SCORES, &on_grams[0, 0, 0], NULL, &scores[0, 0], NULL, NULL), n_threads)
 
 
 def filter_precision_times(table, errors, values, const double[:, :, ::1] covariance, const double[::1] weight,
                            double[:, ::1] on_slopes, double[::1] out, int n_threads):
-    cdef Work work = Work(PRECISION_TIMES, &covariance[0, 0, 0], &weight[0], &on_slopes[0, 0], &out[0])
+    cdef Work work = Work(PRECISION_TIMES, &covariance[0, 0, 0], &weight[0], &on_slopes[0, 0], &out[0], NULL)
     run_filter(table, errors, values, work, n_threads)
 
 
 def filter_innovations(table, errors, values, double[::1] out, int n_threads):
-    run_filter(table, errors, values, Work(INNOVATIONS, NULL, NULL, NULL, &out[0]), n_threads)
+    run_filter(table, errors, values, Work(INNOVATIONS, NULL, NULL, NULL, &out[0], NULL), n_threads)
+
+
+def filter_states(table, errors, values, const Py_ssize_t[::1] slot, double[:, ::1] means, double[::1] variances,
+                  int n_threads):
+    run_filter(table, errors, values, Work(STATES, NULL, NULL, &means[0, 0], &variances[0], &slot[0]), n_threads)
 
 
 def combine_columns(table, const double[::1] values, const double[:, ::1] coefficients, double[::1] out,

@@ -137,7 +137,7 @@ def _slopes(task: Task, tunings: list[Method], half: Half, rng: options.Seed) ->
             refusal = type(error)(f"In {half.name}: {error}")
         else:
             scorer = cast(UnitScorer, record.estimate.unit_model)
-            return scorer.unit_slopes(view, level=0.9).estimate, record.is_lasting
+            return scorer.scored(view).table(level=0.9).estimate, record.is_lasting
     raise refusal
 
 

@@ -28,7 +28,8 @@ TUNING_FLAGS = {
 }
 COLUMN_ROLES = ("y", "id", "time", "x", "controls", "random_controls", "weights", "cluster", "group", "traits")
 SAID_BY_FORMULA = ("y", "x", "id", "controls", "random_controls", "waves", "time_unit")
-OUTPUTS = ("plot", "table", "save", "unit_slopes")
+OUTPUTS = ("plot", "table", "save", "unit_slopes", "predictions")
+INPUTS = ("file", "saved", "new")
 LAYOUTS = "Give --id and --time with one --y for long data, or --y Y0,Y1,... without --time for wide data."
 
 
@@ -69,12 +70,16 @@ def _check_roles(arguments: Namespace) -> None:
         raise CrcError(LAYOUTS)
 
 
+def file_layout(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("sep", "decimal", "encoding", "sheet", "header_line")}
+
+
 def panel_from(arguments: Namespace) -> Panel:
     _check_roles(arguments)
     is_long = arguments.time is not None
     in_formula = [] if arguments.formula is None else parse(arguments.formula).columns()
     given = {role: [CommaList(text) for text in listed(getattr(arguments, role, None))] for role in COLUMN_ROLES}
-    layout = {name: getattr(arguments, name) for name in ("sep", "decimal", "encoding", "sheet", "header_line")}
+    layout = file_layout(arguments)
     data = read(arguments.file, columns=[*in_formula, *(text for texts in given.values() for text in texts)], **layout)
 
     available = [*map(str, data.columns), *filter(None, data.index.names)]
@@ -119,7 +124,9 @@ def _identity(path: str | Path) -> object:
 
 def check_distinct(arguments: Namespace, more_outputs: Sequence[Path] = ()) -> None:
     given = vars(arguments)
-    inputs = {*map(_identity, listed(given.get("file")) + split(",".join(given.get("design") or [])))}
+    inputs = {
+        *map(_identity, [given[name] for name in INPUTS if name in given] + split(",".join(given.get("design") or [])))
+    }
     for path in (*filter(None, map(given.get, OUTPUTS)), *more_outputs):
         if _identity(path) in inputs:
             raise CrcError(f"The output {path} would overwrite an input or another output. Give each its own name.")

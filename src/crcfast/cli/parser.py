@@ -10,7 +10,7 @@ from ..data.dates import MONTHS_IN
 from ..estimators.registry import ESTIMATORS
 from ..helpers.errors import CrcError, warn
 from ..results.plots import KINDS
-from . import commands, replicate
+from . import commands, predict, replicate
 from .inputs import TUNING_FLAGS, flag
 
 Add = Callable[..., argparse.Action]
@@ -62,6 +62,10 @@ def _shared_data_options(parser: argparse.ArgumentParser, add: Add) -> None:
     add("--categorical", action="append", help="controls and traits whose numbers are codes for categories")
     add("--missing", action="append", metavar="CODES", help="values to read as missing, as -9,99999")
     add("--if-varying", choices=["first", "last", "mean"], help="for weights, clusters, groups or traits that change")
+    _layout_options(parser)
+
+
+def _layout_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("file layout, where it is not detected").add_argument
     add("--sep", help="the separator: one character, or tab")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
@@ -157,6 +161,19 @@ def _build() -> _Parser:
         return sub
 
     _regress_options(command(commands.regress))
+
+    sub = command(predict.predict)
+    sub.add_argument("saved", help="from --save of 'crcfast regress', or of 'crcfast fit --method mixture'")
+    sub.add_argument("file", metavar="data", help="the units' rows so far: the fitted file, or one with later rows too")
+    sub.add_argument("new", help="the rows to predict, which need no y")
+    sub.add_argument(
+        "--out",
+        dest="predictions",
+        metavar="FILE",
+        help=".csv, .xlsx, .dta or .parquet (default: CSV on standard output)",
+    )
+    sub.add_argument("--level", type=float, default=0.9, help="of the prediction intervals (default: 0.9)")
+    _layout_options(sub)
 
     _method_options(sub := command(commands.fit))
     _fit_files(add := _run_options(sub, bootstrap=499))

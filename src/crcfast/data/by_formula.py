@@ -2,18 +2,18 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..helpers import options
 from ..helpers.arrays import Floats, Mask
 from ..helpers.errors import DataError, warn
-from ..helpers.labels import match_name
+from ..helpers.labels import folded, match_name
 from .assembly import Complete, Variables, assemble
 from .cautions import named_totals
 from .formula.clock import Clock, times_of
-from .formula.evaluation import Evaluator
+from .formula.evaluation import Evaluator, Past
 from .formula.expressions import Expression
 from .formula.ordering import by_unit_and_time
 from .formula.recipe import Recipe
@@ -125,7 +125,7 @@ def read_formula(
     states = dict(fitted.states) if fitted else {}
     evaluator = Evaluator(values, placement.order, placement.rows, timed.time, timed.clock, states)
     found = evaluate(formula, evaluator, fitted.categories if fitted else None)
-    ids = placement.unit._replace(codes=np.arange(len(placement.rows.counts)))
+    ids = _ids(placement)
     by_unit = read_units(values, given.roles(), ids, placement.per_unit)
     values.check_categorical()
 
@@ -161,12 +161,63 @@ def read_formula(
     return replace(rows, about=about), select(by_unit.units, lacking, slice(None))
 
 
-def read_by_recipe(data: object, recipe: Recipe) -> Rows:
-    given = TableOptions(
+def _options_of(recipe: Recipe, table: Table) -> TableOptions:
+    available = set(map(folded, table.names))
+    return TableOptions(
         time=recipe.clock and recipe.clock.columns,
         traits=recipe.traits,
         categorical=recipe.categorical,
-        missing={name: list(codes) for name, codes in recipe.missing.items()},
+        missing={name: list(codes) for name, codes in recipe.missing.items() if folded(name) in available},
         if_varying=recipe.if_varying,
     )
-    return read_formula(data, recipe.formula, given, recipe)[0]
+
+
+def read_by_recipe(data: object, recipe: Recipe) -> Rows:
+    return read_formula(data, recipe.formula, _options_of(recipe, Table(data)), recipe)[0]
+
+
+def _evaluator(data: object, recipe: Recipe, traits: tuple[str, ...]) -> tuple[Evaluator, Timed]:
+    table = Table(data)
+    given = _options_of(recipe, table)
+    wanted = set(map(folded, [*recipe.formula.columns(), *listed(given.time), *traits]))
+    table.load(name for name in table.names if folded(name) in wanted)
+    values = Values(table, given.missing, recipe.categorical if traits else None)
+    timed = _in_order(table, recipe.formula, given, recipe.clock)
+    placement = timed.placement
+    return Evaluator(values, placement.order, placement.rows, timed.time, timed.clock, dict(recipe.states)), timed
+
+
+def _ids(placement: UnitOrder) -> Keys:
+    return placement.unit._replace(codes=np.arange(len(placement.rows.counts)))
+
+
+def read_new_by_recipe(data: object, recipe: Recipe, past_table: object, past: Rows) -> Rows:
+    """Rows to predict: every unit with its complete rows, whose y is zero. It needs no traits.
+
+    Lags reach back into the past table, unless that is None.
+    """
+    formula = recipe.formula
+    has_traits = set(map(folded, recipe.traits)) <= set(map(folded, Table(data).names))
+    given = TableOptions(traits=recipe.traits if has_traits else ())
+    evaluator, timed = _evaluator(data, recipe, tuple(listed(given.traits)))
+    placement = timed.placement
+    _check_some_left(np.ones(len(placement.order), bool), timed.dropped)
+    if timed.time is not None and past.time is not None and cast(Clock, timed.clock).unit == "place":
+        evaluator.time = timed.time - timed.time.min() + past.time.max() + 1  # labels do not say how far on they are
+    if past_table is not None:
+        past_evaluator, past_timed = _evaluator(past_table, recipe, ())
+        evaluator.past = Past(past_evaluator, _ids(placement).places_in(_ids(past_timed.placement)))
+    found = evaluate(formula, evaluator, recipe.categories, has_y=False)
+    by_unit = read_units(evaluator.values, given.roles(), _ids(placement), placement.per_unit)
+    variables = found.numbers | {
+        text: [coded(text, keys, recipe.categories[text])] for text, keys in found.labels.items()
+    }
+    unknown = [(f"unknown {title(text)}", np.isnan(variables[text][0].values)) for text in found.labels]
+    complete, dropped = counted(found.gaps + unknown)
+    _check_faults(evaluator, complete)
+    _check_some_left(complete, timed.dropped | dropped)
+    rows = assemble(
+        recipe, Complete(placement.rows, complete, evaluator.time, placement.order), variables, found.factors, by_unit
+    )
+    about = replace(rows.about, dropped_rows=timed.dropped | dropped, n_rows=len(placement.unit.codes))
+    return replace(rows, about=about)

@@ -31,6 +31,16 @@ class Keys(NamedTuple):
         distinct, places = np.unique(codes, return_inverse=True)
         return np.array([canonical(show(self.labels[code])) for code in distinct.tolist()], object)[places].tolist()
 
+    def places_in(self, other: "Keys") -> Indices:
+        """For each entry, the place of the other's that has its label, or -1. The other's entries are distinct."""
+        if all(isinstance(each.labels, np.ndarray) and each.labels.dtype.kind in "iuf" for each in (self, other)):
+            wanted, known = self.labels[self.codes], other.labels[other.codes]
+            order = np.argsort(known)
+            found = order[np.searchsorted(known, wanted, sorter=order).clip(max=len(known) - 1)]
+            return np.where(known[found] == wanted, found, -1)
+        place_of = {text: place for place, text in enumerate(other.texts(other.codes))}
+        return np.array([place_of.get(text, -1) for text in self.texts(self.codes)], np.intp)
+
     def as_given(self) -> Any:  # noqa: ANN401
         """Each entry's label as the table has it, so that a join on it matches."""
         if hasattr(self.labels, "dtype"):

@@ -1,7 +1,8 @@
 """Tables with one row for each unit and wave."""
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def _placed(unit: Keys, wave: Indices, labels: list[str], if_varying: str | None
     return UnitOrder(unit, order, rows, if_varying), present
 
 
-def _units_and_times(table: Table, index: Index) -> tuple[Keys, Keys]:
+def units_and_times(table: Table, index: Index) -> tuple[Keys, Keys]:
     if (index.id is None or index.time is None) and len(table.index_names) != 2:
         raise DataError("Name the unit and the wave with id= and time=, or index a pandas frame by the two.")
     unit = table.index_level(0) if index.id is None else table.keys(listed(index.id))
@@ -75,6 +76,12 @@ def _time_columns(table: Table, index: Index) -> list[Hashable]:
     return [index.time] if isinstance(index.time, tuple) and index.time in table.names else listed(index.time)
 
 
+def _saved(table: Table, index: Index) -> dict[str, object]:
+    """As it would be given for a later table, with all its waves."""
+    names = {"id": listed(index.id), "time": _time_columns(table, index)}
+    return index._asdict() | {role: list(map(str, own)) or None for role, own in names.items()} | {"waves": None}
+
+
 def read_long(data: object, roles: Roles, index: Index, missing: Missing) -> Parts:
     if len(listed(roles.y)) != 1 or not listed(roles.x):
         raise DataError("Long data take one column for y and at least one for x. For wide data use from_wide.")
@@ -89,7 +96,7 @@ def read_long(data: object, roles: Roles, index: Index, missing: Missing) -> Par
             *(each[0] for role in specs for _, each in role),
         ]
     )
-    values, (unit, time) = Values(table, missing, roles.categorical), _units_and_times(table, index)
+    values, (unit, time) = Values(table, missing, roles.categorical), units_and_times(table, index)
     hint = None if index.time_unit else time_unit_hint(time, unit.codes)
     wave, labels = order_waves(time, index.waves, hint, rows_a_unit=len(unit.codes) / len(unit.labels))
     placement, present = _placed(unit, wave, labels, index.if_varying)
@@ -97,4 +104,7 @@ def read_long(data: object, roles: Roles, index: Index, missing: Missing) -> Par
     units = read_units(values, roles, unit._replace(codes=np.arange(len(present))), placement.per_unit)
     values.check_categorical()
     cautions = [hint] if hint and index.waves is None else []
-    return assemble(variables, present, labels, units, cautions, choose=index.waves is None)
+    levels, *selections = assemble(variables, present, labels, units, cautions, choose=index.waves is None)
+    columns = [*(each[0] for role in specs for _, each in role), *listed(roles.traits)]
+    layout = {"index": _saved(table, index), "missing": values.codes_as_text(columns)}
+    return cast(Parts, (replace(levels, about=replace(levels.about, layout=layout)), *selections))

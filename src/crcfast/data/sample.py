@@ -1,8 +1,9 @@
 """What a result says about its sample."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,7 @@ class Sample:
     empty_waves: tuple[str, ...] = ()
     unused_share: float = 0.0  # of the rows of units with two waves or more, that the balanced block leaves out
     cautions: tuple[str, ...] = ()  # the warnings from building the panel
+    layout: dict[str, Any] = field(default_factory=dict)  # of a long table with waves: its `index` and `missing` codes
     formula: str | None = None
     time: str | None = None  # the column that orders a formula's rows
     n_rows: int | None = None  # of a formula's table
@@ -114,7 +116,23 @@ class Sample:
     @property
     def has_time_effects(self) -> bool:
         """Whether some factor has a level for each time, or finer ones."""
-        return any(self.time in name.split("^") for name in self.absorbed) if self.formula else self.period_effects
+        return any(map(self.goes_by_time, self.absorbed)) if self.formula else self.period_effects
+
+    def goes_by_time(self, factor: str) -> bool:
+        return self.time is not None and set(self.time.split(", ")) <= set(factor.split("^"))
+
+    def variables(self, columns: Iterable[str]) -> list[str]:
+        """Those that these controls or traits come from."""
+        return list(dict.fromkeys(self.dummies.get(name, name) for name in columns))
+
+    def missing_codes(self, available: Iterable[object]) -> dict[Hashable, list[str]]:
+        """Of those among these columns that have any."""
+        names = set(map(str, available))
+        return {name: list(codes) for name, codes in self.layout.get("missing", {}).items() if name in names}
+
+    def profile_names(self) -> tuple[str, ...]:
+        """Of the controls for the time since x switched on."""
+        return tuple(f"{self.x[0]} after {knot:g}" for knot in self.event_times[1:])
 
     def wave_variances(self) -> Floats | None:
         """Of the errors in a panel with waves, up to a factor, where a common x has them taken as uncorrelated."""

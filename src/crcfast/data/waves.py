@@ -92,3 +92,9 @@ def order_waves(
         raise DataError("The time column gives 1 wave, but crcfast takes 2 or more. Check that it names the wave.")
     place = {key: wave for wave, key in enumerate(sorted(label_of))}
     return np.array([place.get(key, -1) for key in keys])[time.codes], [label_of[key] for key in place]
+
+
+def later_waves(fitted: tuple[str, ...], given: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of a panel's waves that follow all that it shares with a fit."""
+    shared = [place for place, wave in enumerate(given) if wave in fitted]
+    return given[shared[-1] + 1 :] if shared else ()

@@ -29,7 +29,8 @@ class Adoption(NamedTuple):
     untreated: float  # x's value before the switch
     step: float  # by which it switches
     is_treated: Mask
-    since: Floats  # the time from the unit's first treated row; zero before
+    start: Floats  # the time of each unit's first treated row; infinite if it has none
+    since: Floats  # each row's time from that; zero before
 
     @classmethod
     def of(cls, view: Rows) -> "Adoption | None":
@@ -46,11 +47,13 @@ class Adoption(NamedTuple):
         return cls.from_value(view, view.time, float(x.min() if step > 0 else x.max()), step)
 
     @classmethod
-    def from_value(cls, view: Rows, time: Floats, untreated: float, step: float) -> "Adoption":
+    def from_value(
+        cls, view: Rows, time: Floats, untreated: float, step: float, earlier_start: Floats | float = np.inf
+    ) -> "Adoption":
         is_treated = view.x[:, 0] != untreated
-        start = np.full(view.n_units, np.inf)
+        start = np.full(view.n_units, earlier_start)
         np.minimum.at(start, view.rows.unit[is_treated], time[is_treated])
-        return cls(untreated, step, is_treated, np.where(is_treated, time - view.rows.repeated(start), 0))
+        return cls(untreated, step, is_treated, start, np.where(is_treated, time - view.rows.repeated(start), 0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -117,6 +117,11 @@ class UnitSlopes(NamedTuple):
         return self.values[:, UNIT_COLUMNS.index("estimate") :: len(UNIT_COLUMNS)]
 
 
+class Scored(Protocol):
+    def table(self, level: float) -> UnitSlopes:
+        """With NaN where a unit has no slope."""
+
+
 class UnitScorer(Protocol):
     """What it takes to find any unit's own slope."""
 
@@ -127,8 +132,8 @@ class UnitScorer(Protocol):
     def marginal(self, slope: int) -> "UnitScorer":
         """One that gives this slope alone."""
 
-    def unit_slopes(self, given: View, level: float) -> UnitSlopes:
-        """For every unit of the panel, with NaN where it has none."""
+    def scored(self, given: View, *, with_later_waves: bool = False) -> Scored:
+        """Every unit of the panel. Waves that the fit never saw are left out, unless they are later and asked for."""
 
 
 @dataclass(frozen=True, eq=False)

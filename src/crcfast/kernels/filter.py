@@ -142,6 +142,11 @@ class Solved(NamedTuple):
     on_slopes: Floats  # (units, slopes): x' times that
 
 
+class States(NamedTuple):
+    means: Floats  # (rows, columns): E[r | the unit's rows up to this one], were each column the errors
+    variances: Floats
+
+
 def unit_grams(table: RowTable, errors: ErrorLaw, values: Floats) -> Grams:
     n, size = len(table.middle), table.columns.size
     found = Grams(np.zeros((n, size, size)), np.empty(n))
@@ -172,6 +177,15 @@ def innovations(table: RowTable, errors: ErrorLaw, values: Floats) -> Floats:
     out = np.empty(len(values))
     core.filter_innovations(table, errors, values, out, thread_count())
     return out
+
+
+def filtered_states(table: RowTable, errors: ErrorLaw, values: Floats, rows: Indices) -> States:
+    """At these distinct rows."""
+    slot = np.full(len(values), -1, np.intp)
+    slot[rows] = np.arange(len(rows))
+    found = States(np.empty((len(rows), table.columns.size)), np.empty(len(rows)))
+    core.filter_states(table, errors, values, slot, *found, thread_count())
+    return found
 
 
 def combined(table: RowTable, values: Floats, coefficients: Floats) -> Floats:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..helpers.arrays import Floats
-from .filter import ErrorLaw, ErrorScores, Grams, RowTable, Solved
+from ..helpers.arrays import Floats, Indices
+from .filter import ErrorLaw, ErrorScores, Grams, RowTable, Solved, States
 from .reference_units import COMPLEX_STEP
 from .sweep import Swept
 
@@ -80,6 +80,17 @@ def precision_times(table: RowTable, errors: ErrorLaw, values: Floats, covarianc
 def innovations(table: RowTable, errors: ErrorLaw, values: Floats) -> Floats:
     roots = ((np.linalg.cholesky(error_covariance(table, errors, rows)), rows) for _, rows in _units(table))
     return np.concatenate([np.linalg.solve(root, values[rows]) for root, rows in roots])
+
+
+def filtered_states(table: RowTable, errors: ErrorLaw, values: Floats, rows: Indices) -> States:
+    """Cov(r, the rows so far) is the last row of their covariance, without its white part."""
+    found = []
+    for row, unit in zip(rows, table.rows.unit[rows], strict=True):
+        so_far = slice(table.first[unit], row + 1)
+        with_r = error_covariance(table, replace(errors, white=0, by_level=0 * errors.by_level), so_far)[-1]
+        weights = np.linalg.solve(error_covariance(table, errors, so_far), with_r)
+        found.append((weights @ _design(table, unit, so_far, values), with_r[-1] - weights @ with_r))
+    return States(*map(np.array, zip(*found, strict=True)))
 
 
 def combined(table: RowTable, values: Floats, coefficients: Floats) -> Floats:

@@ -6,6 +6,7 @@ from scipy import optimize, stats
 from ..helpers.arrays import Floats, Indices
 from ..helpers.coded import CodedColumns
 from .likelihood import Equations, Law, Likelihood, NoiseMixture, Transitory
+from .posterior_normals import noise_parts, posterior_normals
 from .reduction import Halves, Reduced, UnitLevels
 from .stability import OnMoves, UnitRows
 
@@ -124,37 +125,10 @@ def residuals_on_moves(
     return OnMoves(*terms.T, *sums)
 
 
-def _parts(
-    x: Floats, y: Floats, level_error: Floats, halves: Floats, law: Law
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Given the gap: each part's share, y less its shift, and its variance, as (units, parts); and the outliers' mass.
-
-    It takes complex parameters too, so that a complex step gives exact derivatives.
-    """
-    noise = np.exp(2 * (law.noise.log_sds + level_error[:, None] * law.noise.nodes))[:, None, :]
-    gap, loads = (halves[:, 0], x[:, None] * halves[:, 1:]) if halves.size else (0 * x, np.zeros((len(x), 4)))
-    usual, extra, outlying = law.transitory if law.transitory and halves.size else np.zeros(3)
-    passing, chances = usual + extra * np.eye(3)[:, 1:], np.array([1 - 2 * outlying, outlying, outlying])
-    on_y, on_both, on_gap = (
-        (loads[:, a::2] * loads[:, b::2] @ passing.T)[..., None] for a, b in ((0, 0), (0, 1), (1, 1))
-    )
-    has_gap, total, g = (loads[:, 1] != 0)[:, None, None], noise + on_gap, gap[:, None, None]
-    share = (
-        chances[:, None]
-        * law.noise.shares
-        * np.where(has_gap, np.exp(-g * g / total / 2) / np.sqrt(2 * np.pi * total), 1)
-    )
-    parts = share, y[:, None, None] - law.noise.means - on_both / total * g, noise + on_y - on_both**2 / total
-    outlier = law.outlier_share * stats.cauchy.pdf(y, 0, 3 * np.sqrt(1 + gap**2 + x * x * law.outlier_variance))
-    of_gap = stats.cauchy.pdf(gap, 0, 3 * np.sqrt(1 + (loads[:, 1::2] ** 2).sum(1) * law.outlier_variance))
-    shares, rest, variance = (values.reshape(len(x), -1, 1) for values in parts)
-    return shares, rest, variance, outlier * np.where(has_gap.ravel(), of_gap, 1)
-
-
 def _log_density(features: Floats, x: Floats, y: Floats, level_error: Floats, halves: Floats, law: Law) -> Floats:
     (m, s), (share, rest, variance, outlier) = (
         law.locations_and_scales(features),
-        _parts(x, y, level_error, halves, law),
+        noise_parts(x, y, level_error, halves, law),
     )
     load = (x * s)[:, None, None]
     gap, total = rest - (x * m)[:, None, None] - load * law.centers, variance + load**2 * law.variances
@@ -220,23 +194,6 @@ def _summary(share: Floats, mean: Floats, sd: Floats, tail: float, threshold: fl
 def posteriors(
     equations: Equations, law: Law, mean_variance: Floats, shift_variance: Floats, tail: float, threshold: float
 ) -> Floats:
-    m, s, x, y, extra = (
-        v[:, None, None] for v in (*law.locations_and_scales(equations.features), *equations[1:3], mean_variance)
-    )
-    share, rest, noise, mass = _parts(equations.x, equations.y, equations.level_error, equations.halves, law)
-    prior = s**2 * law.variances + extra
-    gap, total = rest - x * (m + s * law.centers), noise + x**2 * prior
-    share = share * law.shares * stats.norm.pdf(gap, 0, np.sqrt(total))
-    parts = share, m + s * law.centers + x * prior * gap / total, np.sqrt(prior * noise / total)
-    of_noise = 1 + (equations.halves[:, :1] ** 2).sum(1)[:, None, None]
-    wide = of_noise + x**2 * law.outlier_variance
-    outlier = (
-        mass,
-        y * x * law.outlier_variance / wide,
-        np.sqrt(law.outlier_variance * of_noise / wide * (9 + y**2 / wide)),
-    )
-    share, mean, sd = (np.c_[part.reshape(len(x), -1), own.ravel()] for part, own in zip(parts, outlier, strict=True))
+    share, mean, sd = posterior_normals(equations, law, mean_variance)
     sd = np.sqrt(sd**2 + shift_variance[:, None])
-    return np.array(
-        [_summary(*unit, tail, threshold) for unit in zip(share / share.sum(1, keepdims=True), mean, sd, strict=True)]
-    )
+    return np.array([_summary(*unit, tail, threshold) for unit in zip(share, mean, sd, strict=True)])

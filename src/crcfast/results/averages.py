@@ -43,7 +43,7 @@ class Averages(Quantities):
 
     def _header(self, level: float) -> list[str]:
         record, sample = self.record, self.record.sample
-        controls = dict.fromkeys(sample.dummies.get(name, name) for name in sample.controls)
+        controls = sample.variables(sample.controls)
         common = [*["period effects"] * record.period_effects, *sample.absorbed, *controls]
         trimmed = "" if record.trimmed_share is None else f"; {record.trimmed_share:.1%} are trimmed"
         return [

@@ -13,6 +13,7 @@ from ..helpers.errors import CrcError
 from ..report.plots import axes_or_new, draw_contours, finish
 from .base import Fitted
 from .points import at_points
+from .posterior import Posterior
 from .result import Result
 from .units import unit_frame
 
@@ -75,6 +76,10 @@ class JointResult(Fitted):
     def unit_slopes(self, panel: object, level: float = 0.9) -> "pd.DataFrame":
         """As `Result.unit_slopes`, with those columns under each slope's name: `frame["price"].estimate`."""
         return unit_frame(self.record, panel, level)
+
+    def posterior(self, data: object) -> Posterior:
+        """As `Result.posterior`."""
+        return Posterior(self.record, data)
 
     def plot(self, *, ax: "Axes | None" = None, slopes: Sequence[str | int] = (0, 1)) -> "Axes":
         """Draw contours of two slopes' density on `ax` or a new figure, and return the axes."""

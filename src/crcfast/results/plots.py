@@ -7,7 +7,8 @@ import numpy as np
 from ..helpers import options
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
-from ..report.plots import axes_or_new, caption, draw_curve, finish
+from ..helpers.labels import show
+from ..report.plots import axes_or_new, caption, draw_curve, finish, literal
 from .record import Record
 from .units import unit_frame
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 HEADROOM = 1.05
 PLOTTED_UNITS = 2000  # more intervals than this would only darken the plot
+NAMED_UNITS = 40  # whose ids fit under the axis
 NOISE_HEADROOM = 1.3  # room for the legend, whose automatic place ignores error bars
 LOG_SCALE_RATIO = 10  # between the worst score and the best, past which a linear axis hides the best ones
 
@@ -99,6 +101,8 @@ def _ranked(frame: "pd.DataFrame", ax: "Axes", level: float, label: str) -> "Axe
     ax.plot(rank, ranked.estimate, ".", color="C0", ms=3, label="posterior mean")
     if ranked.lower.min() < 0 < ranked.upper.max():
         ax.axhline(0, color="0.5", lw=0.8)
+    if len(rank) <= NAMED_UNITS:
+        ax.set_xticks(rank, [literal(show(name)) for name in ranked.index], rotation=90, fontsize="small")
     finish(ax, "units, ranked", label).legend(frameon=False, fontsize="small", loc="lower right")
     return ax
 

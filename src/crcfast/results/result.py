@@ -9,6 +9,7 @@ from .base import Fitted
 from .distribution import Distribution
 from .plots import Curves, plot_record
 from .points import elementwise
+from .posterior import Posterior
 from .units import unit_frame
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class Result(Fitted, Distribution):
         Parameters
         ----------
         panel
-            The fitted `Panel`, or other units with the same variables and waves. After a formula, a table will do.
+            The fitted `Panel`, or other units with the same variables and waves. A long table will do too.
         level
             Of the intervals.
 
@@ -62,6 +63,26 @@ class Result(Fitted, Distribution):
         (2000, 7)
         """
         return unit_frame(self.record, panel, level)
+
+    def posterior(self, data: object) -> Posterior:
+        """Each unit's slope given its own rows, to predict, rank and select with. It needs `method="mixture"`.
+
+        Parameters
+        ----------
+        data
+            The fitted table or `Panel`, or one with other units or later rows, which update a unit without a refit.
+
+        Returns
+        -------
+        Posterior
+
+        Examples
+        --------
+        >>> panel = crcfast.simulate.draw("a", periods=3)
+        >>> list(crcfast.fit(panel, method="mixture").posterior(panel).ranks(top=20))
+        ['rank', 'lower', 'upper', 'prob_top']
+        """
+        return Posterior(self.record, data)
 
     def plot(
         self,

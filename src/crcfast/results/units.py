@@ -1,18 +1,22 @@
 """Each unit's own slope, as a frame."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..data.by_formula import read_by_recipe
-from ..data.keys import Keys
+from ..data.new_rows import roles_of
 from ..data.panel import Panel
 from ..data.rows import Rows
+from ..data.sample import Sample
+from ..data.table import Table
 from ..data.views import View
 from ..estimators.design_notes import mistyped_notes
 from ..estimators.estimate import UNIT_COLUMNS, UnitScorer
 from ..estimators.mixture.preparation import as_fitted
+from ..estimators.mixture.scored import ScoredUnits
 from ..estimators.remarks import TEST_LEVEL, atom_notes, unidentified_notes
 from ..helpers import options
 from ..helpers.errors import CrcError, DataError, explaining_memory, warn
@@ -25,10 +29,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _index(ids: Keys) -> "pd.Index":
-    pandas = require("pandas", "unit_slopes()")
-    index = pandas.Index(ids.as_given())
-    return index if index.nlevels > 1 else index.rename("id")
+def _panel_like(fitted: Sample, table: object) -> Panel:
+    """From a long table, as the fit's was built."""
+    available = Table(table).names
+    roles = roles_of(fitted, fitted.variables(fitted.traits))
+    covariates = {"controls": roles.controls, "traits": roles.traits, "categorical": roles.categorical}
+    missing = fitted.missing_codes(available)
+    return Panel.from_long(table, y=roles.y, x=roles.x, missing=missing, **covariates, **fitted.layout["index"])
 
 
 def scorer_of(record: Record) -> UnitScorer:
@@ -37,14 +44,15 @@ def scorer_of(record: Record) -> UnitScorer:
     return model
 
 
-def view_for(model: UnitScorer, data: object) -> View:
+def view_for(model: UnitScorer, fitted: Sample, data: object) -> View:
     """Every unit of a panel or a table, in the fit's own columns."""
     recipe = model.recipe
     if not isinstance(data, Panel):
-        if recipe is None or data is None:
-            what = "the Panel" if recipe is None else "the table"
+        takes_table = recipe is not None or bool(fitted.layout)
+        if data is None or not takes_table:
+            what = "the table" if takes_table else "the Panel"
             raise CrcError(f"Units' slopes need their data, which a result does not hold. Pass {what}.")
-        return read_by_recipe(data, recipe)
+        return _panel_like(fitted, data).given if recipe is None else read_by_recipe(data, recipe)
     given = data.given
     if recipe is None:
         return given.in_levels()
@@ -77,21 +85,47 @@ def unit_cautions(record: Record) -> list[str]:
     return []
 
 
+@dataclass(frozen=True, eq=False)
+class ScoredTable:
+    """A user's table or panel under a fit."""
+
+    record: Record
+    given: View
+    scored: ScoredUnits
+    raw: object  # the table, if later rows' lags may need it; else None
+
+    @classmethod
+    def of(cls, record: Record, data: object, *, with_later_waves: bool = False) -> "ScoredTable":
+        model = scorer_of(record)
+        sample = record.sample
+        with explaining_memory(), using_threads(None):
+            given = as_fitted(view_for(model, sample, data), sample)
+            scored = cast(ScoredUnits, model.scored(given, with_later_waves=with_later_waves))
+        for note in (*atom_notes(sample), *unidentified_notes(sample), *mistyped_notes(given.about, is_left_out=True)):
+            warn(note.text)
+        has_lags = model.recipe is not None and model.recipe.formula.has_lags
+        return cls(record, given, scored, data if has_lags and not isinstance(data, Panel) else None)
+
+    @cached_property
+    def index(self) -> "pd.Index":
+        index = require("pandas", "Units' slopes").Index(self.given.units.ids.as_given())
+        return index if index.nlevels > 1 else index.rename("id")
+
+    def frame(self, level: float) -> "pd.DataFrame":
+        """With several slopes, the columns have two levels, of which the first names the slope."""
+        pandas = require("pandas", "Units' slopes")
+        names = self.record.sample.x
+        with explaining_memory(), using_threads(None):
+            values, counts = self.scored.table(options.fraction("level", level))
+        frames = {
+            name: pandas.DataFrame(own, self.index, list(UNIT_COLUMNS)).assign(n_waves=counts)
+            for name, own in zip(names, np.hsplit(values, len(names)), strict=True)
+        }
+        frame = pandas.concat(frames, axis=1, names=["slope", None]) if len(frames) > 1 else frames[names[0]]
+        frame.attrs["notes"] = [*unit_cautions(self.record), *self.record.warnings()]
+        return frame
+
+
 def unit_frame(record: Record, data: object, level: float) -> "pd.DataFrame":
-    """With several slopes, the columns have two levels, of which the first names the slope."""
-    pandas = require("pandas", "unit_slopes()")
-    model = scorer_of(record)
-    level = options.fraction("level", level)
-    with explaining_memory(), using_threads(None):
-        given = as_fitted(view_for(model, data), record.sample)
-        values, counts = model.unit_slopes(given, level)
-    for note in (*atom_notes(record.sample), *unidentified_notes(record.sample), *mistyped_notes(given.about, True)):
-        warn(note.text)
-    index = _index(given.units.ids)
-    frames = {
-        name: pandas.DataFrame(own, index, list(UNIT_COLUMNS)).assign(n_waves=counts)
-        for name, own in zip(record.sample.x, np.hsplit(values, len(record.sample.x)), strict=True)
-    }
-    frame = pandas.concat(frames, axis=1, names=["slope", None]) if len(frames) > 1 else frames[record.sample.x[0]]
-    frame.attrs["notes"] = [*unit_cautions(record), *record.warnings()]
-    return frame
+    options.fraction("level", level)
+    return ScoredTable.of(record, data).frame(level)

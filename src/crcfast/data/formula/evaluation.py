@@ -58,6 +58,7 @@ class Evaluator:
     time: Floats | None  # in steps
     clock: Clock | None
     states: dict[str, Floats]  # what transforms have learned. Those that find none add theirs
+    past: "Past | None" = None  # for rows to predict: those that their lags can reach back to
     faults: list[Fault] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     codings: list[str] = field(default_factory=list)
@@ -86,8 +87,7 @@ class Evaluator:
             case ast.Call(func=ast.Name(id="C"), args=[variable, _]):
                 return self.labels(variable)
             case ast.Call(func=ast.Name(id="lag"), args=[variable, _]):
-                keys = self.labels(variable)
-                return keys._replace(codes=np.append(keys.codes, -1)[self._earlier(_option(node))])
+                return self._lagged_labels(variable, _option(node))
         return encode(self.numbers(node))
 
     def columns(self, node: ast.expr) -> list[Floats]:
@@ -114,7 +114,7 @@ class Evaluator:
             case ast.Call(func=ast.Name(id=function), args=[variable]) if function in ELEMENTWISE:
                 return self._applied(node, ELEMENTWISE[function], variable)
             case ast.Call(func=ast.Name(id="lag"), args=[variable, _]):
-                return np.append(self.numbers(variable), np.nan)[self._earlier(_option(node))]
+                return self._lagged_numbers(variable, _option(node))
             case ast.Call(func=ast.Name(id="center" | "scale" as function), args=[variable]):
                 x = self.numbers(variable)
                 (mean,), (sd,) = self._state(node, x, degree=1)
@@ -174,16 +174,59 @@ class Evaluator:
             raise DataError(f"What the saved result holds for {key} is damaged. Fit and save again.")
         return self.states[key]
 
+    def _has_columns(self, node: ast.expr) -> bool:
+        functions = {id(each.func) for each in ast.walk(node) if isinstance(each, ast.Call)}
+        names = (each.id for each in ast.walk(node) if isinstance(each, ast.Name) and id(each) not in functions)
+        return set(map(folded, names)) <= set(map(folded, self.values.table.names))
+
+    def _lagged_numbers(self, variable: ast.expr, steps: int) -> Floats:
+        if self.past is None or self._has_columns(variable):
+            own = np.append(self.numbers(variable), np.nan)[self._earlier(steps)]
+        else:  # as with lag(y)
+            own = np.full(len(self.order), np.nan)
+        if self.past is None:
+            return own
+        past = np.append(self.past.evaluator.numbers(variable), np.nan)[self.past.earlier(self, steps)]
+        return np.where(np.isnan(own), past, own)
+
+    def _lagged_labels(self, variable: ast.expr, steps: int) -> Keys:
+        keys = self.labels(variable)
+        keys = keys._replace(codes=np.append(keys.codes, -1)[self._earlier(steps)])
+        if self.past is None:
+            return keys
+        past = self.past.evaluator.labels(variable)
+        own_names, past_names = (np.array([*map(each.name, range(len(each.labels))), None]) for each in (keys, past))
+        past_codes = np.append(past.codes, -1)[self.past.earlier(self, steps)]
+        return encode(np.where(keys.codes < 0, past_names[past_codes], own_names[keys.codes]))
+
+    def positions(self) -> Floats:
+        """What lags count: the time or, where that is irregular, the unit's rows."""
+        is_regular = self.time is not None and self.clock is not None and self.clock.is_regular
+        return cast(Floats, self.time) if is_regular else self.rows.positions().astype(float)
+
+    def rows_at(self, unit: Indices, wanted: Floats) -> Indices:
+        """Each of these units' row at that position, or -1."""
+        own, position = self.rows.unit, self.positions()
+        # NumPy orders complex numbers by their real part first.
+        found = np.searchsorted(own + 1j * position, unit + 1j * (wanted - STEP_TOLERANCE)).clip(max=len(own) - 1)
+        return np.where((own[found] == unit) & (np.abs(position[found] - wanted) <= STEP_TOLERANCE), found, -1)
+
     def _earlier(self, steps: int) -> Indices:
         """Each row's unit's row so many steps before, or -1."""
         if self.time is None or self.clock is None:
             raise DataError("lag() goes by the time. Name its column with time= (--time).")
-        if (self.rows.changes(self.time) == 0).any():
+        if self.past is None and (self.rows.changes(self.time) == 0).any():
             raise DataError("lag() needs one row for each unit and time, but some have more. Give a finer time=.")
         self.codings.append(self.clock.lag_text())
-        unit = self.rows.unit
-        position = self.time if self.clock.is_regular else self.rows.positions().astype(float)
-        wanted = position - np.clip(steps, -LARGEST_VALUE, LARGEST_VALUE)
-        # NumPy orders complex numbers by their real part first.
-        found = np.searchsorted(unit + 1j * position, unit + 1j * (wanted - STEP_TOLERANCE)).clip(max=len(unit) - 1)
-        return np.where((unit[found] == unit) & (np.abs(position[found] - wanted) <= STEP_TOLERANCE), found, -1)
+        return self.rows_at(self.rows.unit, self.positions() - np.clip(steps, -LARGEST_VALUE, LARGEST_VALUE))
+
+
+class Past(NamedTuple):
+    evaluator: Evaluator
+    place_of_unit: Indices  # of each new one among its units, or -1
+
+    def earlier(self, new: Evaluator, steps: int) -> Indices:
+        """For each new row, its own row so many steps before, or -1. With an irregular time, new rows follow all."""
+        unit = new.rows.repeated(self.place_of_unit)
+        offset = 0 if cast(Clock, new.clock).is_regular else self.evaluator.rows.counts[unit]
+        return self.evaluator.rows_at(unit, offset + new.positions() - np.clip(steps, -LARGEST_VALUE, LARGEST_VALUE))

@@ -3,6 +3,7 @@
 y ~ controls | unit[slopes] + factor + factor^factor
 """
 
+import ast
 import re
 from dataclasses import dataclass
 from typing import NoReturn
@@ -35,6 +36,12 @@ class Formula:
     def variables(self) -> list[str]:
         """The expressions of y, the slopes and the controls."""
         return list(dict.fromkeys([self.y, *(each for term in (*self.slopes, *self.controls) for each in term)]))
+
+    @property
+    def has_lags(self) -> bool:
+        texts = (*self.variables(), *(each for term in self.factors for each in term))
+        calls = (node for text in texts for node in ast.walk(Expression(text).tree) if isinstance(node, ast.Call))
+        return any(ast.unparse(call.func) == "lag" for call in calls)
 
     def columns(self) -> list[str]:
         labels = (each for term in (self.unit, *self.factors) for each in term)

@@ -39,8 +39,8 @@ def _numbers(evaluator: Evaluator, expression: Expression, is_control: bool) -> 
     return [Variable(name, values, is_single=is_single) for name, values in zip(names, columns, strict=True)]
 
 
-def evaluate(formula: Formula, evaluator: Evaluator, learned: Categories | None) -> Evaluated:
-    """With `learned`, the same variables have categories as in the fit."""
+def evaluate(formula: Formula, evaluator: Evaluator, learned: Categories | None, *, has_y: bool = True) -> Evaluated:
+    """With `learned`, the same variables have categories as in the fit. Rows that need no y get zeros."""
     found = Evaluated({}, {}, [], [])
 
     def note_gap(name: str, is_missing: Mask, first_fault: int) -> None:
@@ -52,7 +52,9 @@ def evaluate(formula: Formula, evaluator: Evaluator, learned: Categories | None)
     for text in formula.variables():
         expression = Expression(text)
         first_fault = len(evaluator.faults)
-        if evaluator.is_categorical(expression.tree) if learned is None else text in learned:
+        if text == formula.y and not has_y:
+            found.numbers[text] = [Variable(title(text), np.zeros(len(evaluator.order)))]
+        elif evaluator.is_categorical(expression.tree) if learned is None else text in learned:
             found.labels[text] = evaluator.labels(expression.tree)
             note_gap(text, found.labels[text].codes < 0, first_fault)
         else:

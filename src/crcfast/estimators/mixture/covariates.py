@@ -3,12 +3,13 @@
 dummy of category c = 1 if a row's category is named c, whichever one the panel at hand takes as its base
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.categories import Bases, Covariates, dummy_name
+from ...data.rows import Rows
 from ...helpers.arrays import Floats, Indices, Mask
 from ...helpers.coded import CodedColumns
 from ...helpers.errors import warn
@@ -34,6 +35,10 @@ class Covariate:
     @property
     def n_columns(self) -> int:
         return len(self.dummies) if self.bases else 1
+
+    @property
+    def column_names(self) -> list[str]:
+        return [dummy_name(self.name, each) for each in self.dummies] if self.bases else [self.name]
 
     def _sets(self, categories: list[str], codes: Indices) -> Indices:
         """For each row, the set of linked categories that its own is in, or -1 if that is new."""
@@ -64,10 +69,19 @@ class Covariate:
                 f"{count:,} units move between categories of {self.name} that no fitted unit linked, so they have no "
                 "slope. Fit on a panel that has them."
             )
+        return Encoded(self._dummies(categories, codes, codes < 0), has_new | changes_set)
+
+    def _dummies(self, categories: list[str], codes: Indices, is_missing: Mask) -> CodedColumns:
         column_of = [self.dummies.index(each) + 1 if each in self.dummies else 0 for each in categories]
-        values = np.where(codes < 0, np.nan, 1)
-        dummies = CodedColumns.one_hot(np.array([*column_of, 0])[codes], len(self.dummies) + 1, values)
-        return Encoded(dummies, has_new | changes_set)
+        values = np.where(is_missing, np.nan, 1)
+        return CodedColumns.one_hot(np.array([*column_of, 0])[codes], len(self.dummies) + 1, values)
+
+    def by_row(self, given: Covariates) -> CodedColumns:
+        """NaN where the category is missing or new."""
+        if not self.bases:
+            return CodedColumns.of(given.number(self.name)[:, None])
+        categories, codes = given.codes(self.name)
+        return self._dummies(categories, codes, (codes < 0) | (self._sets(categories, codes) < 0))
 
 
 def covariates_of(columns: tuple[str, ...], sources: dict[str, str], bases: Bases) -> tuple[Covariate, ...]:
@@ -91,3 +105,21 @@ def encoded_traits(
 ) -> Encoded:
     given = Covariates(CodedColumns.of(traits), names, bases)
     return encoded(wanted, given, Segments(np.ones(len(traits), np.intp)), used, "trait")
+
+
+def in_fitted_columns(new: Rows, controls: tuple[Covariate, ...], traits: tuple[Covariate, ...]) -> Rows:
+    """For rows to predict. A category that the fit never saw is NaN, and so are all traits if the table has none."""
+
+    def columns(wanted: tuple[Covariate, ...], given: Covariates) -> CodedColumns:
+        n_rows = len(given.columns.values)
+        parts = [each.by_row(given) for each in wanted]
+        return CodedColumns.side_by_side(parts, n_rows) if parts else CodedColumns.of(np.empty((n_rows, 0)))
+
+    about = new.about
+    if about.traits or about.trait_bases:
+        own = columns(traits, Covariates(CodedColumns.of(new.units.traits), about.traits, about.trait_bases))
+        by_unit = np.where(np.isnan(own.values).any(1, keepdims=True), np.nan, own.dense())
+    else:
+        by_unit = np.full((new.n_units, sum(each.n_columns for each in traits)), np.nan)
+    by_row = columns(controls, Covariates(new.controls, about.controls, about.control_bases))
+    return replace(new, controls=by_row, units=new.units._replace(traits=by_unit))

@@ -14,8 +14,9 @@ import numpy as np
 from ...data.rows import Rows
 from ...data.sample import Sample
 from ...data.views import Levels
-from ...helpers.arrays import Floats
+from ...helpers.arrays import Floats, Indices, Mask
 from ...helpers.coded import CodedColumns
+from ...helpers.segments import Segments
 from ..adoption import Adoption, Imputation, has_two_values
 from ..checks.delay import delays
 from ..checks.screening import some_units
@@ -27,14 +28,26 @@ MOST_KNOTS = 9  # of the profile, which is linear between them
 REASON = "treated, with no untreated rows to compare"
 
 
-def profile_names(about: Sample) -> tuple[str, ...]:
-    return tuple(f"{about.x[0]} after {knot:g}" for knot in about.event_times[1:])
-
-
 def profile_columns(adoption: Adoption, knots: tuple[float, ...]) -> Floats:
     """(rows, knots after the first), before they are centered."""
     hats = [np.interp(adoption.since, knots, height) for height in np.eye(len(knots))[1:]]
     return adoption.step * adoption.is_treated[:, None] * np.column_stack(hats)
+
+
+def _with_columns(view: Table, columns: Floats, fitted: Sample) -> Table:
+    about = replace(
+        view.about,
+        controls=view.about.controls + fitted.profile_names(),
+        switch=fitted.switch,
+        event_times=fitted.event_times,
+    )
+    controls = CodedColumns.side_by_side([view.controls, CodedColumns.of(columns)], len(columns))
+    return replace(view, controls=controls, about=about)
+
+
+def _own_means(rows: Segments, columns: Floats, is_treated: Mask) -> Floats:
+    """Over each unit's treated rows."""
+    return np.column_stack([rows.sums(column) for column in columns.T]) / np.maximum(rows.sums(is_treated), 1)[:, None]
 
 
 def with_profile(view: Table, fitted: Sample) -> Table:
@@ -42,20 +55,25 @@ def with_profile(view: Table, fitted: Sample) -> Table:
     if fitted.switch is None:
         return view
     table = Rows.of(view)
-    rows = table.rows
     adoption = Adoption.from_value(table, cast(Floats, table.time), *fitted.switch)
     columns = profile_columns(adoption, fitted.event_times)
-    is_treated = adoption.is_treated.astype(float)
-    for column in columns.T:
-        column -= rows.times(is_treated, rows.sums(column) / np.maximum(rows.sums(is_treated), 1))
-    about = replace(
-        view.about,
-        controls=view.about.controls + profile_names(fitted),
-        switch=fitted.switch,
-        event_times=fitted.event_times,
-    )
-    controls = CodedColumns.side_by_side([view.controls, CodedColumns.of(columns)], len(columns))
-    return replace(view, controls=controls, about=about)
+    means = table.rows.repeated(_own_means(table.rows, columns, adoption.is_treated))
+    return _with_columns(view, columns - adoption.is_treated[:, None] * means, fitted)
+
+
+def with_later_profile(new: Rows, place_of_unit: Indices, past: Rows, fitted: Sample) -> Rows:
+    """Likewise for rows to predict. A unit that was not yet treated is centered as the average treated one is."""
+    if fitted.switch is None:
+        return new
+    before = Adoption.from_value(past, cast(Floats, past.time), *fitted.switch)
+    means = _own_means(past.rows, profile_columns(before, fitted.event_times), before.is_treated)
+    was_treated = np.isfinite(before.start)
+    usual = means[was_treated].sum(0) / max(was_treated.sum(), 1)
+    means = np.vstack([np.where(was_treated[:, None], means, usual), usual])[place_of_unit]
+    earlier_start = np.append(before.start, np.inf)[place_of_unit]
+    adoption = Adoption.from_value(new, cast(Floats, new.time), *fitted.switch, earlier_start)
+    columns = profile_columns(adoption, fitted.event_times) - adoption.is_treated[:, None] * new.rows.repeated(means)
+    return _with_columns(new, columns, fitted)
 
 
 def _knots(since: Floats) -> tuple[float, ...]:
@@ -87,7 +105,7 @@ def imputed_mean(view: Levels | Rows) -> Term | None:
     """The mean of the units' mean effects without any profile, as a check on a fit that has one."""
     if view.about.switch is None:
         return None
-    table = Rows.of(view.with_controls(np.isin(view.about.controls, profile_names(view.about), invert=True)))
+    table = Rows.of(view.with_controls(np.isin(view.about.controls, view.about.profile_names(), invert=True)))
     adoption = Adoption.from_value(table, cast(Floats, table.time), *view.about.switch)
     imputation = Imputation(table, adoption)
     return imputation.mean(by_unit=True)[0] if imputation.is_imputed.any() else None

@@ -170,7 +170,10 @@ def fit_on_rows(view: Rows, method: Mixture, workers: Workers) -> RowFit:
     model = RowModel(
         recipe=view.recipe,
         step_one=LearnedRows.of(found.first, view),
-        slopes=tuple(SlopeLaw(law.fitted(given_shape=True), law.panel.scale.origin) for law in laws),
+        slopes=tuple(
+            SlopeLaw(law.fitted(given_shape=True), law.panel.scale.origin, slope.moments.hidden_mean)
+            for law, slope in zip(laws, found.slopes, strict=True)
+        ),
         reported=tuple(range(view.n_slopes)),
     )
     return RowFit(

@@ -2,24 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
-
-import numpy as np
 
 from ...data.formula.recipe import Recipe
 from ...data.views import View
 from ...helpers.records import ShapeCheck
-from ..estimate import UNIT_COLUMNS, UnitSlopes
 from .law.fitted import FittedLaw
 from .rows.estimates import slope_estimates
 from .rows.scoring import LearnedRows
+from .scored import ScoredUnits
 from .unit_estimates import SlopeScale
 
 
 @dataclass(frozen=True, eq=False)
 class SlopeLaw:
     law: FittedLaw
-    origin: float  # of step 1's slopes, in the user's units. It is not `scales.removed` where their mean is unknown
+    origin: float  # of step 1's slopes as they are reported, in the user's units
+    hidden_mean: float  # where absorbed effects leave the mean open: the one that goes with those effects; else zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +49,13 @@ class RowModel:
     def scale(self, k: int) -> SlopeScale:
         return self.step_one.scales.of_slope(k)._replace(origin=self.slopes[k].origin)
 
-    def unit_slopes(self, given: View, level: float) -> UnitSlopes:
-        scored = self.step_one.score(given)
-        values = np.full((given.n_units, len(self.reported), len(UNIT_COLUMNS)), np.nan)
-        for place, k in enumerate(self.reported):
-            estimates = slope_estimates(scored.units, k)
-            values[scored.places, place] = self.slopes[k].law.unit_slopes(estimates, self.scale(k), level)
-        return UnitSlopes(values.reshape(given.n_units, -1), scored.counts)
+    def scored(self, given: View, *, with_later_waves: bool = False) -> ScoredUnits:
+        rows = self.step_one.score(given, with_later_waves)
+        posteriors = [
+            slope.law.posteriors(
+                slope.law.evidence(slope_estimates(rows.units, k)), self.scale(k), rows.places, given.n_units
+            )
+            for k, slope in enumerate(self.slopes)
+        ]
+        hidden = [slope.hidden_mean for slope in self.slopes]
+        return ScoredUnits(posteriors, self.reported, hidden, rows.counts, partial(self.step_one.history, rows))

@@ -121,6 +121,10 @@ class Standardizer:
         centered = self.centered(rows)
         return np.clip(centered / self.sd[self.sd > CONSTANT, None], -CLIP, CLIP, out=centered)
 
+    def of_first(self, rows: Floats) -> Floats:
+        """As `scaled`, for features by period, of which a later panel has more."""
+        return self.scaled(rows[: len(self.mean)])
+
 
 def n_kept(*standardizers: Standardizer | None) -> int:
     """The number of features that they give."""

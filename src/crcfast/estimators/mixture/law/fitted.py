@@ -1,20 +1,18 @@
-"""A fitted distribution, and from it any unit's empirical Bayes posterior:
-
-p(β | the unit's data) ∝ p(β | its features) p(Y | X, β)
-"""
+"""A fitted distribution, in the form that is saved."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....helpers.arrays import Floats
+from ....helpers.arrays import Floats, Indices
 from ....helpers.records import ShapeCheck
-from ....kernels.likelihood import NOISE_PARTS, Transitory, posteriors
+from ....kernels.likelihood import NOISE_PARTS, Transitory
 from ..tuning import COMPONENT_RANGE
 from ..unit_estimates import SlopeScale, UnitEstimates
 from .coefficients import Coefficients
 from .equations import EquationMap
+from .posteriors import Evidence, SlopePosteriors
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +27,11 @@ class FittedLaw:
     @property
     def takes_halves(self) -> bool:
         return self.coefficients.passing is not None
+
+    def transitory_variance(self) -> float:
+        """Of the slope in a half that is not outlying, in step 1's units."""
+        transitory = self.coefficients.law(self.equations).transitory
+        return 0.0 if transitory is None else transitory.usual_variance * self.equations.scale**2
 
     def in_unit(self, ratio: float) -> "FittedLaw":
         """For own slopes that are `ratio` times as large."""
@@ -48,24 +51,22 @@ class FittedLaw:
         if self.common_loads is not None:
             yield "common_loads", self.common_loads.shape, (n_mean,)
 
-    def unit_slopes(self, estimates: UnitEstimates, scale: SlopeScale, level: float) -> Floats:
-        """The values of `UnitSlopes`. `scale` is that of the estimates."""
+    def evidence(self, estimates: UnitEstimates) -> Evidence:
         equations = self.equations.apply(estimates)
-        of_e = self.equations.scale_of_e(scale)
-        mean_variance = np.einsum("nf,nf->n", equations.features @ self.mean_covariance, equations.features)
-        law = self.coefficients.law(self.equations)
-        zero = -of_e.origin / of_e.unit
-        loads = np.zeros(len(mean_variance)) if self.common_loads is None else equations.features @ self.common_loads
-        found = posteriors(equations, law, mean_variance.clip(0), loads**2, (1 - level) / 2, zero)
-        mean, sd, lower, upper, below_zero = found.T
-        values = np.column_stack(
-            [
-                of_e.to_user(mean),
-                of_e.unit * sd,
-                of_e.to_user(lower),
-                of_e.to_user(upper),
-                below_zero,
-                scale.to_user(estimates.slope),
-            ]
+        features = equations.features
+        found = self.coefficients
+        return Evidence(
+            x=equations.x,
+            y=equations.y,
+            level_error=equations.level_error,
+            halves=equations.halves,
+            location=features @ found.mean,
+            spread_index=features[:, 1 : len(found.spread)] @ found.spread[1:],
+            mean_variance=np.einsum("nf,nf->n", features @ self.mean_covariance, features).clip(0),
+            common_load=np.zeros(len(features)) if self.common_loads is None else features @ self.common_loads,
         )
-        return np.where(estimates.moves[:, None], values, np.nan)
+
+    def posteriors(self, evidence: Evidence, scale: SlopeScale, places: Indices, n_units: int) -> SlopePosteriors:
+        """`scale` is that of the estimates. The evidence is of these among so many units."""
+        law = self.coefficients.law(self.equations)
+        return SlopePosteriors.of(evidence, law, self.equations.scale_of_e(scale), places, n_units)

@@ -6,40 +6,22 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ....data.categories import Covariates
-from ....data.keys import Keys
 from ....data.rows import Rows
 from ....data.views import View
+from ....data.waves import later_waves
 from ....helpers.arrays import Floats, Indices, Mask
 from ....helpers.coded import CodedColumns
 from ....helpers.errors import DataError, warn
 from ....helpers.labels import canonical
-from ..covariates import Covariate, covariates_of, encoded, encoded_traits
-
-
-@dataclass(frozen=True, eq=False)
-class Absorbed:
-    """One factor, with an entry for each level that the fit saw."""
-
-    name: str
-    levels: tuple[str, ...]
-    effects: Floats
-    weights: Floats  # Σ 1 / level of noise over its rows
-
-    @classmethod
-    def of(cls, name: str, factor: Keys, effects: Floats, weights: Floats) -> "Absorbed":
-        seen = np.flatnonzero(weights > 0)
-        return cls(name, tuple(factor.texts(seen)), effects[seen], weights[seen])
-
-    def places(self, factor: Keys) -> Indices:
-        """Of each of that factor's levels among these, or -1."""
-        place_of = {level: place for place, level in enumerate(self.levels)}
-        return np.array([place_of.get(text, -1) for text in factor.texts(np.arange(len(factor.labels)))], np.intp)
+from ..covariates import Covariate, covariates_of, encoded, encoded_traits, in_fitted_columns
+from ..history import Absorbed
 
 
 class EncodedRows(NamedTuple):
     view: Rows  # the units that can be scored, with the fit's columns
     places: Indices  # of those among all
     counts: Indices  # of all units' rows that count
+    waves: tuple[str, ...]  # that its times count
 
 
 @dataclass(frozen=True)
@@ -83,8 +65,8 @@ class RowEncoding:
                 "This panel has another time, or other absorbed factors, than the fit. Build it as for that."
             )
 
-    def _in_fitted_waves(self, view: Rows, fitted: tuple[str, ...]) -> tuple[Rows, Indices]:
-        """Waves are as far apart as they were in the fit, and those that it did not see are left out."""
+    def _in_fitted_waves(self, view: Rows, fitted: tuple[str, ...], later: tuple[str, ...]) -> Rows:
+        """Waves are as far apart as in the fit. Those that it did not see are left out, but for the `later`."""
         wave = cast(Floats, view.time).astype(np.intp)
         is_known = np.isin(list(map(canonical, view.about.waves)), list(map(canonical, fitted)))
         if is_known.sum() < 2:
@@ -92,24 +74,29 @@ class RowEncoding:
                 f"The fit is in waves {', '.join(fitted)}, but this panel has waves "
                 f"{', '.join(view.about.waves)}. Build it as for the fit."
             )
+        is_known |= np.isin(view.about.waves, later)
         if others := [wave for wave, known in zip(view.about.waves, is_known, strict=True) if not known]:
             warn(f"The fit knows nothing of the waves {', '.join(others)}, so the units' slopes leave them out.")
-        times = np.array([self.waves.index(wave) if wave in self.waves else 0 for wave in view.about.waves], float)
-        return replace(view, time=times[wave]).where(is_known[wave], least=0)
+        waves = self.waves + later
+        times = np.array([waves.index(wave) if wave in waves else 0 for wave in view.about.waves], float)
+        return replace(view, time=times[wave]).where(is_known[wave], least=0)[0]
 
     def _controls(self, view: Rows, moves: Mask) -> tuple[CodedColumns, Mask]:
         about = view.about
         if about.formula:  # its recipe has made the fit's own columns, of which the fit may have left some out
-            names = [control.name for control in self.controls]
+            names = [name for control in self.controls for name in control.column_names]
+            if lacking := set(names) - set(about.controls):
+                raise DataError(f"This panel lacks the fit's control {min(lacking)}. Pass its table instead.")
             return view.controls.only(np.isin(about.controls, names)), np.zeros(view.n_units, bool)
         given = Covariates(view.controls, about.controls, about.control_bases)
         return encoded(self.controls, given, view.rows, moves, "control")
 
-    def apply(self, given: View, factors: tuple[Absorbed, ...]) -> EncodedRows:
+    def apply(self, given: View, factors: tuple[Absorbed, ...], with_later_waves: bool) -> EncodedRows:
         view = Rows.of(given)
         self._check(view, factors)
+        later = later_waves(self.waves, view.about.waves) if with_later_waves else ()
         if self.waves:
-            view, _ = self._in_fitted_waves(view, factors[0].levels if factors else self.waves)
+            view = self._in_fitted_waves(view, factors[0].levels if factors else self.waves, later)
         counts = view.counts
         places = np.flatnonzero(counts)
         view = view.subset(places)
@@ -122,5 +109,15 @@ class RowEncoding:
         if not len(usable):
             raise DataError("No unit of this table has complete rows, and all the fit's traits in known categories.")
         return EncodedRows(
-            replace(view, controls=controls, units=units, about=about).subset(usable), places[usable], counts
+            replace(view, controls=controls, units=units, about=about).subset(usable),
+            places[usable],
+            counts,
+            self.waves + later,
         )
+
+    def new_rows(self, new: Rows) -> Rows:
+        """As `History.encoded`."""
+        if not new.about.formula:
+            return in_fitted_columns(new, self.controls, self.traits)
+        controls, _ = self._controls(new, new.counts > 0)
+        return replace(in_fitted_columns(new, (), self.traits), controls=controls)

@@ -26,6 +26,7 @@ LEAST_EIGENVALUE = 1e-3  # of the slopes' correlation matrix
 class SlopeRows(NamedTuple):
     rows: Regression
     scale: SlopeScale  # from step 1's slopes to those that are reported
+    hidden_mean: float  # from which those are measured, if the factors absorb it
     freedom: float  # of their intervals
     through_common: Floats  # each unit's influence on the mean slope by way of the common terms
     common_loads: Floats  # as `EstimatedPanel.pilot_common_loads`, for all units
@@ -99,13 +100,12 @@ class RowMoments:
         rows = maker.moments(mean, within.plus(rough.covariance(rough, self._coefficient_covariance[k, :, k])), scale)
         terms = exact.projection(self.view.units.traits) if about.traits else []
         projection = maker.projection(about.traits, [term.plus(shift) for term in terms[:1]] + terms[1:], scale)
-        origin = scale.origin + scale.unit * shift.value
-        if about.x[k] in about.unidentified:  # its slopes are then measured from their mean
-            origin -= rows["moment_mean"][0]
+        hidden_mean = rows["moment_mean"][0] if about.x[k] in about.unidentified else 0.0
         through_common = mean.influence - rough.mean().influence
         return SlopeRows(
             rows=rows | projection,
-            scale=scale._replace(origin=origin),
+            scale=scale._replace(origin=scale.origin + scale.unit * shift.value - hidden_mean),
+            hidden_mean=hidden_mean,
             freedom=degrees_of_freedom(mean.influence, self.view.cluster),
             through_common=through_common,
             common_loads=self._common_loads(k, exact, through_common),

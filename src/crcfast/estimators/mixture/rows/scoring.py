@@ -16,9 +16,11 @@ from ....helpers.arrays import Floats, Indices
 from ....helpers.options import MAX_SLOPES
 from ....helpers.records import ShapeCheck
 from ...absorbing import CommonDesign, kept_shares
+from ..history import Absorbed, History
 from ..transforms import BUMPS
-from .encoding import Absorbed, RowEncoding
+from .encoding import RowEncoding
 from .features import Description
+from .forecast import RowErrors
 from .reduction import Shared, UnitGrams, reduced
 from .regression import CommonCoefficients, CommonRegression
 from .step_one import RowStepOne
@@ -34,6 +36,8 @@ class ScoredRows(NamedTuple):
     counts: Indices  # of all units' rows
     delta: Floats  # the controls' coefficients, and the effects of the table's own levels
     level_weights: list[Floats]
+    rest: Floats  # y less those
+    waves: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +101,8 @@ class LearnedRows:
         )
         yield "shared.means", self.shared.means.shape, slopes + features.for_means(unit, np.zeros(1))[0].shape
 
-    def score(self, given: View) -> ScoredRows:
-        view, places, counts = self.encoding.apply(given, self.factors)
+    def score(self, given: View, with_later_waves: bool) -> ScoredRows:
+        view, places, counts, waves = self.encoding.apply(given, self.factors, with_later_waves)
         rows = self.scales.apply(CenteredRows.of(view, self.is_serial))
         description = Description.of(rows, view.units.traits, self.encoding.has_time)
         design = CommonDesign.of(view)
@@ -121,5 +125,24 @@ class LearnedRows:
         def kept_at(precision: Floats) -> Floats:
             return kept_shares(view.rows, view.factors, precision, weights)
 
-        units = reduced(self.shared, description, rows.table, design.left_of(rows.y, delta), kept_at)
-        return ScoredRows(units, view, places, counts, delta, weights)
+        rest = design.left_of(rows.y, delta)
+        units = reduced(self.shared, description, rows.table, rest, kept_at)
+        return ScoredRows(units, view, places, counts, delta, weights, rest, waves)
+
+    def history(self, scored: ScoredRows) -> History:
+        view = scored.view
+        encoding = self.encoding
+        y_unit = self.scales.y_unit
+        effects = CommonDesign.of(view).by_factor(scored.delta)
+        own = map(Absorbed.of, view.about.absorbed, view.factors, effects, scored.level_weights)
+        noise_at = encoding.noise_times, encoding.noise_ratios
+        return History(
+            view=view,
+            places=scored.places,
+            coefficients=y_unit * self.coefficients,
+            factors=tuple(saved.joined(new).in_unit(y_unit) for saved, new in zip(self.factors, own, strict=True)),
+            mean_traits=self.shared.features.traits.mean,
+            errors=RowErrors(scored.units, scored.rest, self.scales, view.time, noise_at),
+            encoded=encoding.new_rows,
+            waves=scored.waves,
+        )

@@ -49,7 +49,7 @@ class Encoding:
         return given.in_waves(places, replace(about, waves=self.waves))
 
     def apply(self, given: Levels) -> tuple[Levels, Mask]:
-        """All of the panel's units with the fit's waves and columns, and which of them can be scored."""
+        """All of the panel's units with the fit's waves and columns, and those whose covariates the fit knows."""
         view = self._in_fitted_waves(given)
         about = given.about
         if not (enough := view.rows.counts >= 2).any():
@@ -58,7 +58,8 @@ class Encoding:
         given_controls = Covariates(view.controls, about.controls, about.control_bases)
         controls = encoded(self.controls, given_controls, view.rows, moves, "control")
         traits = encoded_traits(self.traits, view.units.traits, about.traits, about.trait_bases, moves)
-        if not (complete := enough & ~np.isnan(traits.columns.values).any(1)).any():
+        complete = ~np.isnan(traits.columns.values).any(1)
+        if not (complete & enough).any():
             raise DataError("No unit of this panel has two observations in the fit's waves, and all its traits.")
         units = view.units._replace(weights=None, cluster=None, traits=traits.columns.dense())
         view = replace(

@@ -117,7 +117,7 @@ class MoveFeatureMap:
         )
 
     def by_period(self, units: Arranged) -> Floats:
-        return units.changes.T[:0] if self.changes is None else self.changes.scaled(units.changes.T)
+        return units.changes.T[:0] if self.changes is None else self.changes.of_first(units.changes.T)
 
     def standard_traits(self, units: Arranged) -> Floats:
         return _standard_traits(units, self.traits)

@@ -108,12 +108,12 @@ class SlopeFeatureMap:
             yield FeatureRows(self.noisiness_bumps.centered(bumps(score)))
         yield FeatureRows(move_map.standard_traits(units).clip(-CLIP, CLIP), is_requested=True)
         if self.signs:
-            yield FeatureRows(self.signs.scaled(facts.signs), is_fleeting=True)
+            yield FeatureRows(self.signs.of_first(facts.signs), is_fleeting=True)
         yield FeatureRows(self.waves.scaled(np.log(units.n_waves)[None]))
         if change := self.change_bumps:
             yield FeatureRows(change.standard.centered(bumps(change.scores.apply(units.changes[:, 0]))))
         if self.directions:
-            yield FeatureRows(self.directions.scaled(facts.directions), is_fleeting=True)
+            yield FeatureRows(self.directions.of_first(facts.directions), is_fleeting=True)
         if precision := self.precision:
             yield FeatureRows(precision.standard.scaled(precision.scores.apply(facts.log_precision)[None]))
 

@@ -1,0 +1,140 @@
+"""y in new rows:
+
+    y = the common terms + x × the unit's slopes + its intercept and its error, as forecast from its history
+
+A slope that the unit's own rows do not show is what its traits imply. So is a new unit's level of y.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.rows import Rows
+from ...data.sample import Sample
+from ...helpers.arrays import Floats, Indices
+from ...helpers.errors import DataError
+from ...helpers.options import MIN_UNITS
+from ...kernels.summaries import weighted_gram
+from ..linear import pseudo_inverse
+from .common_terms import common_part, fitted_common
+from .event_time import with_later_profile
+from .history import History, Targets
+from .law.posteriors import SlopePosteriors
+
+LEAST_OF_USUAL = 0.25  # of a new unit's usual variance, that is left at the mean x
+TELLING_ERRORS = 20  # beyond an interval's ends, with which the errors' own quantile counts as much as the model's
+
+
+class SlopePrior(NamedTuple):
+    """One slope given the traits alone."""
+
+    mean: float  # at the mean traits
+    on_traits: Floats
+    sd: float
+
+
+class Predicted(NamedTuple):
+    estimate: Floats
+    half_width: Floats
+    new_units: int
+    unseen: dict[str, int]  # as in `CommonPart`
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    history: History
+    posteriors: list[SlopePosteriors]  # with their means, even where those are not reported
+    priors: list[SlopePrior]
+    fitted: Sample
+
+    def _implied(self, traits: Floats) -> Floats:
+        gaps = traits - self.history.mean_traits
+        return np.column_stack([prior.mean + gaps @ prior.on_traits for prior in self.priors])
+
+    @cached_property
+    def _slopes(self) -> tuple[Floats, Floats]:
+        """Of the history's units: the means, and their covariances."""
+        history = self.history
+        means, sds = np.array([each.mean_and_sd for each in self.posteriors]).transpose(1, 2, 0)[:, history.places]
+        through_others, correlations = history.errors.slope_relations()
+        means = np.where(np.isnan(means), self._implied(history.view.units.traits) + through_others, means)
+        sds = np.where(np.isnan(sds), [prior.sd for prior in self.priors], sds)
+        return means, correlations * sds[:, :, None] * sds[:, None, :]
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        view = self.history.view
+        return view.y - fitted_common(self.history) - np.einsum("rk,rk->r", view.x, view.rows.repeated(self._slopes[0]))
+
+    def _tail_factor(self, level: float) -> float:
+        """The errors' own quantile over the normal's, as far as there are enough of them to tell."""
+        from scipy.special import ndtri
+
+        errors = self.history.errors.standardized()
+        if not errors.any():
+            return 1.0
+        beyond = len(errors) * (1 - level)
+        ratio = np.quantile(np.abs(errors), level) / ndtri((1 + level) / 2)
+        return float(1 + (ratio - 1) * beyond / (beyond + TELLING_ERRORS))
+
+    def _of_known(self, targets: Targets, level: float) -> tuple[Floats, Floats]:
+        """Less the common terms: the mean, and the interval's half width."""
+        from scipy.special import stdtrit
+
+        means, covariances = self._slopes
+        forecast = self.history.errors.forecast(self._residuals, targets)
+        variance = forecast.variance + np.einsum(
+            "rk,rkj,rj->r", forecast.loads, covariances[targets.unit], forecast.loads
+        )
+        freedoms, place = np.unique(forecast.freedom, return_inverse=True)
+        multiple = self._tail_factor(level) * stdtrit(freedoms, (1 + level) / 2)[place]
+        return forecast.mean + np.einsum("rk,rk->r", targets.x, means[targets.unit]), multiple * np.sqrt(variance)
+
+    def _of_new(self, x: Floats, traits: Floats, level: float) -> tuple[Floats, Floats]:
+        """Likewise. y at the mean x is the history's regression on the traits, and x moves it from there."""
+        from scipy.special import ndtri
+
+        view = self.history.view
+        rows = view.rows
+        if view.n_units < MIN_UNITS + traits.shape[1]:
+            raise DataError(
+                f"A new unit is predicted from others like it, but the posterior's data have only {view.n_units}. Pass "
+                "the fitted data to posterior()."
+            )
+        weight = rows.repeated(1 / rows.counts) / view.n_units
+        center = weight @ view.x
+        implied = rows.repeated(self._implied(view.units.traits))
+        rest = view.y - fitted_common(self.history) - np.einsum("rk,rk->r", view.x - center, implied)
+        design = np.column_stack([np.ones(view.n_units), view.units.traits - self.history.mean_traits])
+        own_means = rows.sums(rest) / rows.counts
+        coefficients = pseudo_inverse(weighted_gram(np.ones(view.n_units), design)) @ (own_means @ design)
+        misses = rest - rows.repeated(design @ coefficients)
+
+        mean = coefficients[0] + (traits - self.history.mean_traits) @ coefficients[1:]
+        mean += np.einsum("rk,rk->r", x - center, self._implied(traits))
+        # Those misses hold what the slopes' spread adds on average: more at a far-off x, and less near the mean.
+        spreads = np.square([prior.sd for prior in self.priors])
+        extra = (x - center) ** 2 @ spreads - weight @ (view.x - center) ** 2 @ spreads
+        usual = np.quantile(np.abs(misses), level, weights=weight, method="inverted_cdf")
+        return mean, np.sqrt(np.maximum(usual**2 + ndtri((1 + level) / 2) ** 2 * extra, LEAST_OF_USUAL * usual**2))
+
+    def predict(self, new: Rows, place_of_unit: Indices, level: float) -> Predicted:
+        """`place_of_unit` is each of the new rows' units in the history, or -1."""
+        from scipy.special import ndtri
+
+        history = self.history
+        new = history.encoded(with_later_profile(new, place_of_unit, history.view, self.fitted))
+        unit = new.rows.repeated(place_of_unit)
+        mean, half_width = np.empty((2, len(unit)))
+        if (known := unit >= 0).any():
+            targets = Targets(unit[known], new.x[known], None if new.time is None else new.time[known])
+            mean[known], half_width[known] = self._of_known(targets, level)
+        if not known.all():
+            traits = np.where(np.isnan(new.units.traits), history.mean_traits, new.units.traits)
+            mean[~known], half_width[~known] = self._of_new(new.x[~known], new.rows.repeated(traits)[~known], level)
+        common = common_part(history, replace(new, factors=new.factors[: len(history.factors)]), unit)
+        half_width = np.sqrt(half_width**2 + ndtri((1 + level) / 2) ** 2 * common.variance)
+        new_units = int(np.count_nonzero((place_of_unit < 0) & (new.counts > 0)))
+        return Predicted(mean + common.mean, half_width, new_units, common.unseen)
