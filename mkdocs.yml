@@ -35,6 +35,7 @@ nav:
   - index.md
   - tutorial.md
   - formulas.md
+  - decisions.md
   - unbalanced.md
   - growth.md
   - data.md

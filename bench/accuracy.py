@@ -3,6 +3,7 @@
 import sys
 
 import alarms
+import decisions
 import designs
 import held_out
 import lasting
@@ -149,6 +150,7 @@ SECTIONS = {
     for each in (
         held_out.held_out_waves,
         *long_tables.SECTIONS,
+        *decisions.SECTIONS,
         alarms.alarms,
         *lasting.SECTIONS,
         *ON_REAL_NOISE,

@@ -23,5 +23,7 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     show("tutorial.md", "verdict")
     show("unbalanced.md", "table")
     show("formulas.md", "summary")
+    show("decisions.md", "chosen")
+    show("decisions.md", "predicted")
     show("growth.md", "table")
     shutil.copy("airfare.png", DOCS)

@@ -30,13 +30,35 @@ def long_table(dy, dx):
     return pd.DataFrame({"id": unit.ravel(), "wave": wave.ravel(), "y": y.ravel(), "x": x.ravel()})
 
 
+def _from_r(script, tables, *arguments):
+    """The numbers that it prints."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder) / f"{k}.csv" for k in range(len(tables))]
+        for table, path in zip(tables, paths, strict=True):
+            table.to_csv(path, index=False)
+        command = ["Rscript", Path(__file__).with_name(script), *paths, *map(str, arguments)]
+        return np.array(subprocess.run(command, check=True, capture_output=True).stdout.split(), float)
+
+
 def lmer(table, repeats=1, formula="y ~ x + factor(wave) + (1 + x | id)"):
     """The least seconds that a fit took, and each unit's predicted slope: on one regressor, and then on the next."""
-    with tempfile.TemporaryDirectory() as folder:
-        table.to_csv(path := Path(folder) / "panel.csv", index=False)
-        command = ["Rscript", Path(__file__).with_name("lmer.R"), path, str(repeats), formula]
-        seconds, *slopes = map(float, subprocess.run(command, check=True, capture_output=True).stdout.split())
-    return seconds, np.array(slopes)
+    numbers = _from_r("lmer.R", [table], repeats, formula)
+    return numbers[0], numbers[1:]
+
+
+def lmer_posteriors(table):
+    """Each unit's slope and its conditional standard deviation, by id."""
+    x = table.x
+    found = _from_r("lmer_posteriors.R", [table.assign(x=(x - x.mean()) / x.std())]) / x.std()
+    return pd.DataFrame(found.reshape(2, -1).T, np.unique(table.id), ["estimate", "std_error"])
+
+
+def lmer_predictions(table, new):
+    """lme4 refuses a new wave, so those get the last one's effect."""
+    center, unit = table.x.mean(), table.x.std()
+    new = new.assign(wave=new.wave.where(new.wave.isin(table.wave), table.wave.max()))
+    tables = [each[["id", "wave", "y"]].assign(x=(each.x - center) / unit) for each in (table, new)]
+    return _from_r("lmer_predict.R", tables, "y ~ x + factor(wave) + (1 + x | id)")
 
 
 def lmer_slopes(table, regressors, effects="factor(wave)"):
