@@ -55,9 +55,12 @@ def test_the_reverse_pass(sizes):
 def test_products(sizes):
     table, errors, values, rng = problem(*sizes)
     matrices = rng.normal(size=(sizes[0], *[table.columns.size] * 2))
+    matrices += matrices.swapaxes(1, 2)
     arguments = table, errors, values, matrices, rng.random(sizes[0])
     found = on_any_threads(lambda: filter.precision_times(*arguments))
     assert_all_close(found, reference_rows.precision_times(*arguments))
+    own = values.copy()
+    assert_all_close(filter.precision_times(*arguments[:2], own, *arguments[3:], out=own), found)
     arguments = table, values, matrices[:, 0]
     assert_all_close([on_any_threads(lambda: filter.combined(*arguments))], [reference_rows.combined(*arguments)])
 

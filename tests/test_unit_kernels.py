@@ -80,6 +80,20 @@ def test_coded_columns(n, numbers, codes):
         assert_all_close([on_any_threads(partial(kernel, columns, first, *given))], [twin(columns, first, *given)])
 
 
+def test_dummies_that_take_no_memory_give_what_real_ones_do():
+    rng = np.random.default_rng(0)
+    places = rng.integers(7, size=(60, 1), dtype=np.int32)
+    first, directions, y = np.arange(0, 60, 5), rng.normal(size=(1, 60)), rng.normal(size=60)
+    weight, effects = rng.random(12), rng.normal(size=7)
+
+    def products(ones):
+        columns = CodedColumns(ones, places, 7)
+        residuals = coded_residuals(columns, first, directions, y, effects)
+        return [*coded_gram(columns, first, directions, weight), residuals, coded_totals(columns, first, y, weight)]
+
+    assert_all_close(products(np.broadcast_to(1.0, (60, 1))), products(np.ones((60, 1))))
+
+
 def panel_rows(rng, n, waves, holes, discrete, p=1):
     observed = rng.random((n, waves)) >= holes
     observed[observed.sum(1) < 2, -2:] = True

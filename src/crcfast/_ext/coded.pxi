@@ -5,6 +5,7 @@ cdef struct Coded:
     Py_ssize_t per_row
     Py_ssize_t n_rows
     Py_ssize_t n_directions
+    Py_ssize_t step  # between two values: 1, or 0 where all are the same
     const double *values
     const int32_t *places
     const double *directions
@@ -17,7 +18,7 @@ cdef void add_rows(const Coded *data, Py_ssize_t first, Py_ssize_t stop, double 
         for a in range(row * data.per_row, (row + 1) * data.per_row):
             line = whole + data.places[a] * data.width
             for b in range(row * data.per_row, a + 1):
-                line[data.places[b]] += weight * data.values[a] * data.values[b]
+                line[data.places[b]] += weight * data.values[a * data.step] * data.values[b * data.step]
 
 
 cdef void add_loadings(const Coded *data, Py_ssize_t first, Py_ssize_t stop, double weight, const double *direction,
@@ -31,7 +32,7 @@ cdef void add_loadings(const Coded *data, Py_ssize_t first, Py_ssize_t stop, dou
                 active[count], loadings[count] = data.places[a], 0
                 count += 1
                 slot[data.places[a]] = <int32_t>count
-            loadings[slot[data.places[a]] - 1] += direction[row] * data.values[a]
+            loadings[slot[data.places[a]] - 1] += direction[row] * data.values[a * data.step]
     for a in range(count):
         slot[active[a]] = 0
         for b in range(a + 1):
@@ -39,10 +40,11 @@ cdef void add_loadings(const Coded *data, Py_ssize_t first, Py_ssize_t stop, dou
 
 
 cdef Coded as_coded(columns, const double[:, ::1] directions):
-    cdef const double[:, ::1] values = columns.values
+    cdef bint is_constant = columns.values.shape[1] == 1 and not columns.values.strides[0]
+    cdef const double[:, ::1] values = columns.values[:1] if is_constant else columns.values
     cdef const int32_t[:, ::1] places = columns.places
-    return Coded(columns.width, values.shape[1], values.shape[0], directions.shape[0], &values[0, 0], &places[0, 0],
-                 &directions[0, 0])
+    return Coded(columns.width, places.shape[1], places.shape[0], directions.shape[0], not is_constant, &values[0, 0],
+                 &places[0, 0], &directions[0, 0])
 
 
 def coded_gram(columns, const Py_ssize_t[::1] first, const double[:, ::1] directions, const double[::1] weight,
@@ -78,7 +80,7 @@ cdef void unit_residuals(const Coded *data, Py_ssize_t first, Py_ssize_t stop, c
     for row in range(first, stop):
         value = y[row] if y != NULL else 0
         for a in range(row * data.per_row, (row + 1) * data.per_row):
-            value -= data.values[a] * coefficients[data.places[a]]
+            value -= data.values[a * data.step] * coefficients[data.places[a]]
         out[row] = value
     for k in range(data.n_directions):
         direction = data.directions + k * data.n_rows + first
@@ -109,5 +111,5 @@ def coded_totals(columns, const Py_ssize_t[::1] first, const double[::1] by_row,
         for i in range(part * n // n_parts, (part + 1) * n // n_parts):
             for row in range(first[i], first[i + 1] if i + 1 < n else data.n_rows):
                 for a in range(row * data.per_row, (row + 1) * data.per_row):
-                    out[part, data.places[a]] += weight[i] * by_row[row] * data.values[a]
+                    out[part, data.places[a]] += weight[i] * by_row[row] * data.values[a * data.step]
     return totals.sum(0)[:data.width]

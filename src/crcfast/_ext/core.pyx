@@ -3,7 +3,8 @@
 
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, M_PI, fabs, floor, hypot, log, pow, sqrt
+from libc.math cimport INFINITY, M_PI, fabs, floor, hypot, log, sqrt
+from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset

@@ -1,6 +1,8 @@
 #include "loops.h"
 
+#include "filter_loops.h"
 #include "mixture_loops.h"
+#include "sweep_loops.h"
 #include "table_loops.h"
 #include "vectors.h"
 
@@ -324,5 +326,5 @@ static void mixture_posteriors(const crc_law *law, const crc_batch *b, const dou
 #define DEFINE_LOOPS(isa)                                                                             \
     const crc_loops NAMED(isa) = {TEXT(isa), product, phases, gaussians, lagrange, ratios, ray, spread, \
                                   interpolate, mixture_parts, mixture_scores, mixture_posteriors, \
-                                  table_row, table_row_adjoint}
+                                  table_row, table_row_adjoint, filter, sweep}
 DEFINE_LOOPS(ISA);

@@ -7,6 +7,7 @@
 
 #include <stddef.h>
 
+#include "filter.h"
 #include "mixture.h"
 
 #define CRC_TAPS 16      /* width of the interpolation window of a table */
@@ -69,6 +70,10 @@ typedef struct {
     /* A row of the table's values from the law's shares, and what a derivative in that row adds to those in them. */
     void (*table_row)(const crc_law *law, ptrdiff_t row, double *values);
     void (*table_row_adjoint)(const crc_law *law, ptrdiff_t row, const double *adjoint, double *on_shares);
+
+    /* Does the work for the units from `first` up to `stop`. */
+    void (*filter)(const crc_filter *model, const crc_work *work, ptrdiff_t first, ptrdiff_t stop, double *scratch);
+    void (*sweep)(const crc_sweep *work, ptrdiff_t first, ptrdiff_t stop);
 } crc_loops;
 
 #endif

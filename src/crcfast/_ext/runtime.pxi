@@ -14,6 +14,9 @@ cdef extern from "runtime.h" nogil:
         LOADS "CRC_LOADS"
         MAX_COMPONENTS "CRC_MAX_COMPONENTS"
         MAX_TABLE_COLUMNS "CRC_MAX_TABLE_COLUMNS"
+        MAX_COLUMNS "CRC_MAX_COLUMNS"
+        MAX_DIRECTIONS "CRC_MAX_DIRECTIONS"
+        ROW_SCRATCH "CRC_ROW_SCRATCH"
 
     ctypedef struct Table "crc_table":
         const double *values
@@ -44,6 +47,43 @@ cdef extern from "runtime.h" nogil:
         Lanes loads[LOADS]
         Lanes on_noise[NOISE_SCORES]
 
+    ctypedef struct Filter "crc_filter":
+        Py_ssize_t n_slopes, columns
+        const ptrdiff_t *first
+        const ptrdiff_t *middle
+        const double *x
+        const double *values
+        const double *gap
+        const double *inflation
+        double persistence, shock, white
+        const double *by_move
+        const double *by_level
+
+    ctypedef enum Job "crc_job":
+        GRAMS "CRC_GRAMS"
+        SCORES "CRC_SCORES"
+        PRECISION_TIMES "CRC_PRECISION_TIMES"
+        INNOVATIONS "CRC_INNOVATIONS"
+        STATES "CRC_STATES"
+
+    ctypedef struct Work "crc_work":
+        Job job
+        const double *matrices
+        const double *weight
+        double *by_unit
+        double *by_row
+        const ptrdiff_t *slot
+
+    ctypedef struct Sweep "crc_sweep":
+        Py_ssize_t size, n_directions, n_free
+        const double *directions
+        const double *grams
+        const double *level
+        double *left
+        double *log_determinant
+        double *covariance
+        ptrdiff_t *rank
+
     ctypedef struct Grid "crc_grid":
         double offset
         double step
@@ -69,6 +109,8 @@ cdef extern from "runtime.h" nogil:
                                 double *) noexcept nogil
         void table_row(const Law *, Py_ssize_t, double *) noexcept nogil
         void table_row_adjoint(const Law *, Py_ssize_t, const double *, double *) noexcept nogil
+        void filter(const Filter *, const Work *, Py_ssize_t, Py_ssize_t, double *) noexcept nogil
+        void sweep(const Sweep *, Py_ssize_t, Py_ssize_t) noexcept nogil
 
     ctypedef struct Watch "crc_watch":
         int interrupted
@@ -116,6 +158,11 @@ cdef inline Py_ssize_t blocks_of(Py_ssize_t n, Py_ssize_t size) noexcept nogil:
 cdef inline Py_ssize_t padded(Py_ssize_t width) noexcept nogil:
     """`loops.product` takes rows of whole octets."""
     return (width + 7) // 8 * 8
+
+
+cdef inline double *on_cache_line(double *scratch) noexcept nogil:
+    """It skips up to seven doubles."""
+    return <double *>((<size_t>scratch + 63) // 64 * 64)
 
 
 cdef inline Py_ssize_t parts_of(Py_ssize_t n, Py_ssize_t least) noexcept nogil:

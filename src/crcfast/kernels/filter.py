@@ -149,23 +149,26 @@ class States(NamedTuple):
 
 def unit_grams(table: RowTable, errors: ErrorLaw, values: Floats) -> Grams:
     n, size = len(table.middle), table.columns.size
-    found = Grams(np.zeros((n, size, size)), np.empty(n))
+    found = Grams(np.empty((n, size, size)), np.empty(n))
     core.filter_grams(table, errors, values, *found, thread_count())
     return found
 
 
 def error_scores(table: RowTable, errors: ErrorLaw, values: Floats, on_grams: Floats) -> ErrorScores:
     """The derivatives of each unit's trace(on_gram × Gram) - log det(R) / 2, where `on_grams` are symmetric."""
-    scores = np.zeros((len(table.middle), 3 + 2 * table.x.shape[1]))
+    scores = np.empty((len(table.middle), 3 + 2 * table.x.shape[1]))
     core.filter_scores(table, errors, values, on_grams, scores, thread_count())
     return ErrorScores.of(scores)
 
 
-def precision_times(table: RowTable, errors: ErrorLaw, values: Floats, covariance: Floats, weight: Floats) -> Solved:
+def precision_times(
+    table: RowTable, errors: ErrorLaw, values: Floats, covariance: Floats, weight: Floats, out: Floats | None = None
+) -> Solved:
     """weight (R⁻¹ - R⁻¹Z C Z'R⁻¹) values. With C the posterior covariance of Z's effects, that is the precision of rows
-    from which those are integrated out. Each C has the shape of a Gram matrix, whose last row and column are not read.
+    from which those are integrated out. Each C is like a Gram matrix, whose last row and column do not count.
+    `out` may be the values themselves, here as in `combined`.
     """
-    found = Solved(np.empty(len(values)), np.zeros((len(weight), table.x.shape[1])))
+    found = Solved(np.empty(len(values)) if out is None else out, np.empty((len(weight), table.x.shape[1])))
     core.filter_precision_times(
         table, errors, values, covariance, weight, found.on_slopes, found.by_row, thread_count()
     )
@@ -188,8 +191,8 @@ def filtered_states(table: RowTable, errors: ErrorLaw, values: Floats, rows: Ind
     return found
 
 
-def combined(table: RowTable, values: Floats, coefficients: Floats) -> Floats:
+def combined(table: RowTable, values: Floats, coefficients: Floats, out: Floats | None = None) -> Floats:
     """[Z, values] times each unit's own (units, columns) coefficients."""
-    out = np.empty(len(values))
+    out = np.empty(len(values)) if out is None else out
     core.combine_columns(table, values, np.ascontiguousarray(coefficients), out, thread_count())
     return out
