@@ -1,7 +1,7 @@
 """From a formula's variables to `Rows`."""
 
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -34,8 +34,10 @@ class Complete(NamedTuple):
 def _order(formula: Formula, given: Complete, rows: Segments, variables: Variables, factors: list[Keys]) -> Indices:
     """Of the complete rows, with those shuffled that the time does not order."""
     kept = np.flatnonzero(given.is_complete)
-    is_tied = np.zeros(len(kept), bool)
-    is_tied[rows.later] = True if given.time is None else rows.changes(given.time[kept]) == 0
+    is_tied = rows.follows.copy()
+    if given.time is not None:
+        time = given.time if len(kept) == len(given.time) else given.time[kept]
+        is_tied[1:] &= time[1:] == time[:-1]
     if not is_tied.any():
         return kept
     own = dict.fromkeys([formula.y, *(text for term in formula.slopes for text in term)])
@@ -86,7 +88,9 @@ def assemble(recipe: Recipe, given: Complete, variables: Variables, factors: lis
     formula = recipe.formula
     rows = Segments(given.rows.sums(given.is_complete).astype(np.intp))
     order = _order(formula, given, rows, variables, factors)
-    variables = {text: [each._replace(values=each.values[order]) for each in own] for text, own in variables.items()}
+    is_unmoved = len(order) == len(given.is_complete) and bool((order[1:] > order[:-1]).all())
+    kept: Any = slice(None) if is_unmoved else order  # a slice copies nothing
+    variables = {text: [each._replace(values=each.values[kept]) for each in own] for text, own in variables.items()}
     y = _outcome(formula, variables)
     slopes = _slopes(formula, variables, rows)
     controls = [term_columns(term, variables, [*formula.slopes, *formula.controls]) for term in formula.controls]
@@ -108,8 +112,8 @@ def assemble(recipe: Recipe, given: Complete, variables: Variables, factors: lis
         about=about,
         controls=CodedColumns.side_by_side([term.columns for term in controls], len(order)),
         counts=rows.counts,
-        time=None if given.time is None else given.time[order],
-        factors=tuple(factor.at(order) for factor in factors),
+        time=None if given.time is None else given.time[kept],
+        factors=tuple(factor._replace(codes=factor.codes[kept].astype(np.int32)) for factor in factors),
         recipe=recipe,
-        source=given.source[order].astype(counting_type(int(given.source.max()))),
+        source=given.source[kept].astype(counting_type(int(given.source.max()))),
     )

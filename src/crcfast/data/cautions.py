@@ -8,6 +8,7 @@ import numpy as np
 
 from ..helpers.arrays import Floats, Indices, Mask, sums_by
 from ..helpers.labels import folded, show
+from ..helpers.segments import Segments
 from .keys import Keys
 
 REPEATED = 3  # times; a value that comes less often is an outlier, which the estimators withstand
@@ -50,7 +51,8 @@ def _codes_at_low_end(values: Floats, counts: Indices, sign: int) -> list[float]
 
 def missing_codes(name: str, levels: Floats, captions: Mapping[Any, str]) -> Iterator[str]:
     """Repeated far-off values, and those that the file labels as missing."""
-    values = levels[~np.isnan(levels)]
+    is_missing = np.isnan(levels)
+    values = levels[~is_missing] if is_missing.any() else levels.ravel()
     codes = {
         float(value) for value, text in captions.items() if not isinstance(value, str) and _MISSING_LABEL.search(text)
     }
@@ -96,15 +98,15 @@ def crossed_clusters(names: Sequence[Hashable], parts: Sequence[Keys], combined:
 def totals(variables: Sequence[Floats], present: Mask, ids: Keys) -> Iterator[str]:
     """A unit that is called a total, or is the sum of the others in y and in x."""
     is_sum = np.full(len(ids.codes), len(ids.codes) >= TOTAL_UNITS)
-    unit, wave = np.divmod(np.flatnonzero(present), present.shape[1])
+    rows = Segments(np.count_nonzero(present, 1))
+    wave = np.broadcast_to(np.arange(present.shape[1]), present.shape)[present]
     for values in variables:
         if is_sum.any():
             known = ~np.isnan(values)
-            total = sums_by(wave[known], values[known], present.shape[1])
-            matches = np.bincount(
-                unit[np.abs(2 * values - total[wave]) < TOTAL_TOLERANCE * np.abs(values)], minlength=len(is_sum)
-            )
-            is_sum &= (matches >= 2) & (matches == np.bincount(unit[known], minlength=len(is_sum)))
+            total = sums_by(wave, values if known.all() else np.where(known, values, 0), present.shape[1])
+            matches = rows.sums(np.abs(values - (total / 2)[wave]) < TOTAL_TOLERANCE / 2 * np.abs(values))
+            is_sum &= matches >= 2
+            is_sum &= is_sum.any() and matches == rows.sums(known)
     yield from named_totals(ids, [ids.name(code) for code in ids.codes[is_sum]])
 
 

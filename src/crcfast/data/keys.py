@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..helpers.arrays import Indices
 from ..helpers.labels import canonical, is_missing, show
@@ -62,8 +62,22 @@ def listed(names: object) -> list[Any]:
     return [names] if isinstance(names, str) or not np.iterable(names) else list(cast(Iterable[Any], names))
 
 
+def _of_dense_integers(values: NDArray[np.signedinteger]) -> Keys | None:
+    """By a table of their whole range, which needs no sorting. None if that would be longer than they are."""
+    low = int(values.min())
+    if (span := int(values.max()) - low + 1) > len(values):
+        return None
+    offsets = np.subtract(values, low, dtype=np.intp)
+    is_present = np.zeros(span, bool)
+    is_present[offsets] = True
+    labels = (low + np.flatnonzero(is_present)).astype(values.dtype)
+    return Keys(offsets if len(labels) == span else (is_present.cumsum() - 1)[offsets], labels)
+
+
 def encode(values: ArrayLike, categories: Sequence[Hashable] | None = None) -> Keys:
     array = np.asarray(values, object if isinstance(values, list | tuple) else None)
+    if array.dtype.kind == "i" and categories is None and len(array) and (keys := _of_dense_integers(array)):
+        return keys
     if array.dtype.kind in "biufMm" and categories is None:
         missing = array != array
         labels, codes = np.unique(array[~missing], return_inverse=True)

@@ -216,7 +216,7 @@ def assemble(
     usable = select(units, short, slice(None))
     with_traits = select(units, short + lacking, slice(None)) if traits else usable
 
-    y = flat[0].values[complete]
+    y = flat[0].at(complete).values
     slopes, controls, random_controls = (
         [variable.at(complete).without_rounding(rows) for variable in role] for role in variables[1:]
     )

@@ -45,12 +45,15 @@ def _duplicates(unit: Keys, cell: Indices, labels: list[str]) -> DataError:
 def _placed(unit: Keys, wave: Indices, labels: list[str], if_varying: str | None) -> tuple[UnitOrder, Mask]:
     """The table's rows by unit and then by wave, and which (units, waves) they are."""
     wanted = np.flatnonzero(wave >= 0)
-    cell = (unit.codes * len(labels) + wave)[wanted]
+    cell = unit.codes * len(labels) + wave
+    cell = cell if len(wanted) == len(cell) else cell[wanted]
     present = np.zeros((int(unit.codes.max()) + 1, len(labels)), bool)
     present.ravel()[cell] = True
     rows = Segments(np.count_nonzero(present, 1))
     if rows.counts.sum() < len(cell):
         raise _duplicates(unit, cell, labels)
+    if (cell[1:] > cell[:-1]).all():
+        return UnitOrder(unit, wanted, rows, if_varying), present
     order = np.empty_like(wanted)
     ranks = running_counts(present).ravel()[cell]
     order[rows.first[unit.codes[wanted]] + ranks - 1] = wanted

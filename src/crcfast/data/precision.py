@@ -36,7 +36,7 @@ def without_rounding(values: Floats, rows: Segments, is_single: bool) -> Movemen
     sample = values[:: len(values) // SAMPLE + 1]
     sample = sample[(np.abs(sample) > 1e-30) & (np.abs(sample) < 1e30)]
     fits_single = bool((sample == sample.astype(np.float32)).all())
-    if not len(rows.later) or not (sample % 1).any() or not (fits_single or _has_few_digits(sample)):
+    if not rows.n_later or not (sample % 1).any() or not (fits_single or _has_few_digits(sample)):
         return Movement(values)
     moves = np.abs(rows.changes(values))
     limit = SINGLE_ROUNDING * np.maximum(np.abs(values[rows.later]), np.median(np.abs(sample)))

@@ -103,6 +103,12 @@ def _keys(column: Series) -> Keys:
             column = column.dt.replace_time_zone(None)
         exact = column.dtype.is_float() or not column.null_count()  # nulls would turn integers into floats
         return encode(column.to_numpy() if exact else column.to_list())
+    if (
+        isinstance(dtype := getattr(column, "dtype", None), np.dtype)
+        and dtype.kind == "i"
+        and hasattr(column, "factorize")
+    ):
+        return encode(np.asarray(column))
     if hasattr(column, "factorize"):  # pandas hashes its periods, categories and strings fastest itself
         codes, distinct = column.factorize()
         categories = list(column.dtype.categories) if getattr(column.dtype, "ordered", False) else None

@@ -230,8 +230,14 @@ class ByRow(View):
 
     def moves(self) -> Mask:
         """(units, slopes): whether each regressor changes."""
+        return self._moves
+
+    @cached_property
+    def _moves(self) -> Mask:
         moved = ((self.rows.from_first(x), x) for x in self.x.T)
-        return np.column_stack([self.rows.dots(step, step) > ROUNDING**2 * self.rows.dots(x, x) for step, x in moved])
+        return frozen(
+            np.column_stack([self.rows.dots(step, step) > ROUNDING**2 * self.rows.dots(x, x) for step, x in moved])
+        )
 
     def movers(self) -> Mask:
         return np.asarray(self.moves().any(1))

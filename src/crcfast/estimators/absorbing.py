@@ -16,7 +16,7 @@ import numpy as np
 
 from ..data.keys import Keys
 from ..data.rows import Rows
-from ..helpers.arrays import Floats, sums_by
+from ..helpers.arrays import Floats, Indices, sums_by
 from ..helpers.coded import CodedColumns
 from ..helpers.errors import InfeasibleError
 from ..helpers.segments import Segments
@@ -27,6 +27,7 @@ from .within import centered, intercepts, projected_gram
 MOST_STEPS = 10_000  # real tables take tens, and a few thousand where the factors barely link the units
 EXACT = 1e-10  # of the data's own size: the residual at which least squares counts as solved
 RIDGE = 1e-12  # keeps a singular system solvable where its target is rounding alone
+MOST_PERIODS = 1500  # for which a dense matrix pays
 NO_DIRECTIONS = np.empty((0, 1))
 
 
@@ -35,13 +36,22 @@ class Preconditioner(NamedTuple):
 
     dense: Floats
     diagonal: Floats
+    correlated: tuple[Indices, Floats] | None = None  # some places on that, and a matrix that then mixes them
 
     def times(self, vector: Floats) -> Floats:
         head, tail = np.split(vector, [len(self.dense)])
-        return np.concatenate([self.dense @ head, self.diagonal * tail])
+        tail = self.diagonal * tail
+        if self.correlated:
+            places, mixing = self.correlated
+            tail[places] = mixing @ tail[places]
+        return np.concatenate([self.dense @ head, tail])
 
     def transposed_times(self, vector: Floats) -> Floats:
-        return self._replace(dense=self.dense.T).times(vector)
+        head, tail = np.split(vector.copy(), [len(self.dense)])
+        if self.correlated:
+            places, mixing = self.correlated
+            tail[places] = tail[places] @ mixing
+        return np.concatenate([head @ self.dense, self.diagonal * tail])
 
 
 def conjugate_gradients(
@@ -66,8 +76,9 @@ def conjugate_gradients(
 
 
 def dummies(factor: Keys) -> CodedColumns:
-    """One for every level."""
-    return CodedColumns(np.ones((len(factor.codes), 1)), factor.codes.astype(np.int32)[:, None], len(factor.labels))
+    """One for every level. They take no memory of their own."""
+    places = factor.codes.astype(np.int32, copy=False)[:, None]
+    return CodedColumns(np.broadcast_to(1.0, places.shape), places, len(factor.labels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +161,20 @@ class LeastSquares:
         return self.design.left_of(y, self.coefficients(y), self.basis)
 
 
+def period_levels(view: Rows) -> tuple[Indices, Floats] | None:
+    """If some factor has a level for each time: their places among all factors' levels, and their times, in order."""
+    start = 0
+    for factor in view.factors if view.time is not None else ():
+        if len(factor.labels) <= MOST_PERIODS:
+            times = np.full(len(factor.labels), np.nan)
+            times[factor.codes] = view.time
+            order = np.argsort(times)[: np.count_nonzero(~np.isnan(times))]
+            if np.diff(times[order]).all() and (times[factor.codes] == view.time).all():
+                return start + order, times[order]
+        start += len(factor.labels)
+    return None
+
+
 def kept_shares(rows: Segments, factors: Sequence[Keys], weight: Floats, level_weights: Sequence[Floats]) -> Floats:
     """The share of each unit's degrees of freedom that the factors leave it. With c of its n rows in a level:
 
@@ -163,9 +188,12 @@ def kept_shares(rows: Segments, factors: Sequence[Keys], weight: Floats, level_w
     starts = np.append(rows.first, rows.counts.sum())
     for factor, totals in zip(factors, level_weights, strict=True):
         shape = len(kept), len(totals)
-        counts = sparse.csr_array((np.ones(len(factor.codes)), factor.codes.copy(), starts.copy()), shape)
-        counts.sum_duplicates()
         per_row = 1 / np.where(totals > 0, totals, np.inf)
-        taken = weight * (counts @ per_row - counts.power(2) @ per_row / rows.counts)
+        if not (rows.follows[1:] & (factor.codes[1:] <= factor.codes[:-1])).any():  # c is always 1
+            taken = weight * rows.sums(per_row[factor.codes]) * (1 - 1 / rows.counts)
+        else:
+            counts = sparse.csr_array((np.ones(len(factor.codes)), factor.codes.copy(), starts.copy()), shape)
+            counts.sum_duplicates()
+            taken = weight * (counts @ per_row - counts.power(2) @ per_row / rows.counts)
         kept *= np.clip(1 - taken / np.maximum(rows.counts - 1, 1), 0, 1)
     return kept

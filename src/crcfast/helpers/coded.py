@@ -32,6 +32,8 @@ class CodedColumns(NamedTuple):
     @classmethod
     def side_by_side(cls, parts: Sequence["CodedColumns"], n_rows: int) -> "CodedColumns":
         parts = [part for part in parts if part.width] or [cls.of(np.empty((n_rows, 0)))]
+        if len(parts) == 1:
+            return parts[0]
         offsets = np.cumsum([0, *(part.width for part in parts)], dtype=np.int32)
         places = np.hstack([part.places + offset for part, offset in zip(parts, offsets, strict=False)])
         return cls(np.hstack([part.values for part in parts]), places, int(offsets[-1]))
@@ -56,5 +58,7 @@ class CodedColumns(NamedTuple):
     def dense(self) -> Floats:
         if not self.width:
             return self.values[:, :0]
+        if self.values.shape[1] == self.width == 1:
+            return self.values + 0.0
         cells = np.arange(len(self.values))[:, None] * self.width + self.places
         return sums_by(cells.ravel(), self.values.ravel(), len(cells) * self.width).reshape(len(cells), self.width)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, Indices, sums_by
+from .arrays import Floats, Indices, Mask
 
 
 class Segments:
@@ -21,11 +21,20 @@ class Segments:
         return self.repeated(np.arange(len(self.counts)))
 
     @cached_property
-    def later(self) -> Indices:
-        """The rows that follow another of their unit."""
+    def follows(self) -> Mask:
+        """Whether each row follows another of its unit."""
         follows = np.ones(self.counts.sum(), bool)
         follows[self.first[self.counts > 0]] = False
-        return np.flatnonzero(follows)
+        return follows
+
+    @property
+    def n_later(self) -> int:
+        return int(self.counts.sum() - np.count_nonzero(self.counts))
+
+    @cached_property
+    def later(self) -> Indices:
+        """Those rows."""
+        return np.flatnonzero(self.follows)
 
     def positions(self) -> Indices:
         """Of each row among its unit's, from 0."""
@@ -43,7 +52,10 @@ class Segments:
     def sums(self, values: NDArray) -> Floats:
         if self._shape:
             return np.einsum("nt->n", np.asarray(values, float).reshape(self._shape))
-        return sums_by(self.unit, values, len(self.counts))
+        sums = np.zeros(len(self.counts))
+        if len(values):
+            sums[self.counts > 0] = np.add.reduceat(values, self.first[self.counts > 0], dtype=float)
+        return sums
 
     def dots(self, a: Floats, b: Floats) -> Floats:
         return (
@@ -55,12 +67,25 @@ class Segments:
             (values.reshape(self._shape) * by_unit[:, None]).ravel() if self._shape else values * self.repeated(by_unit)
         )
 
+    def scale(self, values: Floats, by_unit: Floats) -> None:
+        """As `times`, in place."""
+        if self._shape:
+            values.reshape(self._shape)[:] *= by_unit[:, None]
+        else:
+            values *= self.repeated(by_unit)
+
     def centered(self, values: Floats) -> Floats:
-        return values - self.repeated(self.sums(values) / np.maximum(self.counts, 1))
+        means = self.repeated(self.sums(values) / np.maximum(self.counts, 1))
+        return np.subtract(values, means, out=means)
 
     def from_first(self, values: NDArray) -> NDArray:
         firsts = self.repeated(values[np.minimum(self.first, len(values) - 1)])
         return np.subtract(values, firsts, out=firsts)
 
     def changes(self, values: Floats) -> Floats:
-        return values[self.later] - values[self.later - 1]
+        """Between each unit's neighboring rows."""
+        if self._shape:
+            return np.diff(values.reshape(*self._shape, *values.shape[1:]), axis=1).reshape(
+                self.n_later, *values.shape[1:]
+            )
+        return np.diff(values, axis=0)[self.follows[1:]]

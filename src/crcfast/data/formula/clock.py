@@ -126,7 +126,8 @@ class Clock:
     @classmethod
     def learn(cls, columns: tuple[str, ...], unit: str, gaps: Floats, earliest: float) -> "Clock":
         """From the gaps between each unit's neighboring rows."""
-        gaps = np.sort(gaps[gaps > 0])
+        gaps = gaps[gaps > 0]
+        gaps = gaps if len(gaps) and gaps.min() == gaps.max() else np.sort(gaps)
         if not len(gaps):
             raise DataError(f"The time {', '.join(columns)} never changes within a unit. Check it, or leave out time=.")
         candidates = gaps[:: len(gaps) // 100 + 1]

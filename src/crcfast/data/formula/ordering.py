@@ -19,8 +19,9 @@ GRAIN = 1000 * np.pi  # cells to a standard deviation. It is irrational, so that
 def by_unit_and_time(unit: Indices, time: Indices | None) -> Indices:
     """The rows that have both, in order. `time` holds ranks; either is -1 where missing."""
     known = np.flatnonzero(unit >= 0 if time is None else (unit >= 0) & (time >= 0))
-    key = (unit if time is None else unit * (time.max() + 1) + time)[known]
-    return known if (np.diff(key) >= 0).all() else known[np.argsort(key, kind="stable")]
+    key = unit if time is None else unit * (time.max() + 1) + time
+    key = key if len(known) == len(key) else key[known]
+    return known if (key[1:] >= key[:-1]).all() else known[np.argsort(key, kind="stable")]
 
 
 def _mixed(values: Hashes) -> Hashes:

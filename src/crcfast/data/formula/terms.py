@@ -27,6 +27,10 @@ def term_columns(term: Term, variables: Mapping[str, list[Variable]], terms: Seq
     names: list[str] = []
     parts = []
     for chosen in product(*(variables[expression] for expression in term)):  # a polynomial has several
+        if len(chosen) == 1 and chosen[0].categories is None:
+            names.append(chosen[0].name)
+            parts.append(chosen[0].columns())
+            continue
         value = np.ones(n_rows)
         place = np.zeros(n_rows, np.intp)
         labels = []

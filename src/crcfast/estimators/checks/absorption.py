@@ -38,6 +38,12 @@ def _gram_of_residuals(view: Rows, columns: CodedColumns) -> Floats:
     return (gram + gram.T) / 2 * np.outer(is_left, is_left)
 
 
+def _gram_of_columns(view: Rows) -> tuple[CodedColumns, Floats]:
+    """The centered x, and that matrix for the controls and then x."""
+    x = CodedColumns.of(np.column_stack([view.rows.centered(x) for x in view.x.T]))
+    return x, _gram_of_residuals(view, CodedColumns.side_by_side([centered(view.controls, view.rows), x], len(view.y)))
+
+
 def _absorbed_traits(view: Rows) -> Iterator[str]:
     """As with a trend by industry, beside effects of industry and year."""
     traits = view.units.traits
@@ -86,8 +92,11 @@ def with_controls_that_count(view: Given, is_free: Mask) -> Given:
     return cast(Given, replace(view.with_controls(kept), about=about))
 
 
-def without_absorbed(view: Rows) -> Rows:
-    """Controls that say nothing are left out. Its `common_x` have to be those that its factors absorb."""
+def without_absorbed(view: Rows, some: Rows) -> Rows:
+    """Controls that say nothing are left out. Its `common_x` have to be those that its factors absorb.
+
+    `some` is a sample of its units.
+    """
     about = view.about
     for name, moves in zip(about.x, view.moves().T, strict=True):
         if not moves.any():
@@ -97,10 +106,13 @@ def without_absorbed(view: Rows) -> Rows:
     if about.traits and view.factors:
         unidentified += tuple(_absorbed_traits(view))
     about = replace(about, unidentified=unidentified)
-    if not about.controls and view.n_slopes == 1:
+    # Columns that are independent in some units are so in all.
+    is_plain = (not about.controls and view.n_slopes == 1) or (
+        some.n_units < view.n_units and not about.common_x and independent_columns(_gram_of_columns(some)[1]).all()
+    )
+    if is_plain:
         return replace(view, about=about)
-    x = CodedColumns.of(np.column_stack([view.rows.centered(x) for x in view.x.T]))
-    gram = _gram_of_residuals(view, CodedColumns.side_by_side([centered(view.controls, view.rows), x], len(view.y)))
+    x, gram = _gram_of_columns(view)
     kept, is_free = np.split(independent_columns(gram), [len(about.controls)])
     is_common = np.isin(about.x, about.common_x)
     # Slopes whose means are absorbed must still differ from each other.

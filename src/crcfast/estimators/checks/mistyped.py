@@ -5,6 +5,7 @@ One such row has more leverage than all others together, so it would decide its 
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..estimate import POOL
 from ..subsample import thinned
 
 Table = TypeVar("Table", bound=Levels | Rows)
+SHORT = 8  # rows a unit, under which a loop over them is faster than one over the units
 FAR = 3.0  # times the next largest ranges of x within a unit
 MOST_UNITS = 0.01  # of the movers. If more have such a range, it is a feature of the data
 ALONE = 0.75  # of the unit's range, that lies between the value and its next
@@ -38,12 +40,15 @@ class Slip(NamedTuple):
 
 def _ranges(rows: Segments, values: Floats) -> Floats:
     ranges = np.zeros(len(rows.counts))
+    if 0 < (count := rows.counts.min()) == rows.counts.max() < SHORT:
+        by_position = [values[position::count] for position in range(count)]
+        return reduce(np.maximum, by_position) - reduce(np.minimum, by_position)
     first = rows.first[rows.counts > 0]
     ranges[rows.counts > 0] = np.maximum.reduceat(values, first) - np.minimum.reduceat(values, first)
     return ranges
 
 
-def _limit(x_ranges: Floats, y_ranges: Floats) -> Limit | None:
+def _limit(view: Levels | Rows, x_ranges: Floats) -> Limit | None:
     moves = x_ranges > 0
     count = int(MOST_UNITS * moves.sum()) + 1 + POOL
     if moves.sum() < 2 * count:
@@ -51,7 +56,9 @@ def _limit(x_ranges: Floats, y_ranges: Floats) -> Limit | None:
     largest = -np.sort(np.partition(-x_ranges, count)[:count])
     limits = FAR * np.convolve(largest, np.ones(POOL) / POOL, "valid")  # from the ranges that follow the first k
     beyond = np.flatnonzero(largest[: len(limits) - 1] > limits[1:])
-    y_per_x = np.median(thinned(y_ranges[moves])) / np.median(thinned(x_ranges[moves]))
+    some = thinned(np.flatnonzero(moves))
+    y_ranges = _ranges(Segments(view.rows.counts[some]), view.y[view.rows.rows_of(some)])
+    y_per_x = np.median(y_ranges) / np.median(x_ranges[some])
     return Limit(float(f"{limits[beyond[-1] + 1 if len(beyond) else 0]:.3g}"), float(f"{y_per_x:.3g}"))
 
 
@@ -81,10 +88,9 @@ def found_slips(view: Table, limits: dict[str, Limit] | None = None) -> tuple[Ta
     """The view's `about` then names them, and has the limits. By default those are learned from the view."""
     slips: list[Slip] = []
     learned = {}
-    y_ranges = _ranges(view.rows, view.y) if limits is None else view.y[:0]
     for name, x in zip(view.about.x, view.x.T, strict=True):
         ranges = _ranges(view.rows, x)
-        if limit := (_limit(ranges, y_ranges) if limits is None else limits.get(name)):
+        if limit := (_limit(view, ranges) if limits is None else limits.get(name)):
             learned[name] = Limit(*limit)
             slips += _slips(view, name, ranges, learned[name])
     about = replace(view.about, move_limits=dict(learned), mistyped=tuple(_described(view, each) for each in slips))

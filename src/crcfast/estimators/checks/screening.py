@@ -29,6 +29,7 @@ STILL_UNITS = 0.15  # of the units; if more never change their y, a mixture woul
 TELLING_CHANGES = 3  # that a unit needs before a y that never changes is more than chance
 CHECKED_ROWS = 20_000  # a check takes a sample of at least so many...
 CHECKED_UNITS = 300  # ...and so many units
+SCRAMBLE = 1000 * np.e  # irrational, so that round data have digits too
 
 
 def _has_dummy(names: tuple[str, ...], dummies: dict[str, str], bases: Bases) -> Mask:
@@ -85,7 +86,13 @@ def some_units(view: View) -> Rows:
     first = view.rows.first if isinstance(view, ByRow) else np.arange(0, len(y), view.y.shape[1])
     moves = (each[first + counts - 1] - each[first] if isinstance(view, ByRow) else each[first] for each in (x, y))
     x_move, y_move = (np.abs(each) / (np.abs(each).mean() or 1) for each in moves)
-    return Rows.of(view.subset(spread_over(x_move + np.pi * y_move, step)))
+    # Its digits far behind the point are as good as random, and picking by them needs no sorting.
+    chance = (x_move + np.pi * y_move) * SCRAMBLE
+    chance -= np.floor(chance)
+    units = np.flatnonzero(chance < 1 / step)
+    if not 1 / 2 < len(units) * step / view.n_units < 2:  # many units have one key
+        units = spread_over(chance, step)
+    return Rows.of(view.subset(units))
 
 
 def _absorptions(view: Rows) -> list[Absorption]:
@@ -128,7 +135,7 @@ def screened(given: AnyView) -> AnyView:
     some = some_units(view)
     view = _with_absorption(_with_kind_of_outcome(view), some)
     if isinstance(view, Rows):
-        view = without_absorbed(view)
+        view = without_absorbed(view, some)
     elif view.about.controls:
         view = _without_collinear_controls(view)
     return cast(AnyView, _with_common_x(view, some))

@@ -146,14 +146,14 @@ def _joint(
 
 
 def _support(view: Rows, found: RowFindings) -> Support:
-    sizes = {row: [capped(leverage)] for row, leverage in found.control_leverage.items()}
+    sizes = {row: [capped(leverage())] for row, leverage in found.control_leverage.items()}
     sizes[SLOPES] = [each.estimates.moves.astype(float) for each in found.slopes]
     for name, slope in zip(view.about.x, found.slopes, strict=True):
         for row, leverage in slope.moments.leverage.items():
             if row != "moment_mean":
-                sizes[of_slope(row, name) if view.n_slopes > 1 else row] = [leverage]
+                sizes[of_slope(row, name) if view.n_slopes > 1 else row] = [leverage()]
             elif view.cluster is not None:
-                sizes[SLOPES].append(capped(leverage))
+                sizes[SLOPES].append(capped(leverage()))
     return support_of(view, sizes)
 
 

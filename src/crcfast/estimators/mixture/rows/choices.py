@@ -8,6 +8,7 @@ import numpy as np
 from ....data.rows import Rows
 from ....helpers.arrays import Floats, Mask
 from ....helpers.errors import IdentificationError
+from ....helpers.segments import Segments
 from ....kernels.filter import RowTable
 from ..outcomes import outcome_of
 from ..requirements import check_stayers, is_enough_twice, refuse_lasting, refuse_noise_model, shows_pure_noise
@@ -25,13 +26,9 @@ class RowChoices(NamedTuple):
 
 def moves_in_both(table: RowTable) -> Mask:
     """(units, slopes)."""
-    rows = table.rows
-    position = rows.positions()
-    middle = rows.repeated(table.middle)
-    is_early = (position > 0) & (position < middle)
-    is_late = position > middle
-    moved = np.diff(table.x, axis=0, prepend=0) != 0
-    return np.column_stack([(rows.sums(each & is_early) > 0) & (rows.sums(each & is_late) > 0) for each in moved.T])
+    halves = Segments(np.c_[table.middle, table.rows.counts - table.middle].ravel())
+    moved = (np.append(False, x[1:] != x[:-1]) & halves.follows for x in table.x.T)
+    return np.column_stack([halves.sums(each).reshape(-1, 2).all(1) for each in moved])
 
 
 def errors_of(view: Rows, wanted: str | None) -> str:

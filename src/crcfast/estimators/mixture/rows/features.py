@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ....helpers.arrays import Floats, Indices, Mask
+from ....helpers.segments import Segments
 from ..transforms import CLIP, NormalScores, Standardizer, bumps, safe_log
 from ..unit_estimates import FeatureRows, Features
 from .tables import CenteredRows
@@ -21,6 +22,9 @@ class Description(NamedTuple):
     log_count: Floats  # (1, units): of its rows
     traits: Floats
     moves: Mask  # (slopes, units)
+    # The normal scores of the first and the third, once a `RowFeatureMap` has them. Every turn needs them.
+    size_scores: Floats | None = None
+    rise_scores: Floats | None = None
 
     @classmethod
     def of(cls, given: CenteredRows, traits: Floats, has_time: bool) -> "Description":
@@ -29,17 +33,19 @@ class Description(NamedTuple):
         rise = np.zeros(given.moves.T.shape)
         size = np.sqrt(2) * given.sizes().T  # between any two rows
         if has_time:
-            changes = np.diff(table.x.T, prepend=0)
-            changes[:, rows.first] = 0
-            size = np.sqrt([rows.dots(each, each) / np.maximum(rows.counts - 1, 1) for each in changes])
+            steps = Segments(rows.counts - 1)
+            changes = (rows.changes(x) for x in table.x.T)
+            size = np.sqrt([steps.dots(each, each) / np.maximum(steps.counts, 1) for each in changes])
             # x sums to zero, so its late sum is minus its early one.
-            is_late = rows.positions() >= rows.repeated(table.middle)
+            is_late = np.tile([False, True], len(rows.counts)).repeat(
+                np.c_[table.middle, rows.counts - table.middle].ravel()
+            )
             factor = 1 / np.maximum(rows.counts - table.middle, 1) + 1 / np.maximum(table.middle, 1)
             rise = np.array([rows.sums(x * is_late) * factor for x in table.x.T])
         return cls(safe_log(size), given.x_means.T, rise, np.log(rows.counts)[None], traits.T, given.moves.T)
 
     def at(self, units: Indices | slice) -> "Description":
-        return Description._make(values[:, units] for values in self)
+        return Description._make(None if values is None else values[:, units] for values in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +119,13 @@ class RowFeatureMap:
             elif isinstance(part, tuple):
                 yield from ((f"{name}[{place}]", each) for place, each in enumerate(part))
 
+    def scored(self, units: Description) -> Description:
+        if units.size_scores is not None:
+            return units
+        return units._replace(
+            size_scores=_lines(self.sizes, units.log_size), rise_scores=_lines(self.rises, units.rise)
+        )
+
     def _trait_scores(self, units: Description) -> Floats:
         return _lines(self.trait_ranks, _standard(units.traits, self.traits))
 
@@ -122,14 +135,14 @@ class RowFeatureMap:
     def for_noise(self, units: Description) -> Floats:
         if not self.noise_by_size:
             return _with_constant(self._trait_scores(units))
-        sizes = _lines(self.sizes, units.log_size)
+        sizes = cast(Floats, self.scored(units).size_scores)
         count = self.count.linear(units.log_count[0])
         return _with_constant(sizes, (sizes**2 - 1) / 2, count, self._trait_scores(units))
 
     def for_means(self, units: Description, log_noisiness: Floats) -> Floats:
         """Step 1's, which all slopes share. The traits come last."""
-        sizes = _lines(self.sizes, units.log_size)
-        rises = _lines(self.rises, units.rise)
+        units = self.scored(units)
+        sizes, rises = cast(tuple[Floats, Floats], (units.size_scores, units.rise_scores))
         traits = _standard(units.traits, self.traits)
         return _with_constant(sizes, (sizes**2 - 1) / 2, rises, self._noisiness(log_noisiness), traits)
 

@@ -12,14 +12,14 @@ from ....helpers.arrays import Floats, Indices
 from ...checks.noise import NoiseFit, fit_noise
 from ...checks.regressors import changes_histogram
 from ...estimate import Histogram, Regression
-from ...subsample import spread_over, standing_for_all, thinned
+from ...subsample import spread_over, standing_for_all, thinning_step
 from ..equal_slopes import EqualSlopes
 from ..outcomes import outcome_of
 from ..tuning import Mixture
 from ..unit_estimates import PILOT_UNITS, CommonInfluence, EstimatedPanel, UnitEstimates
 from .estimates import slope_estimates
 from .learning import stable_slopes_p
-from .moment_rows import Correlations, RowMoments, SlopeRows
+from .moment_rows import Correlations, Leverages, RowMoments, SlopeRows
 from .recentering import mean_shifts
 from .spread import equal_slopes, whole_step, within_variances
 from .step_one import RowStepOne, fit_rows
@@ -42,7 +42,7 @@ class RowFindings:
     first: RowStepOne
     slopes: list[SlopeFindings]
     controls: Regression
-    control_leverage: dict[str, Floats]
+    control_leverage: Leverages
     correlations: Correlations | None  # with several slopes
     stable_slopes_p: float | None
 
@@ -122,13 +122,14 @@ def find_in_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> Row
     units = first.units
     is_lasting = first.parameters.structure.is_lasting
     step = whole_step(units, first.weight)
-    rest = first.regression.design.left_of(first.regression.y, first.coefficients.delta)
+    rest = units.values
     within = within_variances(units, rest, first.weight, is_lasting, step)
     tests = equal_slopes(units, first.weight, is_lasting, view.cluster)
     shifts = mean_shifts(units, rest, first.weight, view.cluster)
     moments = RowMoments(first, view)
     stable_p = _stable_slopes_p(first, view)
-    later = thinned(view.rows.later)
+    later = np.arange(0, len(view.y), thinning_step(view.rows.n_later) | 1)
+    later = later[view.rows.follows[later]] if view.rows.follows[later].any() else view.rows.later
 
     def of_slope(k: int) -> SlopeFindings:
         estimates = slope_estimates(units, k)

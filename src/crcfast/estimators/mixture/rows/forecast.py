@@ -106,7 +106,7 @@ class RowErrors:
         table = units.table.without_weights()
         rows = table.rows
         residuals = combined(table, self.rest, less_effects(units.effects))
-        fitted_share = np.einsum("nab,nab->n", units.posterior.covariance, units.matrices) / rows.counts
+        fitted_share = np.einsum("nab,nab->n", units.posterior().covariance, units.matrices) / rows.counts
         left = (1 - fitted_share) * units.kept
         z = rows.times(
             innovations(table, units.variances.errors, residuals), 1 / np.sqrt(units.level * left.clip(LEAST_LEFT))

@@ -50,7 +50,7 @@ class RowLikelihood:
         level = (d * typical + own.left[:, -1, -1].clip(0)) / (d + freedom)
         for _ in range(LEVEL_STEPS):
             left = variances.integrated(grams, level).left
-            effects = Pulls.of(left, variances.effects(), level)
+            effects = Pulls.of(left, variances.effects, level)
             squares = left[:, -1, -1] - level * np.einsum("ne,ne->n", effects.score, effects.score)
             level = (d * typical + squares.clip(0)) / (d + (counts - 1 - effects.precision.sum(1)).clip(0))
         return level, freedom

@@ -1,6 +1,6 @@
 """The rows that step 1 gives by itself in a long table: moments, controls, projections and the slopes' correlations."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import combinations
@@ -21,6 +21,7 @@ from .spread import CovarianceEstimate
 from .step_one import RowStepOne
 
 LEAST_EIGENVALUE = 1e-3  # of the slopes' correlation matrix
+Leverages = dict[str, Callable[[], Floats]]  # by row
 
 
 class SlopeRows(NamedTuple):
@@ -30,7 +31,7 @@ class SlopeRows(NamedTuple):
     freedom: float  # of their intervals
     through_common: Floats  # each unit's influence on the mean slope by way of the common terms
     common_loads: Floats  # as `EstimatedPanel.pilot_common_loads`, for all units
-    leverage: dict[str, Floats]  # each unit's, on the mean and on each projection
+    leverage: Leverages  # each unit's, on the mean and on each projection
 
 
 class Correlations(NamedTuple):
@@ -60,7 +61,7 @@ class RowMoments:
         self.bearings.append(self.first.regression.bearing(direction, self._residuals))
         return self.bearings[-1].influence
 
-    def _leverages(self, rows: Iterable[str]) -> dict[str, Floats]:
+    def _leverages(self, rows: Iterable[str]) -> Leverages:
         return {row: bearing.leverage for row, bearing in zip(rows, self.bearings, strict=True)}
 
     def _common_loads(self, k: int, model: MeanModel, through_common: Floats) -> Floats:
@@ -112,7 +113,7 @@ class RowMoments:
             leverage=self._leverages(["moment_mean", *projection]),
         )
 
-    def controls(self) -> tuple[Regression, dict[str, Floats]]:
+    def controls(self) -> tuple[Regression, Leverages]:
         """With each unit's leverage on them."""
         names = self.view.about.controls
         response = self.first.units.shared.response

@@ -7,6 +7,7 @@ The prior on it is the root of its determinant, which keeps the estimate off the
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +78,8 @@ class VarianceParameters:
 
     def parts(self, theta: Floats) -> Parts:
         """Views, along the last axis."""
-        return Parts(*np.split(theta, np.cumsum(self._sizes)[:-1], axis=-1))
+        stops = accumulate(self._sizes)
+        return Parts(*(theta[..., stop - size : stop] for size, stop in zip(self._sizes, stops, strict=True)))
 
     def _filled(self, **values: float | Floats) -> Floats:
         theta = np.zeros(sum(self._sizes))

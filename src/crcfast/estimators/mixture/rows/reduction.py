@@ -15,7 +15,7 @@ from ....helpers.arrays import Floats, Indices
 from ....kernels.filter import RowTable, combined, innovations, unit_grams
 from ....kernels.sweep import Swept, sweep
 from .features import Description, RowFeatureMap
-from .variances import Pulls, Variances, around, less_effects, posterior_effects
+from .variances import Pulls, Variances, around, less_effects, posterior_effects, recombined
 
 # A row whose standardized innovation is z has the weight min(1, (TAIL + ORDINARY) / (TAIL + z²)), much as under
 # Student's t. On normal errors that costs little, and real ones have heavy tails.
@@ -53,16 +53,12 @@ class UnitGrams:
     kept: Floats  # κ
     matrices: Floats
     row_precision: Floats  # that of a typical row of the unit, at a level of 1
+    on_values: Floats | None = None  # once they are stretched: the coefficients on [Z, values] that give the new values
 
     @classmethod
-    def of(
-        cls, shared: Shared, description: Description, table: RowTable, values: Floats, kept: Floats | None = None
-    ) -> "UnitGrams":
+    def of(cls, shared: Shared, description: Description, table: RowTable, values: Floats) -> "UnitGrams":
         matrices, log_determinant = unit_grams(table, shared.variances.errors, values)
-        if kept is None:
-            kept = np.ones(len(matrices))
-        else:
-            matrices *= kept[:, None, None]
+        kept = np.ones(len(matrices))
         return cls(shared, description, table, values, kept, matrices, np.exp(-log_determinant / table.rows.counts))
 
     @property
@@ -121,19 +117,20 @@ class UnitGrams:
         """The matrices, around those means."""
         return around(self.matrices, self.mean_effects)
 
-    @cached_property
     def posterior(self) -> Swept:
         return self.variances.integrated(self.centered, self.level, with_covariance=True)
 
     @cached_property
     def effects(self) -> Floats:
         """The posterior means of the unit's intercept and slopes, were those normal."""
-        return self.mean_effects + posterior_effects(self.centered, self.posterior)
+        return self.mean_effects + posterior_effects(self.centered, self.posterior())
 
     @cached_property
     def pulls(self) -> Pulls:
         """On the slopes' means."""
-        return Pulls.of(self.posterior.left, self.table.columns.slopes, self.level)
+        return Pulls.of(
+            self.variances.integrated(self.centered, self.level).left, self.table.columns.slopes, self.level
+        )
 
     @cached_property
     def robust_weight(self) -> Floats:
@@ -174,10 +171,15 @@ class UnitGrams:
         loose = self.variances.integrated(self.centered, self.level / self.looseness, with_covariance=True)
         effects = posterior_effects(self.centered, loose)
         residuals = combined(table, self.values, less_effects(self.mean_effects + effects))
-        squares = table.rows.times(innovations(table, self.variances.errors, residuals) ** 2, 1 / self.level)
+        # In place, since a row's array can be most of the memory: max(1, (TAIL + z²) / (TAIL + ORDINARY)).
+        inflation = innovations(table, self.variances.errors, residuals)
+        del residuals
+        inflation *= inflation
+        table.rows.scale(inflation, 1 / (self.level * (TAIL + ORDINARY)))
         if (outlying := table.outlying()) is not None:
-            squares *= outlying
-        inflation = np.maximum(1, (TAIL + squares) / (TAIL + ORDINARY))
+            inflation *= outlying
+        inflation += TAIL / (TAIL + ORDINARY)
+        np.maximum(inflation, 1, out=inflation)
         if table.usual_inflation is not None:
             inflation *= table.usual_inflation
         return self.of(self.shared, self.description, replace(table, inflation=inflation), self.values)
@@ -186,8 +188,9 @@ class UnitGrams:
         """E[d(z weight) / dz] / E[weight]. Standard errors that take the weights as fixed are too small by this."""
         if (inflation := self.table.outlying()) is None:
             return 1.0
-        falls = np.where(inflation > 1, 2 - 2 * TAIL / ((TAIL + ORDINARY) * inflation), 0)
-        return float(np.average(1 - falls, weights=1 / inflation))
+        weights = 1 / inflation[inflation > 1]
+        falls = 2 - 2 * TAIL / (TAIL + ORDINARY) * weights
+        return float(1 - weights @ falls / (weights.sum() + len(inflation) - len(weights)))
 
     def stretched(self, kept: Floats) -> "UnitGrams":
         """values → fitted + (values - fitted) / κ."""
@@ -196,7 +199,9 @@ class UnitGrams:
         kept = np.maximum(kept, LEAST_KEPT)
         coefficients = self.effects * (1 - 1 / kept)[:, None]
         coefficients[:, -1] = 1 / kept
-        return self.of(self.shared, self.description, self.table, combined(self.table, self.values, coefficients), kept)
+        matrices = recombined(self.matrices, coefficients)
+        matrices *= kept[:, None, None]
+        return replace(self, kept=kept, matrices=matrices, on_values=coefficients)
 
 
 def reduced(

@@ -6,23 +6,24 @@ P is the precision of a unit's rows with its intercept and its slopes integrated
 a slope's mean, an anchor holds their effects orthogonal to that x.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from ....helpers.arrays import Floats, Mask
+from ....helpers.arrays import Floats, Indices, Mask
 from ....kernels.filter import Solved, combined, precision_times
 from ...absorbing import CommonDesign, Preconditioner, conjugate_gradients
 from ...linear import inverse_root, pseudo_inverse
 from .reduction import UnitGrams
 
 TOLERANCE = 1e-3  # in standard errors, about
-INFLUENCE_TOLERANCE = 1e-4  # relative
+INFLUENCE_TOLERANCE = 1e-3  # relative
 STIFFNESS = 10.0  # of an anchor, against what little the data say where x is not quite common
+JITTER = 1e-9  # of a variance, which keeps a matrix positive definite
 HELD_AT_ZERO = 1e3  # a ridge, for each unit
 
 
@@ -38,7 +39,7 @@ class Bearing(NamedTuple):
     """How each unit bears on one combination of the coefficients."""
 
     influence: Floats
-    leverage: Floats  # before its sampling weight
+    leverage: Callable[[], Floats]  # before its sampling weight. It costs a pass, and few rows need it
     covariance: CommonCoefficients  # of all coefficients with the combination, under the model
 
 
@@ -52,6 +53,7 @@ class CommonRegression:
     absorbed_traits: tuple[
         tuple[int, int], ...
     ] = ()  # a slope and a trait that they do, which then has no effect on it
+    periods: tuple[Indices, Floats] | None = None  # as `period_levels` gives them
     held: Mask | None = None  # the entries of δ that are not to move. The means then do not either
 
     @cached_property
@@ -93,7 +95,25 @@ class CommonRegression:
         if self.held is not None:
             size = self.units.shared.means.size + len(common.dense)
             return Preconditioner(np.zeros((size, size)), common.diagonal * ~self.held[len(common.dense) :])
-        return common._replace(dense=block_diag(inverse_root(self.means_system), common.dense))
+        root = common._replace(dense=block_diag(inverse_root(self.means_system), common.dense))
+        if self.periods is None or self.units.table.gap is None:
+            return root
+        places, times = self.periods
+        return root._replace(correlated=(places, self._errors_root(times)))
+
+    def _errors_root(self, times: Floats) -> Floats:
+        """L, where L L' is a typical unit's R at these times, scaled to a determinant of 1.
+
+        Period effects err as the mean of the units' errors does, so without it persistent errors take many steps.
+        """
+        errors = self.units.variances.errors
+        squares = np.median(np.exp(2 * self.units.description.log_size), axis=1)
+        stationary = (errors.shock + errors.by_move @ squares) / (1 - errors.persistence**2)
+        covariance = stationary * errors.persistence ** np.abs(times[:, None] - times)
+        root = np.linalg.cholesky(
+            covariance + np.eye(len(times)) * (errors.white + errors.by_level.sum() + JITTER * stationary)
+        )
+        return root / np.exp(np.log(root.diagonal()).mean())
 
     @cached_property
     def _anchors(self) -> Floats:
@@ -110,7 +130,8 @@ class CommonRegression:
         table = self.units.table
         effects = self.units.mean_features @ coefficients.means.T @ table.columns.slopes
         effects[:, table.columns.values] = -1
-        return combined(table, self.design.left_of(None, coefficients.delta), effects)
+        fitted = self.design.left_of(None, coefficients.delta)
+        return combined(table, fitted, effects, out=fitted)
 
     @cached_property
     def _covariance(self) -> Floats:
@@ -121,9 +142,11 @@ class CommonRegression:
         ).covariance
 
     def _weighed(self, values: Floats) -> Solved:
-        """P values."""
+        """P values, written over them, since such arrays are most of a large table's memory."""
         units = self.units
-        return precision_times(units.table, units.variances.errors, values, self._covariance, self.weight / units.level)
+        return precision_times(
+            units.table, units.variances.errors, values, self._covariance, self.weight / units.level, out=values
+        )
 
     def _totals(self, weighed: Solved) -> Floats:
         """D' times that."""
@@ -140,12 +163,13 @@ class CommonRegression:
 
     def solve(self, start: CommonCoefficients) -> CommonCoefficients:
         flat = start.flat()
-        target = self._totals(self._weighed(self.y - self._fitted(start))) - self._penalty(flat)
+        target = self._totals(self.residuals(start)) - self._penalty(flat)
         return self._split(flat + conjugate_gradients(self._system, target, self._root, TOLERANCE))
 
     def residuals(self, coefficients: CommonCoefficients) -> Solved:
         """P (y - D coefficients)."""
-        return self._weighed(self.y - self._fitted(coefficients))
+        fitted = self._fitted(coefficients)
+        return self._weighed(np.subtract(self.y, fitted, out=fitted))
 
     def bearing(self, direction: CommonCoefficients, residuals: Solved) -> Bearing:
         """With a = system⁻¹ direction, a unit's influence is (D a)'P residual, and its leverage sqrt((D a)'P D a).
@@ -155,10 +179,14 @@ class CommonRegression:
         target = direction.flat()
         tolerance = INFLUENCE_TOLERANCE * float(np.linalg.norm(self._root.transposed_times(target)))
         solved = self._split(conjugate_gradients(self._system, target, self._root, tolerance))
+        influence = self.design.rows.dots(self._fitted(solved), residuals.by_row) / np.sqrt(self.units.kept)
+        return Bearing(influence, partial(self._leverage, solved), solved)
+
+    def _leverage(self, solved: CommonCoefficients) -> Floats:
         fitted = self._fitted(solved)
-        rows = self.design.rows
-        squares = rows.dots(fitted, self._weighed(fitted).by_row).clip(0) / self.sampling_weight
-        return Bearing(rows.dots(fitted, residuals.by_row) / np.sqrt(self.units.kept), np.sqrt(squares), solved)
+        return np.sqrt(
+            self.design.rows.dots(fitted, self._weighed(fitted.copy()).by_row).clip(0) / self.sampling_weight
+        )
 
     def direct_covariance(self, direction: Floats) -> Floats:
         """Of the means with a (slopes, features) combination of them, if the common terms were known."""

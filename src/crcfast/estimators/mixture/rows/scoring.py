@@ -104,7 +104,7 @@ class LearnedRows:
     def score(self, given: View, with_later_waves: bool) -> ScoredRows:
         view, places, counts, waves = self.encoding.apply(given, self.factors, with_later_waves)
         rows = self.scales.apply(CenteredRows.of(view, self.is_serial))
-        description = Description.of(rows, view.units.traits, self.encoding.has_time)
+        description = self.shared.features.scored(Description.of(rows, view.units.traits, self.encoding.has_time))
         design = CommonDesign.of(view)
         known = [saved.places(factor) for saved, factor in zip(self.factors, view.factors, strict=True)]
         effects = [np.append(saved.effects, 0)[place] for saved, place in zip(self.factors, known, strict=True)]

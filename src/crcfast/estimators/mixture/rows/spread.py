@@ -148,7 +148,7 @@ def _excess(units: UnitGrams, k: int, weight: Floats, cluster: Indices | None) -
     variances = units.variances
     others = variances.covariance.copy()
     others[k] = others[:, k] = 0
-    left = sweep(units.centered, variances.intercept, variances.effects(others), units.level).left
+    left = sweep(units.centered, variances.intercept, variances.effects_with(others), units.level).left
     own = Pulls.of(left, variances.columns.slopes[[k]], units.level)
     precision = np.where(units.description.moves[k], own.precision[:, 0].clip(0), 0)
     score = np.where(precision > 0, own.score[:, 0] + precision * units.means[:, k], 0)

@@ -1,20 +1,22 @@
 """Runs step 1 on a long table. Each turn fits the common terms by GLS, and then the variance components to the rest.
 
-Those are few, so a large table learns them on a sample of its units.
+Those are few, so a large table learns them on a sample of its units. If the common terms are few as well, it takes all
+turns there, and only fits those terms once more on the whole.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....data.rows import Rows
 from ....helpers.arrays import Floats, Indices
-from ....kernels.filter import combined
+from ....kernels.filter import RowTable, combined
 from ....kernels.summaries import effective_count, median, spread
-from ...absorbing import CommonDesign, kept_shares
+from ...absorbing import CommonDesign, kept_shares, period_levels
 from ...protocol import CommonSlope
 from ...subsample import spread_over
 from ...within import anchored_columns
@@ -23,7 +25,7 @@ from ..shared_shift import shared_shift
 from ..tuning import Mixture
 from .choices import RowChoices, choose, errors_of
 from .features import Description, RowFeatureMap
-from .learning import learn
+from .learning import Learned, learn
 from .likelihood import RowLikelihood
 from .parameters import Structure, VarianceParameters
 from .reduction import Shared, UnitGrams, reduced
@@ -34,6 +36,8 @@ from .variances import Pulls, less_effects
 TOLERANCES = (3.0, 1.0, 0.2)  # of each turn's variance components, in standard errors
 SAMPLE_ROWS = 100_000  # give those components to a few percent...
 SAMPLE_UNITS = (500, 8000)  # ...if they are of at least so many units. More than the second would add little
+PILOT_SAVING = 2  # times the sample's units, from which a table takes all turns on that sample...
+ROWS_FOR_EACH = 50  # ...if it has so many rows for each common term
 START_LOG_SD = -0.5  # under the reference, which includes the noise of the units' own slopes
 START_FREEDOM_LOG = 1.5  # the levels differ about as in real panels
 
@@ -87,7 +91,11 @@ def _sample(given: CenteredRows) -> Indices:
 
 def _likelihood(units: UnitGrams, sample: Indices) -> RowLikelihood:
     table, rows = units_of(units.table, sample)
-    values = combined(table, units.values[rows], less_effects(units.mean_effects[sample]))
+    coefficients = less_effects(units.mean_effects[sample])
+    if units.on_values is not None:
+        coefficients[:, -1] = 0
+        coefficients += units.on_values[sample]
+    values = combined(table, units.values[rows], coefficients)
     return RowLikelihood(table, values, units.kept[sample], units.noise_features[sample])
 
 
@@ -95,11 +103,6 @@ def _reference(given: CenteredRows, weight: Floats) -> Floats:
     """A robust variance of the units' own slopes."""
     own = own_slopes(given.table, given.y)
     return np.array([spread(own[moves, k], weight[moves]) ** 2 or 1.0 for k, moves in enumerate(given.moves.T)])
-
-
-def _with_variances(units: UnitGrams, parameters: VarianceParameters, theta: Floats, values: Floats) -> UnitGrams:
-    shared = replace(units.shared, variances=parameters.variances(theta))
-    return UnitGrams.of(shared, units.description, units.table, values)
 
 
 def _with_noisiness(units: UnitGrams, weight: Floats) -> UnitGrams:
@@ -131,90 +134,163 @@ def _shifts(units: UnitGrams, weight: Floats, cluster: Indices | None) -> Floats
     )
 
 
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """The units that a turn works on: all, or a pilot sample."""
+
+    view: Rows
+    given: CenteredRows
+    description: Description
+    weight: Floats
+
+    @cached_property
+    def design(self) -> CommonDesign:
+        return CommonDesign.of(self.view)
+
+    @cached_property
+    def _constraints(self) -> dict[str, Any]:
+        about = self.view.about
+        absorbed_traits = tuple(
+            (k, j)
+            for (k, name), (j, trait) in product(enumerate(about.x), enumerate(about.traits))
+            if f"{name}:{trait}" in about.unidentified
+        )
+        anchored = [column for column in anchored_columns(self.view) if column.any()]
+        return {"anchored": anchored, "absorbed_traits": absorbed_traits, "periods": period_levels(self.view)}
+
+    def at(self, units: Indices) -> "_Part":
+        return _Part(self.view.subset(units), self.given.at(units), self.description.at(units), self.weight[units])
+
+    def without_shifts(self, shifts: Floats) -> "_Part":
+        if not shifts.any():
+            return self
+        return replace(self, given=self.given._replace(y=without_shifts(self.given.table, self.given.y, shifts)))
+
+    def rest(self, delta: Floats) -> Floats:
+        return self.design.left_of(self.given.y, delta)
+
+    def grams(self, shared: Shared, table: RowTable, delta: Floats) -> UnitGrams:
+        return UnitGrams.of(shared, self.description, table, self.rest(delta))
+
+    def common_terms(self, units: UnitGrams, delta: Floats) -> tuple[CommonRegression, CommonCoefficients]:
+        units = _with_noisiness(units, self.weight)
+        regression = CommonRegression(units, self.design, self.given.y, self.weight, **self._constraints)
+        return regression, regression.solve(CommonCoefficients(units.shared.means, delta))
+
+    def kept(self, precision: Floats, level_weights: list[Floats]) -> Floats:
+        return kept_shares(self.view.rows, self.view.factors, precision, level_weights)
+
+
+class _Turned(NamedTuple):
+    """Where the turns end."""
+
+    units: UnitGrams
+    delta: Floats
+    shifts: Floats
+    likelihood: RowLikelihood
+    learned: Learned
+
+
+def _first_grams(part: _Part, features: RowFeatureMap, parameters: VarianceParameters) -> tuple[UnitGrams, Floats]:
+    """With the first θ."""
+    theta = parameters.prior_mean.copy()
+    parameters.parts(theta).log_sds[:] = START_LOG_SD
+    parameters.parts(theta).freedom[:] = START_FREEDOM_LOG
+    n_features = features.for_means(part.description.at(slice(1)), np.zeros(1)).shape[1]
+    is_robust = not outcome_of(part.view.about).is_linear
+    shared = Shared(parameters.variances(theta), features, np.zeros((part.view.n_slopes, n_features)), is_robust)
+    units = UnitGrams.of(shared, part.description, part.given.table, part.given.y)
+    parameters.parts(theta).noise[0] = _first_level(units, part.weight)
+    return replace(units, shared=replace(shared, variances=parameters.variances(theta))), theta
+
+
+def _turns(
+    part: _Part, sample: Indices, features: RowFeatureMap, parameters: VarianceParameters, tick: Callable[[], object]
+) -> _Turned:
+    structure = parameters.structure
+    units, theta = _first_grams(part, features, parameters)
+    delta: Floats = np.zeros(part.design.width)
+    shifts: Floats = np.zeros(part.view.n_slopes)
+    for turn, tolerance in enumerate(TOLERANCES):
+        regression, (means, delta) = part.common_terms(units, delta)
+        shared = replace(regression.units.shared, means=means)
+        units = part.grams(shared, units.table, delta)
+        if turn:
+            units = units.with_outliers_inflated()
+        elif (
+            structure.has_halves
+            and (shifts := _shifts(units, part.weight, part.view.cluster) * structure.is_lasting).any()
+        ):
+            part = part.without_shifts(shifts)
+            units = part.grams(shared, units.table, delta)
+        precision = 1 / units.level
+        units = units.stretched(part.kept(precision, part.design.level_weights(precision)))
+        likelihood = _likelihood(units, sample)
+        weight = (part.weight * units.robust_weight * units.kept)[sample]
+        learned = learn(likelihood, parameters, weight, theta, tolerance)
+        theta = learned.theta
+        units = UnitGrams.of(
+            replace(shared, variances=parameters.variances(theta)), part.description, units.table, units.values
+        )
+        tick()
+    return _Turned(units, delta, shifts, likelihood, learned)
+
+
+def _can_pilot(view: Rows, sample: Indices) -> bool:
+    """Whether the sample is much smaller than the table, and can estimate the common terms by itself."""
+    n_common = view.controls.width + sum(len(factor.labels) for factor in view.factors)
+    return PILOT_SAVING * len(sample) <= view.n_units and ROWS_FOR_EACH * n_common <= view.counts[sample].sum()
+
+
 def fit_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> RowStepOne:
     """`tick` is called after each turn."""
     choices, given, weight = RowStart.of(view, method)
     tuning = choices.tuning
-    scales = RowScales.learn(given, weight)
+    sample = _sample(given)
+    # A rare x may not move in the sample.
+    telling = sample if given.moves[sample].sum(0).min() >= SAMPLE_UNITS[0] / 2 else np.arange(view.n_units)
+    scales = RowScales.learn(given.at(telling), weight[telling])
     given = scales.apply(given)
     description = Description.of(given, view.units.traits, has_time=view.time is not None)
     features = RowFeatureMap.learn(description, weight, noise_by_size=tuning.noise_model != "constant")
-    is_robust = not outcome_of(view.about).is_linear
-    one_unit = description.at(slice(1))
+    whole = _Part(view, given, features.scored(description), weight)
     structure = Structure(
         is_serial=tuning.errors == "ar1" and choices.has_pure_noise,
         is_lasting=choices.can_tell & (tuning.slopes == "lasting"),
         has_halves=view.time is not None,
-        has_own_levels=tuning.noise_model == "unit" and is_robust,
-        n_noise_features=features.for_noise(one_unit).shape[1],
+        has_own_levels=tuning.noise_model == "unit" and not outcome_of(view.about).is_linear,
+        n_noise_features=features.for_noise(description.at(slice(1))).shape[1],
     )
-    parameters = VarianceParameters(structure, _reference(given, weight))
-    theta = parameters.prior_mean.copy()
-    parameters.parts(theta).log_sds[:] = START_LOG_SD
-    parameters.parts(theta).freedom[:] = START_FREEDOM_LOG
-    means: Floats = np.zeros((view.n_slopes, features.for_means(one_unit, np.zeros(1)).shape[1]))
-    shared = Shared(parameters.variances(theta), features, means, is_robust)
-    units = UnitGrams.of(shared, description, given.table, given.y)
-    parameters.parts(theta).noise[0] = _first_level(units, weight)
-    units = replace(units, shared=replace(shared, variances=parameters.variances(theta)))
+    parameters = VarianceParameters(structure, _reference(given.at(telling), weight[telling]))
 
-    design = CommonDesign.of(view)
-    anchored = anchored_columns(view)
-    absorbed_traits = tuple(
-        (k, j)
-        for (k, name), (j, trait) in product(enumerate(view.about.x), enumerate(view.about.traits))
-        if f"{name}:{trait}" in view.about.unidentified
-    )
-    sample = _sample(given)
-    delta: Floats = np.zeros(design.width)
+    has_pilot = telling is sample and _can_pilot(view, sample)
+    if has_pilot:
+        turned = _turns(whole.at(sample), np.arange(len(sample)), features, parameters, tick)
+    else:
+        turned = _turns(whole, sample, features, parameters, tick)
+    whole = whole.without_shifts(turned.shifts)
+    units = turned.units
+    if has_pilot:
+        units = whole.grams(units.shared, given.table, turned.delta).with_outliers_inflated()
 
-    def common_terms(units: UnitGrams, delta: Floats) -> tuple[CommonRegression, CommonCoefficients]:
-        units = _with_noisiness(units, weight)
-        regression = CommonRegression(units, design, given.y, weight, anchored, absorbed_traits)
-        return regression, regression.solve(CommonCoefficients(units.shared.means, delta))
-
-    for turn, tolerance in enumerate(TOLERANCES):
-        regression, (means, delta) = common_terms(units, delta)
-        shared = replace(regression.units.shared, means=means)
-        units = UnitGrams.of(shared, description, units.table, design.left_of(given.y, delta))
-        if turn:
-            units = units.with_outliers_inflated()
-        elif structure.has_halves and (shifts := _shifts(units, weight, view.cluster) * structure.is_lasting).any():
-            scales = replace(scales, shifts=shifts * scales.y_unit / scales.x_unit)
-            given = given._replace(y=without_shifts(given.table, given.y, shifts))
-            units = UnitGrams.of(shared, description, units.table, design.left_of(given.y, delta))
-        rest = units.values
-        precision = 1 / units.level
-        units = units.stretched(kept_shares(view.rows, view.factors, precision, design.level_weights(precision)))
-        likelihood = _likelihood(units, sample)
-        sample_weight = (weight * units.robust_weight * units.kept)[sample]
-        theta, converged = learn(likelihood, parameters, sample_weight, theta, tolerance)
-        units = _with_variances(units, parameters, theta, rest)
-        tick()
-
-    regression, coefficients = common_terms(units, delta)
-    level_weights = design.level_weights(1 / regression.units.level)
+    units = replace(units, values=np.empty(0))  # the regression keeps these units, and needs only their matrices
+    regression, coefficients = whole.common_terms(units, turned.delta)
+    level_weights = whole.design.level_weights(1 / regression.units.level)
     shared = replace(regression.units.shared, means=coefficients.means, response=regression.units.response())
-    units = reduced(
-        shared,
-        description,
-        given.table,
-        design.left_of(given.y, coefficients.delta),
-        lambda precision: kept_shares(view.rows, view.factors, precision, level_weights),
-    )
+    kept_at = partial(whole.kept, level_weights=level_weights)
     return RowStepOne(
-        choices,
-        scales,
-        weight,
-        regression,
-        coefficients,
-        level_weights,
-        units,
-        sample,
-        likelihood,
-        parameters,
-        theta,
-        converged,
+        choices=choices,
+        scales=replace(scales, shifts=turned.shifts * scales.y_unit / scales.x_unit),
+        weight=weight,
+        regression=regression,
+        coefficients=coefficients,
+        level_weights=level_weights,
+        units=reduced(shared, whole.description, given.table, whole.rest(coefficients.delta), kept_at),
+        sample=sample,
+        likelihood=turned.likelihood,
+        parameters=parameters,
+        theta=turned.learned.theta,
+        converged=turned.learned.converged,
     )
 
 

@@ -26,7 +26,7 @@ def white_errors(n_slopes: int) -> ErrorLaw:
 def _middle(rows: Segments, gap: Floats | None) -> Indices:
     """The late half starts at the middle row. If that shares its time, it starts at the nearest change of time."""
     middle = (rows.counts + 1) // 2
-    if gap is None or gap[rows.later].all():
+    if gap is None or not (rows.follows & (gap == 0)).any():
         return middle
     position = rows.positions()
     distance = np.where((gap > 0) & (position > 0), np.abs(position - rows.repeated(middle) + 0.25), np.inf)
@@ -49,11 +49,18 @@ class CenteredRows(NamedTuple):
         rows = view.rows
         moves = view.moves()
         x_means = np.column_stack([rows.sums(x) for x in view.x.T]) / rows.counts[:, None]
-        x = np.column_stack([rows.times(rows.centered(x), moves[:, k].astype(float)) for k, x in enumerate(view.x.T)])
+        x = rows.repeated(x_means)
+        np.subtract(view.x, x, out=x)
+        if not moves.all():
+            x *= rows.repeated(moves)
         gap = None if view.time is None else np.diff(view.time, prepend=0)
         noise = view.noise_ratios()
         table = RowTable(rows, x, _middle(rows, gap), gap if by_time else None, noise, noise)
         return cls(table, rows.centered(view.y), moves, x_means)
+
+    def at(self, units: Indices) -> "CenteredRows":
+        table, rows = units_of(self.table, units)
+        return CenteredRows(table, self.y[rows], self.moves[units], self.x_means[units])
 
     def sizes(self) -> Floats:
         """(units, slopes): the root mean square of x."""
@@ -117,7 +124,8 @@ class RowScales:
         return cls(removed, _typical(y_sizes, weight), x_unit, shifts=np.zeros(len(removed)))
 
     def apply(self, given: CenteredRows) -> CenteredRows:
-        y = without_shifts(given.table, given.y - given.table.x @ self.removed, self.shifts) / self.y_unit
+        y = without_shifts(given.table, given.y - given.table.x @ self.removed, self.shifts)
+        y /= self.y_unit
         table = replace(given.table, x=given.table.x / self.x_unit)
         return CenteredRows(table, y, given.moves, given.x_means / self.x_unit)
 

@@ -1,6 +1,7 @@
 """The model's variance components, and the effects that they give each unit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,14 +38,17 @@ class Variances:
         sds = np.tile(np.sqrt(self.by_half), 2)
         return (sds[:, None] * self.columns.directions(self.columns.halves))[sds > 0]
 
-    def effects(self, covariance: Floats | None = None) -> Floats:
-        """Of v, and of permanent slopes with this covariance; by default their own."""
-        permanent = root_of(self.covariance if covariance is None else covariance) @ self.columns.slopes
-        return np.vstack([permanent, self.transitory_effects()])
+    def effects_with(self, covariance: Floats) -> Floats:
+        """Of v, and of permanent slopes with this covariance."""
+        return np.vstack([root_of(covariance) @ self.columns.slopes, self.transitory_effects()])
+
+    @cached_property
+    def effects(self) -> Floats:
+        return self.effects_with(self.covariance)
 
     def integrated(self, grams: Floats, level: Floats, *, with_covariance: bool = False) -> Swept:
         """Without the unit's intercept and any of its slopes."""
-        return sweep(grams, self.intercept, self.effects(), level, with_covariance=with_covariance)
+        return sweep(grams, self.intercept, self.effects, level, with_covariance=with_covariance)
 
 
 class Pulls(NamedTuple):
@@ -59,8 +63,11 @@ class Pulls(NamedTuple):
     @classmethod
     def of(cls, left: Floats, directions: Floats, level: Floats) -> "Pulls":
         n, size, _ = left.shape
-        along = (left.reshape(-1, size) @ directions.T).reshape(n, size, -1) / level[:, None, None]
-        return cls(along[:, -1], np.tensordot(along, directions, (1, 1)))
+        count = len(directions)
+        # One product gives both: each of its columns is a pair of directions, or a direction and the values.
+        pairs = np.einsum("ka,jb->abkj", np.vstack([directions, np.eye(size)[-1]]), directions).reshape(size * size, -1)
+        both = (left.reshape(n, -1) @ pairs / level[:, None]).reshape(n, count + 1, count)
+        return cls(both[:, -1], both[:, :-1])
 
     @property
     def precision(self) -> Floats:
@@ -82,7 +89,11 @@ def less_effects(effects: Floats) -> Floats:
 
 def around(grams: Floats, effects: Floats) -> Floats:
     """The Gram matrices, had the values lost these effects first."""
-    coefficients = less_effects(effects)
+    return recombined(grams, less_effects(effects))
+
+
+def recombined(grams: Floats, coefficients: Floats) -> Floats:
+    """Likewise, had they been this combination of [Z, values]."""
     products = np.einsum("nab,nb->na", grams, coefficients)
     products[:, -1] = np.einsum("na,na->n", products, coefficients)
     shifted = grams.copy()
