@@ -8,7 +8,8 @@ from scipy import stats
 
 import crcfast
 from crcfast import Mixture
-from crcfast.estimators.mixture.law import optimizer
+from crcfast.estimators.mixture.law import optimizer, step_two
+from crcfast.estimators.mixture.law.geodesic import Geodesic
 from crcfast.estimators.mixture.law.penalties import Prior
 from crcfast.estimators.mixture.waves import step_one
 from crcfast.kernels.likelihood import Likelihood
@@ -111,10 +112,10 @@ def test_a_large_panel_starts_from_a_pilot_and_ends_where_all_units_would(waves,
     assert_close(piloted.stats(), [MEAN, SD**2], 0.02)
 
 
-@pytest.mark.parametrize(("bend", "tolerance"), [(3.0, 0.3), (0.0, 3.0)])
-def test_a_large_fit_comes_nearer_to_the_optimum_if_its_shape_is_bent(bend, tolerance):
+@pytest.mark.parametrize(("pace", "tolerance"), [(optimizer.FROM_SCRATCH, 0.1), (optimizer.FROM_PILOT, 3.0)])
+def test_a_search_ends_at_the_first_gain_below_its_tolerance(pace, tolerance):
     """The outer product is four times the curvature, so each step leaves 9/16 of the gain that the last one saw."""
-    optimum, curvature = np.array([bend, 1.0]), 1000.0
+    optimum, curvature = np.array([3.0, 1.0]), 1000.0
 
     def evaluate(theta, _):
         gap = optimum - theta
@@ -131,9 +132,56 @@ def test_a_large_fit_comes_nearer_to_the_optimum_if_its_shape_is_bent(bend, tole
         curve_block=0,
         skew_block=0,
     )
-    found = optimizer.maximize(evaluate, prior, optimum - [0, 1], np.ones(1), 1.0, 100, optimizer.FROM_PILOT)
+    found = optimizer.maximize(optimizer.Problem(evaluate, prior, 1.0, None), optimum - [0, 1], np.ones(1), 100, pace)
     assert found.converged
     assert tolerance / 2 < curvature * (found.theta[1] - 1) ** 2 / 4 < tolerance
+
+
+def test_bent_steps_reach_a_sharp_shape_in_far_fewer_steps_and_on_any_threads(monkeypatch):
+    rng, shape = np.random.default_rng(0), (9000, 3)
+    x = rng.normal(size=shape)
+    panel = panel_of_levels(x * rng.gamma(2, 0.5, (shape[0], 1)) + 0.2 * rng.normal(size=shape), x)
+    bent = crcfast.fit(panel, method="mixture", n_threads=1)
+    assert crcfast.fit(panel, method="mixture", n_threads=3).tidy().equals(bent.tidy())
+    monkeypatch.setattr(step_two, "BENDING_UNITS", np.inf)
+    straight = fit(panel)
+    assert bent.diagnostics["iterations"] < straight.diagnostics["iterations"] / 2
+
+    grid = np.linspace(-1, 6, 701)
+    errors = [np.mean((each.pdf(grid) - stats.gamma.pdf(grid, 2, scale=0.5)) ** 2) for each in (bent, straight)]
+    assert errors[0] < 1.3 * errors[1]
+
+
+def test_the_end_of_a_long_tail_is_no_group_of_far_slopes():
+    rng, shape = np.random.default_rng(0), (20_000, 3)
+    x = rng.normal(size=shape)
+    panel = panel_of_levels(x * rng.gamma(2, 0.5, (shape[0], 1)) + 0.1 * rng.normal(size=shape), x)
+    assert not fit(panel).diagnostics["has_far_slopes"]
+
+
+def test_a_bent_step_undoes_a_move_of_the_location_by_the_curve(monkeypatch):
+    """Each unit's likelihood should change as its scores foresee, which a bent step comes much nearer to."""
+    seen = []
+    original = Geodesic.bent
+    monkeypatch.setattr(Geodesic, "bent", lambda *given: seen.append(given[:2]) or original(*given))
+    monkeypatch.setattr(step_two, "BENDING_UNITS", 0)
+    fit(panel_of_levels(*levels(3, 1500)[:2]))
+    geodesic, theta = seen[-1]
+    parameters, sample = geodesic.parameters, geodesic.sample
+    outer = parameters.evaluate(sample, geodesic.shares, theta, True).outer
+    curve, step = parameters.places.curve, np.zeros(len(theta))
+    step[parameters.places.mean_level] = 0.3
+    ridge = 1e-6 * np.eye(len(theta))
+    step[curve] = -np.linalg.solve((outer + ridge)[curve, curve], (outer @ step)[curve])
+
+    def values(theta):
+        units = [sample.at(np.array([i])) for i in range(0, len(sample.x), 5)]
+        return np.array([parameters.evaluate(unit, np.ones(1), theta, False).value for unit in units])
+
+    foreseen = values(theta) + (values(theta + 1e-5 * step) - values(theta)) / 1e-5
+    steps = step, original(geodesic, theta, step, ridge)
+    straight, bent = (np.std(values(theta + each) - foreseen) for each in steps)
+    assert bent < straight / 3
 
 
 def test_a_controls_coefficient_is_in_the_users_units():

@@ -4,7 +4,8 @@
 
 Steps are Newton's on the outer product of the units' scores (BHHH). That is a poor Hessian in directions that the data
 barely inform, so it is damped as Levenberg and Marquardt do, and the curvature that recent steps showed it to lack
-is added to it. A step's *gain* is gradient'step: twice the log likelihood that it promises.
+is added to it. In a large panel, `geodesic` then bends each step.
+A step's *gain* is gradient'step: twice the log likelihood that it promises.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ import numpy as np
 from ....helpers.arrays import Floats
 from ....kernels.likelihood import Likelihood
 from ...linear import inverse_of, solve_positive
+from .geodesic import Geodesic
 from .penalties import Prior, Strengths
 
 LEAST_DAMPING = 0.05  # about the weakest prior's precision
@@ -34,29 +36,33 @@ class Finish(NamedTuple):
 
     gain: float
     freedom: float  # the most that a block's degrees of freedom still move
-    least_damping: float = 0.0  # per unit
 
 
 class Pace(NamedTuple):
     first_damping: float  # per unit
     free_steps: int  # before the strengths start to move
     updates: int  # of the strengths, for each evaluation
-    if_bent: Finish  # such a shape gains its detail in many small steps
-    if_plain: Finish
+    finish: Finish
+    plain_damping: float = (
+        0.0  # per unit: the least, where the curve is plain. A bent shape gains its detail in long steps
+    )
 
 
 CLOSE = Finish(gain=0.1, freedom=0.1)  # within a third of a standard error, in the worst direction
-FROM_SCRATCH = Pace(first_damping=1e-2, free_steps=2, updates=1, if_bent=CLOSE, if_plain=CLOSE)
-ON_PILOT = FROM_SCRATCH._replace(if_plain=Finish(gain=2.0, freedom=0.5))  # all units move the optimum by more
+FROM_SCRATCH = Pace(first_damping=1e-2, free_steps=2, updates=1, finish=CLOSE)
+WITH_BENT_STEPS = FROM_SCRATCH._replace(finish=Finish(gain=0.25, freedom=0.2))  # they are longer, and so is the last
 # Evaluations are dear here. The outer product comes from a sample, which cannot see what one unit in 40,000 decides, so
 # damping stands in for that.
 FROM_PILOT = Pace(
-    first_damping=1e-4,
-    free_steps=0,
-    updates=6,
-    if_bent=Finish(gain=0.3, freedom=0.5),
-    if_plain=Finish(gain=3.0, freedom=0.5, least_damping=2.5e-5),
+    first_damping=1e-5, free_steps=0, updates=12, finish=Finish(gain=3.0, freedom=0.5), plain_damping=1e-5
 )
+
+
+class Problem(NamedTuple):
+    evaluate: Evaluate
+    prior: Prior
+    n: float  # units, which the damping is scaled by
+    geodesic: Geodesic | None  # None for straight steps
 
 
 class Optimum(NamedTuple):
@@ -76,15 +82,16 @@ class _Proposal(NamedTuple):
 class _Search:
     """Where the optimizer stands."""
 
-    def __init__(self, evaluate: Evaluate, prior: Prior, theta: Floats, strengths: Floats, damping: float) -> None:
-        self.evaluate = evaluate
-        self.prior = prior
+    def __init__(self, problem: Problem, theta: Floats, strengths: Floats, damping: float) -> None:
+        self.problem = problem
+        self.prior = problem.prior
         self.theta = theta
-        self.strengths = Strengths(prior, strengths)
+        self.strengths = Strengths(self.prior, strengths)
         self.damping = damping
-        self.here = evaluate(theta, True)
+        self.here = problem.evaluate(theta, True)
         self.added = np.zeros((len(theta), len(theta)))  # the curvature that the outer product lacks
         self.freedom_moved = np.inf  # in the strengths' last update
+        self.is_stuck = False
 
     @property
     def outer(self) -> Floats:
@@ -109,17 +116,21 @@ class _Search:
         return proposal
 
     def is_done(self, proposal: _Proposal, finish: Finish, least_damping: float) -> bool:
-        """A small gain counts only if it is not the damping that keeps it small."""
+        """A small gain counts only if it is not the damping that keeps it small, or if bent steps fail too.
+        Then the search stands at a kink, such as the end of a parameter's range."""
         damped_gain = 2 * self.damping * float(proposal.step @ proposal.step)
         is_undamped = self.damping <= least_damping or damped_gain <= proposal.gain
         is_near = proposal.gain < finish.gain and self.freedom_moved < finish.freedom
-        return bool(self.strengths.pay_entry and is_undamped and is_near)
+        return bool(self.strengths.pay_entry and (is_undamped or self.is_stuck) and is_near)
 
     def attempt(self, proposal: _Proposal, least_damping: float) -> None:
         """Takes the step if it helps, and either way learns from it."""
         penalty, step, gain = proposal
-        there = self.evaluate(self.theta + step, True)
-        achieved = there.value - self.here.value - step @ penalty @ (self.theta - self.prior.center + step / 2)
+        taken = step
+        if geodesic := self.problem.geodesic:
+            taken = geodesic.bent(self.theta, step, (penalty + self.damping * np.eye(len(step))) / self.problem.n)
+        there = self.problem.evaluate(self.theta + taken, True)
+        achieved = there.value - self.here.value - taken @ penalty @ (self.theta - self.prior.center + taken / 2)
         promised = (gain + self.damping * step @ step) / 2
         share = float(achieved / (promised + 1e-300))
 
@@ -134,22 +145,19 @@ class _Search:
         elif not share > POOR_STEP:
             self.damping *= DAMPING_STEP
         self.damping = max(self.damping, least_damping)
+        self.is_stuck = geodesic is not None and not share > POOR_STEP
         if share > 0:
-            self.theta = self.theta + step
+            self.theta = self.theta + taken
             self.here = there
 
 
-def maximize(
-    evaluate: Evaluate, prior: Prior, theta: Floats, strengths: Floats, n: float, most_steps: int, pace: Pace
-) -> Optimum:
-    """`n` is the number of units, which the damping is scaled by."""
-    search = _Search(evaluate, prior, theta, strengths, n * pace.first_damping)
+def maximize(problem: Problem, theta: Floats, strengths: Floats, most_steps: int, pace: Pace) -> Optimum:
+    search = _Search(problem, theta, strengths, problem.n * pace.first_damping)
     for iteration in range(1, most_steps + 1):
-        is_plain = search.strengths.values[prior.curve_block] > PLAIN_CURVE
-        finish = pace.if_plain if is_plain else pace.if_bent
-        least_damping = max(n * finish.least_damping, LEAST_DAMPING)
-        proposal = search.retuned(search.propose(), pace.updates if iteration > pace.free_steps else 0, finish)
-        if search.is_done(proposal, finish, least_damping):
+        is_plain = search.strengths.values[problem.prior.curve_block] > PLAIN_CURVE
+        least_damping = max(problem.n * pace.plain_damping if is_plain else 0, LEAST_DAMPING)
+        proposal = search.retuned(search.propose(), pace.updates if iteration > pace.free_steps else 0, pace.finish)
+        if search.is_done(proposal, pace.finish, least_damping):
             return Optimum(search.theta, search.strengths.values, search.outer, iteration, converged=True)
         search.attempt(proposal, least_damping)
     return Optimum(search.theta, search.strengths.values, search.outer, most_steps, converged=False)

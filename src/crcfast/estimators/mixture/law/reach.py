@@ -18,6 +18,7 @@ LEAST_UNITS = 2  # that have to be so far off...
 LEAST_SHARE = 2e-4  # ...and their share. Fewer keep much of their own slopes anyway, as the likelihood's outliers
 ROOM = 1.5  # the components cover so many times...
 FARTHEST = 0.9  # ...this quantile of those units' distances
+TAIL_RATIO = 3.0  # with so many times as many units nearly that far, they are the end of a tail, and no group apart
 
 
 def needed_reach(equations: Equations, means: Floats) -> float:
@@ -35,4 +36,7 @@ def needed_reach(equations: Equations, means: Floats) -> float:
     if is_far.sum() < max(LEAST_UNITS, LEAST_SHARE * can_tell.sum()):
         return INDEX_REACH
     distance = np.quantile(np.abs(deviation[is_far] / x[is_far]), FARTHEST)
+    is_nearly_far = can_tell & (ROOM * np.abs(deviation) > limit * sd)
+    if is_nearly_far.sum() > TAIL_RATIO * is_far.sum() and distance < 2 * np.sinh(INDEX_REACH / 2):
+        return INDEX_REACH
     return float(np.clip(round(2 * np.arcsinh(ROOM * distance / 2), 1), INDEX_REACH, FARTHEST_REACH))

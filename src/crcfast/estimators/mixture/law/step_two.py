@@ -16,11 +16,13 @@ from ....kernels.summaries import weighted_gram
 from ...linear import inverse_of, with_floor
 from ...subsample import standing_for_all
 from .climbing import Approximation
-from .optimizer import FROM_PILOT, FROM_SCRATCH, ON_PILOT, Evaluate, Optimum, maximize
+from .geodesic import Geodesic
+from .optimizer import FROM_PILOT, FROM_SCRATCH, WITH_BENT_STEPS, Evaluate, Optimum, Problem, maximize
 from .parameters import Parameters
 from .penalties import Prior
 from .priors import HELD, starting_point
 
+BENDING_UNITS = 8000  # with fewer, ridges are wide, and bending a step costs about as much as taking another
 CURVATURE_UNITS = 25_000  # give the outer product, which costs twice the rest of a pass, to a few percent
 DIFFERENCE = 1e-5  # in a parameter, for a derivative of the gradient
 RIDGE = 1e-3  # of the units, in regressions on the features
@@ -95,23 +97,20 @@ class StepTwo:
             curvature[place, free] = (gradient - evaluate(theta + DIFFERENCE * direction).gradient)[free] / DIFFERENCE
         return Approximation(penalty, inverse_of(with_floor((curvature + curvature.T) / 2, 0) + penalty))
 
-    def _from_scratch(self, prior: Prior, means: Floats, most_steps: int) -> Optimum:
-        """On the pilot, if there is one."""
+    def fit(self, prior: Prior, means: Floats, most_steps: int) -> Optimum:
+        """`means` are step 1's of e, for each unit of the pilot, or of all if there is none."""
         equations = self.equations if self.pilot is None else self.equations.at(self.pilot)
         weight = self.weight if self.pilot is None else self.weight[self.pilot]
         mean = feature_coefficients(np.asarray(equations.features, float), means, np.where(equations.x != 0, weight, 0))
         start = starting_point(prior, self.parameters.places, mean, self.parameters.reach)
-        evaluate = partial(self.parameters.evaluate, equations, weight)
-        pace = FROM_SCRATCH if self.pilot is None else ON_PILOT
-        return maximize(evaluate, prior, start, prior.first_strengths, weight.sum(), most_steps, pace)
-
-    def fit(self, prior: Prior, means: Floats, most_steps: int) -> Optimum:
-        """`means` are step 1's of e, for each unit of the pilot, or of all if there is none."""
-        found = self._from_scratch(prior, means, most_steps)
+        geodesic = Geodesic.of(self.parameters, equations, weight) if len(weight) >= BENDING_UNITS else None
+        first = Problem(partial(self.parameters.evaluate, equations, weight), prior, weight.sum(), geodesic)
+        found = maximize(first, start, prior.first_strengths, most_steps, WITH_BENT_STEPS if geodesic else FROM_SCRATCH)
         if self.pilot is None:
             return found
-        n = self.weight.sum()
+
+        whole = first._replace(evaluate=self._on_all_units(), n=self.weight.sum())
         # Blocks that the pilot could not support get another chance.
-        strengths = np.minimum(found.strengths, prior.first_strengths * n / self.weight[self.pilot].sum())
-        final = maximize(self._on_all_units(), prior, found.theta, strengths, n, most_steps, FROM_PILOT)
+        strengths = np.minimum(found.strengths, prior.first_strengths * whole.n / first.n)
+        final = maximize(whole, found.theta, strengths, most_steps, FROM_PILOT)
         return final._replace(iterations=found.iterations + final.iterations)
