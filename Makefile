@@ -54,7 +54,7 @@ examples: $(READY)
 	$(BIN)/python bench/examples.py
 
 bench: $(READY)
-	$(BIN)/pip install --quiet finufft statsmodels
+	$(BIN)/pip install --quiet finufft gpboost statsmodels
 	mkdir -p out
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest bench --benchmark-json=out/bench.json
 	$(BIN)/python bench/report.py out/bench.json

@@ -70,6 +70,20 @@ def lmer_slopes(table, regressors, effects="factor(wave)"):
     return pd.DataFrame(slopes.reshape(len(regressors), -1).T, np.unique(table.id), regressors) / x.std()
 
 
+def gpboost_fit(table, regressors):
+    """A normal intercept and slopes, all uncorrelated, since GPBoost has no correlations."""
+    import gpboost
+
+    x = table[regressors].to_numpy()
+    model = gpboost.GPModel(
+        group_data=table.id.to_numpy(),
+        group_rand_coef_data=x,
+        ind_effect_group_rand_coef=[1] * len(regressors),
+        num_parallel_threads=2,
+    )
+    return model.fit(y=table.y.to_numpy(), X=np.column_stack([np.ones(len(x)), x]))
+
+
 def mixed_lm(table):
     from statsmodels.formula.api import mixedlm
 

@@ -2,12 +2,14 @@
 
 import json
 import sys
+from ast import literal_eval
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 from cases import FOUR_WAVES, MANY_WAVES, PATHS
 from pages import DOCS, README, publish
 from reading import SHAPES
+from speed_designs import DESIGNS, GROWING, LONG, SHORT
 
 from crcfast._ext import core
 from crcfast.report.plots import finish, save_figure
@@ -47,6 +49,52 @@ def peers():
     return [HEADER, *(against(f"Mixture, N = {n:,}", f"mixture, 4 waves {n}", f"{peer} {n}", peer) for peer, n in runs)]
 
 
+def times(theirs, ours):
+    return (
+        "not run"
+        if theirs is None
+        else f"{duration(theirs)} ({theirs / ours:.{1 if theirs < 20 * ours else 0}f} times)"
+    )
+
+
+def long_tables():
+    rows = [["units × rows, slopes", "design", "crcfast", "GPBoost", "lme4"]]
+    for size in LONG:
+        for design in DESIGNS:
+            name = f"{size} {design}"
+            ours = seconds[name]
+            theirs = [times(facts[name]["GPBoost"], ours), times(seconds.get(f"lme4 {name}"), ours)]
+            rows.append(["{:,} × {}, {}".format(*size), design, duration(ours), *theirs])
+    ours = seconds["InstEval"]
+    return [*rows, ["InstEval, 1", "real", duration(ours), "not run", times(seconds.get("lme4 InstEval"), ours)]]
+
+
+def short_panels():
+    def cell(name):
+        return f"{duration(seconds[name])}, {facts[name]['passes']} passes"
+
+    rows = [[f"{size[0]:,}", *(cell(f"{size} {design}") for design in DESIGNS)] for size in SHORT]
+    return [["units with 4 waves", *DESIGNS], *rows]
+
+
+def long_growth():
+    base = f"growth {GROWING[0]}"
+    labels = {f"growth {size}": "{:,} × {:,}".format(*size) for size in GROWING}
+    labels["huge unit"] = "10,000 × 100, and one unit of 1e6 rows"
+    rows = [[label, cost(name), growth(base, name)] for name, label in labels.items()]
+    rows.append(["1e6 × 100; the whole process's memory, with the table", cost("1e8"), ""])
+    return [["units × rows, one slope", "cost", "growth in time, memory"], *rows]
+
+
+def decisions():
+    works = ("unit_slopes", "predict", "ranks")
+    rows = [["units × rows", "regress", *works]]
+    for name in (name for name in facts if name.startswith("decisions")):
+        size = "{:,} × {}".format(*literal_eval(name.removeprefix("decisions ")))
+        rows.append([size, duration(seconds[name]), *(duration(facts[name][work]) for work in works)])
+    return rows
+
+
 def ratios():
     dense, phases = (f"dense_fit {SMALL}", "dense NumPy"), (f"phase_matrix {LARGE}", "phase matrix")
     return [
@@ -82,10 +130,14 @@ def reading():
 
 
 def headline():
-    default, mixture = ([duration(seconds[f"{path} {n}"]) for n in (SMALL, LARGE)] for path in FOUR_WAVES)
+    names = [f"{LONG[0]} {design}" for design in DESIGNS]
+    ours = sorted(seconds[name] for name in names)
+    gpboost = sorted(facts[name]["GPBoost"] / seconds[name] for name in names)
+    lme4 = sorted(seconds[f"lme4 {name}"] / seconds[name] for name in names if f"lme4 {name}" in seconds)
+    of_lme4 = f", and {lme4[0]:.0f} to {lme4[-1]:.0f} times as fast as lme4" if lme4 else ""
     return (
-        f"- On two cores, 2,000 units with 4 waves take {default[0]} with the default and {mixture[0]} with the\n"
-        f"  mixture and its intervals. A million take {default[1]} and {mixture[1]}."
+        f"- On two cores, a million rows with two slopes a unit take {ours[0]:.1f} to {ours[-1]:.1f} s, by design.\n"
+        f"  That is {gpboost[0]:.1f} to {gpboost[-1]:.1f} times as fast as GPBoost{of_lme4}."
     )
 
 
@@ -147,6 +199,15 @@ def plot():
 cpu = run["machine_info"]["cpu"]
 publish(PAGE, "machine", f"Measured on {cpu['count']} cores ({cpu['brand_raw']}, {core.instruction_set().upper()}).")
 publish(PAGE, "peers", peers())
+publish(PAGE, "long tables", long_tables())
+publish(PAGE, "short panels", short_panels())
+publish(PAGE, "long growth", long_growth())
+publish(
+    PAGE,
+    "long threads",
+    f"A second thread makes the first of these fits {facts['long threads']['speedup']:.2f} times as fast.",
+)
+publish(PAGE, "decisions", decisions())
 publish(PAGE, "waves", many_waves())
 publish(PAGE, "reading", reading())
 publish(README, "speed", headline())

@@ -17,15 +17,6 @@ from crcfast.cli.replicate import panel_of, published_tuning
 from crcfast.estimators.paper.published import ROWS
 
 
-@pytest.fixture
-def timed(benchmark):
-    def run(name, work, rounds, **facts):
-        benchmark.extra_info.update(name=name, **facts)
-        return benchmark.pedantic(work, rounds=rounds)
-
-    return run
-
-
 @pytest.fixture(scope="module")
 def application():
     data = crcfast.read(calorie_file() or pytest.skip(NO_CALORIES))

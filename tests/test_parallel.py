@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import joblib
+import numpy as np
 import pytest
 from helpers import FIXED
 from threadpoolctl import threadpool_info
@@ -170,3 +171,27 @@ def test_dask_cluster_survives_a_killed_worker():
             killer.join()
     assert killed.is_set()
     assert result.tidy().equals(expected)
+
+
+@pytest.mark.parametrize("waves", [4, 20])
+def test_a_dask_frame_that_is_partitioned_by_unit_is_scored_as_in_one_process(waves):
+    import dask.dataframe as dd
+    import pandas as pd
+    from distributed import Client, LocalCluster
+
+    rng, n = np.random.default_rng(0), 1500
+    unit, week = np.divmod(np.arange(n * waves), waves)
+    x = rng.normal(size=len(unit))
+    y = np.sin(week) + x * rng.normal(1, 0.5, n)[unit] + rng.normal(size=len(unit))
+    table = pd.DataFrame({"id": unit, "week": week, "x": x, "y": y}).sample(frac=0.9, random_state=0)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster):
+        frame = dd.from_pandas(table, npartitions=5).shuffle("id")
+        sample = frame[frame.id % 3 == 0].compute()
+        if waves == 4:
+            result = crcfast.fit(crcfast.Panel.from_long(sample, y="y", x="x", id="id", time="week"), method="mixture")
+        else:
+            result = crcfast.regress("y ~ 1 | id[x] + week", sample, time="week")
+        scored = frame.map_partitions(result.unit_slopes, meta=result.unit_slopes(sample)).compute()
+    assert len(scored) == n
+    pd.testing.assert_frame_equal(scored.sort_index(), result.unit_slopes(table), rtol=1e-9)
