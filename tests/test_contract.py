@@ -52,7 +52,7 @@ def test_a_refit_follows_the_units_that_are_drawn(result, name):
 
 def test_summary(result, name):
     assert f"({name} estimator) Sample: 800 units" in said(result)
-    assert "12 bootstrap draws" in result._repr_html_()
+    assert "12 bootstrap replications" in result._repr_html_()
     assert json.loads(json.dumps(result.diagnostics))["n_units"] == 800
 
 

@@ -110,7 +110,8 @@ def test_a_fit_of_constant_slopes_warns_and_names_the_remedy(name):
         found = ESTIMATES[name](PANEL)
     assert found.diagnostics["stable_slopes_p"] < 0.001
     for text in (said(found), " ".join(crcfast.table(found, "markdown").split())):
-        assert "includes a part that does not last" in text and "--slopes lasting" in text
+        assert "includes a part that does not last" in text
+    assert "--slopes lasting" in said(found)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +125,7 @@ def test_two_waves_cannot_tell(estimate):
 
 
 def test_a_lasting_fit_says_so_and_does_not_warn(result):
-    assert "lasting slope of y" in said(result) and "does not last" not in said(result)
+    assert "permanent slope of y" in said(result) and "does not last" not in said(result)
     assert "lasting part" in crcfast.table(result)
 
 
@@ -224,7 +225,7 @@ def test_it_checks_the_model_that_fit_chooses():
 
 
 def test_it_warns_where_halves_are_too_short_for_the_fits_model(check):
-    with pytest.warns(crcfast.CrcWarning, match="checks constant slopes, while a fit to all waves has lasting ones"):
+    with pytest.warns(crcfast.CrcWarning, match="checks constant slopes, while a fit to all waves has permanent ones"):
         crcfast.validate(panel_of_levels(LONG_Y[:, :4], LONG_X[:, :4]))
     assert "checks constant slopes" not in said(check)
 

@@ -162,9 +162,9 @@ def test_degenerate_draws_are_counted():
 
 def test_a_dominant_draw_is_pointed_out():
     result = fit_arrays(*arrays(), replace(FIXED, stayer_scale=4, trim=0.1), n_boot=60)
-    assert "One bootstrap draw" not in said(result)
+    assert "One bootstrap replication" not in said(result)
     result.record.draws.density.width[0] = 5
-    assert "One bootstrap draw" in said(result)
+    assert "One bootstrap replication" in said(result)
 
 
 def test_units_at_zero_are_dropped_and_counted_in_the_regular_design():

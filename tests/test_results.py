@@ -151,7 +151,8 @@ def test_tables_carry_the_caveats(bootstrapped, format):
     doubtful = fit_arrays(x + rng.normal(size=300) / (1 + x * x), x, cluster=np.arange(300) % 7)
     for results in (doubtful, {"sound": bootstrapped, "doubtful": doubtful}):
         text = re.sub(r"\} \\\\\s.multicolumn.*?size|\s+", " ", crcfast.table(results, format)).replace("\\_", "_")
-        for words in ("n_units", "300", "equal_slopes_p", "only 7 clusters", "assumed shape", "A floor"):
+        names = ("Units", "Equal slopes, p-value") if format in ("latex", "html") else ("n_units", "equal_slopes_p")
+        for words in (*names, "300", "only 7 clusters", "assumed shape", "A floor"):
             assert words in " ".join(text.split())
     assert "assumed shape" not in crcfast.table(doubtful, format, rows=["mean"])
     assert "assumed shape" not in crcfast.table(bootstrapped, format)

@@ -109,7 +109,7 @@ def test_scores_agree_with_draws(periods):
     panel, rows = simulate.draw("a", periods=periods), ["mean", "variance", "median", "q90"]
     quick, drawn = (crcfast.fit(panel, method="mixture", n_boot=count) for count in (0, 59))
     np.testing.assert_allclose(quick.tidy().std_error[rows], drawn.tidy().std_error[rows], rtol=0.3)
-    assert "own scores" in quick.summary() and "own scores" not in drawn.summary()
+    assert "sandwich standard errors" in quick.summary() and "own scores" not in drawn.summary()
 
 
 def test_bands_are_nested_and_saved(tmp_path):
@@ -122,9 +122,9 @@ def test_bands_are_nested_and_saved(tmp_path):
     assert loaded.tidy().equals(result.tidy()) and np.array_equal(loaded.band(b), (low, high))
 
 
-def test_the_summary_asks_for_draws_where_scores_are_rough(slopes):
+def test_the_summary_asks_for_the_bootstrap_where_the_sandwich_is_rough(slopes):
     def asks(panel):
-        return "Use draws" in " ".join(crcfast.fit(panel, method="mixture").summary().split())
+        return "Use the bootstrap" in " ".join(crcfast.fit(panel, method="mixture").summary().split())
 
     assert not asks(precise_panel(slopes))
     assert asks(precise_panel(slopes, cluster=np.arange(N) % 12))

@@ -36,7 +36,7 @@ def check_panel(panel: Panel, one_slope_for: str | None = None) -> None:
 
 def checked_draws(n_boot: int) -> int:
     if options.whole("n_boot", n_boot, 0, options.MAX_DRAWS) == 1:
-        raise CrcError("One bootstrap draw gives no standard error. Use n_boot=0, or 499 for intervals.")
+        raise CrcError("One bootstrap replication gives no standard error. Use n_boot=0, or 499 for intervals.")
     return int(n_boot)
 
 

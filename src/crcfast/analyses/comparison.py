@@ -171,10 +171,14 @@ class Comparison(Tabular):
         sizes = "; ".join(f"{label}: {each.record.sample.n_units:,} units" for label, each in self.results.items())
         slopes = f"slope{'s' if len(record.sample.x) > 1 else ''} of {record.sample.y} on {record.sample.slope_names()}"
         title = f"The {slopes} by {self._by} ({record.method} estimator)"
-        source = f"Standard errors and {100 * level:g}% intervals from {record.usable_draws:,} joint bootstrap draws"
+        source = (
+            f"Standard errors and {100 * level:g}% intervals from {record.usable_draws:,} joint bootstrap replications"
+        )
         if not record.n_boot:
-            source = f"Standard errors and {100 * level:g}% intervals from each fit's own scores"
-            source += "; differences need draws (n_boot=499)" * (self._by == "period" or bool(self._sample.n_clusters))
+            source = f"Standard errors and {100 * level:g}% intervals from each fit's sandwich formula"
+            source += "; differences need the bootstrap (n_boot=499)" * (
+                self._by == "period" or bool(self._sample.n_clusters)
+            )
         return [title, *self._sample.lines(), sizes, *[source] * record.has_bands]
 
     def _notes(self) -> list[str]:

@@ -76,17 +76,24 @@ class Validation(Quantities):
         notes = [*atom_notes(self._sample), *design_notes(self._sample), *sample_notes(self._sample)]
         if any(each.is_lasting != self._is_lasting for each in self._directions):
             text = (
-                "This checks constant slopes, while a fit to all waves has lasting ones: a half has too few waves or "
-                "moves to tell what lasts. That fit may hold up better. To fit the model that was checked, give "
-                'slopes="constant".'
+                "This checks constant slopes, while a fit to all waves has permanent ones: a half has too few waves or "
+                "moves to tell what lasts. That fit may hold up better."
             )
-            notes.insert(0, Note(text, warns=True))
+            advice = 'To fit the model that was checked, give slopes="constant".'
+            notes.insert(0, Note(text, warns=True, advice=advice))
         return notes
 
     def table_columns(self, level: float) -> list[Column]:
         """For `table`, and not public."""
-        warnings = [note.text for note in self._cautions() if note.warns]
-        return [Column(self._intervals(level), counts=self._sample.counts(), warnings=warnings)]
+        warnings = [note for note in self._cautions() if note.warns]
+        column = Column(
+            self._intervals(level),
+            counts=self._sample.counts(),
+            warnings=[note.text for note in warnings],
+            findings=[note.finding for note in warnings],
+            variables=(self._sample.y, *self._sample.x),
+        )
+        return [column]
 
     def verdict(self) -> str:
         """In plain words, from the 90% intervals."""
@@ -104,7 +111,10 @@ class Validation(Quantities):
         ]
 
     def _notes(self) -> list[Note]:
-        meaning = "The forecast slope is 1 if the slopes are right on average, and 0 if they predict nothing."
+        meaning = (
+            "forecast_slope is the calibration slope: 1 if the units' slopes are right on average, and 0 if they "
+            "predict nothing. gain is the out-of-sample R² against one common slope."
+        )
         return [Note(self.verdict()), Note(meaning), *self._cautions()]
 
     def plot(self, *, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":

@@ -58,7 +58,7 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
 def _shared_data_options(parser: argparse.ArgumentParser, add: Add) -> None:
     add("--weights", help="sampling weights")
     add("--cluster", action="append", help="clusters, for standard errors; several columns are combined")
-    add("--traits", action="append", help="fixed characteristics of a unit, for the mixture")
+    add("--traits", action="append", help="time-invariant covariates, for the mixture")
     add("--categorical", action="append", help="controls and traits whose numbers are codes for categories")
     add("--missing", action="append", metavar="CODES", help="values to read as missing, as -9,99999")
     add("--if-varying", choices=["first", "last", "mean"], help="for weights, clusters, groups or traits that change")

@@ -96,7 +96,7 @@ def assemble(recipe: Recipe, given: Complete, variables: Variables, factors: lis
     controls = [term_columns(term, variables, [*formula.slopes, *formula.controls]) for term in formula.controls]
     plain_controls = [variables[term[0]][0] for term in formula.controls if len(term) == 1]
     about = replace(
-        described([[y], slopes, plain_controls, []], by_unit.traits),
+        described([[y], slopes, plain_controls, []], by_unit),
         controls=tuple(name for term in controls for name in term.names),
         formula=formula.text,
         time=", ".join(recipe.clock.columns) if recipe.clock else None,

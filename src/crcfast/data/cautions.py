@@ -89,9 +89,9 @@ def crossed_clusters(names: Sequence[Hashable], parts: Sequence[Keys], combined:
     ):
         yield (
             f"The cluster columns {' and '.join(map(str, names))} cross, and each of their {count:,} combinations "
-            "counts "
-            "as a cluster. That is not two-way clustering, and is far too narrow if shocks are shared within either "
-            "column. Unless one is numbered within the other, cluster by each in turn and report the larger error."
+            "counts as a cluster: that is not two-way clustering, and is far too narrow if shocks are shared within "
+            "either column. Unless one is numbered within the other, cluster by each in turn and report the larger "
+            "error."
         )
 
 

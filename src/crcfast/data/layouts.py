@@ -107,6 +107,7 @@ class UnitColumns(NamedTuple):
     units: Units
     traits: list[Variable]
     cautions: list[str]
+    cluster_name: str | None = None
 
 
 def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> UnitColumns:
@@ -118,6 +119,8 @@ def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> Un
         weights = per_unit(values.numbers(roles.weights), "weights", roles.weights)
     if columns := list(dict.fromkeys(listed(roles.cluster))):
         parts = [table.keys([column]) for column in columns]
+        for column, part in zip(columns, parts, strict=True) if len(parts) > 1 else ():
+            per_unit(part.codes, "cluster", column)  # so that an error names the one that changes
         cluster = labels(combined := combine(parts), "cluster", roles.cluster)
         cautions += crossed_clusters(columns, parts, combined)
     if columns := listed(roles.group):
@@ -131,7 +134,10 @@ def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> Un
     traits = list(map(trait, dict.fromkeys(listed(roles.traits))))
     dense = [np.where(np.isnan(each.values)[:, None], np.nan, each.columns().dense()) for each in traits]
     return UnitColumns(
-        Units(ids, weights, cluster, group, np.hstack([np.empty((len(ids.codes), 0)), *dense])), traits, cautions
+        Units(ids, weights, cluster, group, np.hstack([np.empty((len(ids.codes), 0)), *dense])),
+        traits,
+        cautions,
+        "^".join(map(str, listed(roles.cluster))) or None,
     )
 
 
@@ -160,7 +166,9 @@ def _gaps(variables: list[Variable], present: Mask) -> tuple[Gaps, Mask]:
     return gaps, complete
 
 
-def described(variables: list[list[Variable]], traits: list[Variable]) -> Sample:
+def described(variables: list[list[Variable]], by_unit: UnitColumns) -> Sample:
+    traits = by_unit.traits
+
     def bases(role: list[Variable]) -> Bases:
         return {each.name: dict.fromkeys(each.categories, each.categories[0]) for each in role if each.categories}
 
@@ -179,6 +187,7 @@ def described(variables: list[list[Variable]], traits: list[Variable]) -> Sample
         },
         control_bases=bases(variables[2]),
         trait_bases=bases(traits),
+        cluster=by_unit.cluster_name,
     )
 
 
@@ -197,7 +206,8 @@ def assemble(
     choose: bool,
 ) -> Parts:
     """`present` says which (units, waves) the variables' rows are. With `choose`, the block takes the fullest run."""
-    flat, (units, traits, _) = [variable for role in variables for variable in role], by_unit
+    flat = [variable for role in variables for variable in role]
+    units, traits = by_unit.units, by_unit.traits
     cautions = [*cautions, *by_unit.cautions, *(text for variable in (*flat, *traits) for text in variable.cautions)]
     cautions += totals([flat[0].values, flat[1].values], present, units.ids)
     for text in cautions:
@@ -225,7 +235,7 @@ def assemble(
             warn(text)
             cautions.append(text)
     about = replace(
-        described(variables, traits),
+        described(variables, by_unit),
         waves=tuple(compress(waves, used)),
         empty_waves=tuple(compress(waves, ~used)),
         cautions=tuple(cautions),

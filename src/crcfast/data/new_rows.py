@@ -61,7 +61,7 @@ def read_new_rows(data: object, fitted: Sample, waves: tuple[str, ...]) -> Rows:
     by_unit = read_units(values, roles, unit._replace(codes=np.arange(len(unit.labels))), placement.per_unit)
     complete, dropped = counted([(f"missing {each.name}", np.isnan(each.values)) for each in (*slopes, *controls)])
     source = placement.order[complete]
-    about = described([slopes[:1], slopes, controls, []], by_unit.traits)
+    about = described([slopes[:1], slopes, controls, []], by_unit)
     return Rows(
         y=np.zeros(len(source)),
         x=np.column_stack([each.values[complete] for each in slopes]),

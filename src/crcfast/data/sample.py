@@ -13,6 +13,7 @@ from .categories import Bases, dummy_name
 ONE_CLUSTER = 1.25  # effective clusters, below which a row has no standard error at all
 SLOPES = "the slopes' rows"
 NAMES_SHOWN = 12
+WAVES_SHOWN = 5  # of more, a header gives the range
 MISTYPED = "an x that looks mistyped"  # a reason for dropping rows
 
 
@@ -44,6 +45,7 @@ class Sample:
     waves_chosen: bool = False  # picked from more waves, to keep the most data
     n_units: int = 0
     n_clusters: int | None = None
+    cluster: str | None = None  # the name of their column, or of several joined by ^
     weighted: bool = False
     traits: tuple[str, ...] = ()
     dummies: dict[str, str] = field(default_factory=dict)  # the categorical control or trait that each comes from
@@ -96,7 +98,7 @@ class Sample:
         if self.codings:
             lines.append(f"Coding: {'; '.join(self.codings)}")
         if self.empty_waves:
-            lines.append(f"Skipped waves, which have no complete values: {', '.join(self.empty_waves)}")
+            lines.append(f"Skipped waves, which have no complete values: {some_names(self.empty_waves)}")
         if self.idle_dummies:
             lines.append(f"Dummies left out, for lack of units that tell them apart: {some_names(self.idle_dummies)}")
         if self.collinear_controls:
@@ -146,7 +148,7 @@ class Sample:
         return {"absorbed_share": self.absorbed_shares, "delayed_response_p": self.delayed_response_p}
 
     def wave_names(self) -> str:
-        if len(self.waves) > NAMES_SHOWN:
+        if len(self.waves) > WAVES_SHOWN:
             return f"{self.waves[0]} to {self.waves[-1]} ({len(self.waves):,})"
         return ", ".join(self.waves)
 
@@ -175,6 +177,12 @@ class Sample:
             "n_clusters": self.n_clusters,
         }
         return {name: count for name, count in counts.items() if count}
+
+    def design(self, has_period_effects: bool) -> dict[str, str]:
+        """For the foot of a table: the effects that are absorbed, and what the errors are clustered by."""
+        factors = list(self.absorbed) if self.formula else ["period"] * has_period_effects
+        rows = {f"absorbed[{name}]": "yes" for name in ("unit", *factors)}
+        return rows | {"clustered_by": (self.cluster or "cluster") if self.n_clusters else "unit"}
 
     def contrasts(self) -> dict[str, tuple[str, str]]:
         """For each row of a dummy: its variable, and the category that it is measured against."""

@@ -11,6 +11,12 @@ from ..helpers.segments import Segments
 from .keys import Keys
 from .layouts import OFFENDERS_SHOWN
 
+WHOLE_UNITS = (
+    "A cluster has to hold whole units, since a unit's slope rests on all its rows. So there is no clustering by time, "
+    "and no two-way clustering: cluster by a column that is fixed within units, and let period effects take the "
+    "shocks that a period shares. If some units just move between clusters, say"
+)
+
 
 def _commonest(unit: Indices, codes: Floats) -> tuple[Indices, Floats]:
     """The units, and each one's commonest code; of equals, the first."""
@@ -47,8 +53,9 @@ class UnitOrder(NamedTuple):
         if len(varying) and self.if_varying is None:
             raise DataError(
                 f"The {role} column {columns!r} changes within {len(varying):,} units, first for id "
-                f"{'; '.join(map(self.unit.name, varying[:OFFENDERS_SHOWN]))}. Say which value each unit should take "
-                "with if_varying='first', 'last' or 'mean' (--if-varying)."
+                f"{'; '.join(map(self.unit.name, varying[:OFFENDERS_SHOWN]))}. "
+                f"{WHOLE_UNITS if role == 'cluster' else 'Say'} which value each unit should take with "
+                "if_varying='first', 'last' or 'mean' (--if-varying)."
             )
         if len(varying) and self.if_varying == "mean":
             if are_codes:

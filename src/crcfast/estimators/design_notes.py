@@ -27,22 +27,23 @@ def _common_x_notes(sample: Sample) -> Iterator[Note]:
         )
     for name in sample.nearly_common_x:
         remedy = (
-            "leave out the factor that absorbs it"
+            "Leave out the factor that absorbs it."
             if sample.formula
-            else "give period_effects=False (--no-period-effects) to averages or Mixture"
+            else "Give period_effects=False (--no-period-effects) to averages or Mixture."
         )
         yield Note(
             f"{name} moves nearly alike for all units: {sample.effects_name} absorb {sample.absorbed_shares[name]:.1%} "
             "of its variation within units, and the mean slope rests on the rest. If that rest is rounding or error, "
-            f"as with ages in whole years, the mean is biased toward zero: {remedy}.",
+            "as with ages in whole years, the mean is biased toward zero.",
             warns=True,
+            advice=remedy,
         )
 
 
 def _wave_noise_notes(sample: Sample) -> Iterator[Note]:
     if sample.noise_ratios:
         yield Note(
-            f"The noise differs between waves: its variance runs from {min(sample.noise_ratios):.2g} to "
+            f"The error variance differs between waves: it runs from {min(sample.noise_ratios):.2g} to "
             f"{max(sample.noise_ratios):.2g} times the mean. The fit allows for that."
         )
 
@@ -52,9 +53,9 @@ def _lagged_y_notes(sample: Sample) -> Iterator[Note]:
     yield Note(
         f"{' and '.join(sample.lagged_y)} is an earlier {sample.y}, so it depends on earlier errors, which the model "
         f"rules out. With about {rows_each:.0f} rows a unit, its coefficient is too low by some {1 / rows_each:.2f} to "
-        f"{3 / rows_each:.2f} (Nickell's bias), and the other estimates are off with it. Leave it out, or use an "
-        "estimator for dynamic panels, such as Arellano and Bond's.",
+        f"{3 / rows_each:.2f} (Nickell's bias), and the other estimates are off with it.",
         warns=rows_each < LONG_ENOUGH,
+        advice="Leave it out, or use an estimator for dynamic panels, such as Arellano and Bond's.",
     )
 
 
@@ -65,18 +66,18 @@ def _delay_notes(sample: Sample) -> Iterator[Note]:
     if sample.is_staggered:
         text = (
             f"The effect of {names} changes with the time since it switched on. Estimates that take it as constant, "
-            "such as fixed effects and the mean group, then miss the mean effect. Read the imputation row of "
-            'crcfast.averages, or fit method="mixture", which allows for it.'
+            "such as fixed effects and the mean group, then miss the mean effect."
         )
+        advice = 'Read the imputation row of crcfast.averages, or fit method="mixture", which allows for it.'
     else:
         sizes = " and ".join(f"{coefficient:.2g}" for coefficient in sample.delays.values())
         lags = " + ".join(f"lag({name})" for name in sample.delays)
         text = (
             f"{sample.y} also responds to the previous wave's {names} (by {sizes}), so the slope here is the response "
-            f"in the same wave, not the whole. Add {lags} to {'the' if sample.formula else 'a crcfast.regress'} "
-            f"formula. An x that is mismeasured, or reacts to {sample.y}, looks the same."
+            f"in the same wave, not the whole. An x that is mismeasured, or reacts to {sample.y}, looks the same."
         )
-    yield Note(text, warns=True)
+        advice = f"Add {lags} to {'the' if sample.formula else 'a crcfast.regress'} formula."
+    yield Note(text, warns=True, advice=advice)
 
 
 def mistyped_notes(sample: Sample, is_left_out: bool) -> Iterator[Note]:
@@ -84,8 +85,9 @@ def mistyped_notes(sample: Sample, is_left_out: bool) -> Iterator[Note]:
         outcome = "Such rows are left out" if is_left_out else "Such rows count here, and can decide the fixed effects"
         yield Note(
             f"A value looks mistyped: {some_names(sample.mistyped)}. It lies so many times as far from the unit's "
-            f"other values as the largest usual move, and {sample.y} does not follow it. {outcome}. Check it.",
+            f"other values as the largest usual move, and {sample.y} does not follow it. {outcome}.",
             warns=True,
+            advice="Check it.",
         )
 
 

@@ -63,6 +63,7 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
     tuning_type: type[Tuning]
     reflects: ClassVar[bool] = False  # basic intervals, as against percentile ones
     has_unit_slopes: ClassVar[bool] = False
+    has_period_effects: ClassVar[bool] = True  # unless its tuning or the formula says otherwise
     floor_legend: ClassVar[str] = "A floor, not an estimate: the data show a variance too small to tell from zero."
     score_label: ClassVar[str] = "score"  # of `result.cv`, in its plot
 

@@ -28,13 +28,6 @@ def p_value(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
-def tuning_line(tuning: object, names: Iterable[str]) -> str:
-    values = {name: value for name in names if (value := getattr(tuning, name)) is not None}
-    return "Tuning: " + ", ".join(
-        f"{name}={value:.3g}" if isinstance(value, float) else f"{name}={value}" for name, value in values.items()
-    )
-
-
 def equal_slopes_line(found: SharedDiagnostics) -> str:
     return f"Test that all slopes are equal: {p_value(found['equal_slopes_p'])}"
 
@@ -45,8 +38,8 @@ def noise_lines(found: SharedDiagnostics) -> list[str]:
     if (p := found["noise_test_p"]) is None and found["noise_ratio"] is not None:  # all units move by one size
         return []
     if p is None:
-        return ["Noise that grows with moves in x would be read as spread in slopes; too few waves to check."]
-    return [f"Test that noise is the same however much x moves: {p_value(p)}"]
+        return ["Heteroskedasticity in x's moves would be read as spread in slopes; too few waves to check."]
+    return [f"Test that the error variance is the same however much x moves: {p_value(p)}"]
 
 
 def noise_notes(found: SharedDiagnostics, *, corrected: bool, remedy: str = "") -> Iterator[Note]:
@@ -54,16 +47,17 @@ def noise_notes(found: SharedDiagnostics, *, corrected: bool, remedy: str = "") 
     if p is None or ratio is None:
         return
     finding = (
-        f"The noise's variance is {ratio:.2g} times as large in the fifth of units whose x moves most as in the fifth "
-        "where it moves least."
+        f"The errors are heteroskedastic: their variance is {ratio:.2g} times as large in the fifth of units whose x "
+        "moves most as in the fifth where it moves least."
     )
     if corrected:
         yield Note(f"{finding} The fit corrects for that.")
     elif p < TEST_LEVEL and max(ratio, 1 / ratio) > HARMFUL_NOISE_RATIO:
         effect = "overstates" if ratio > 1 else "understates"
         yield Note(
-            f"{finding} This fit assumes that it is the same, and so {effect} the spread of the slopes. {remedy}",
+            f"{finding} This fit assumes that it is the same, and so {effect} the spread of the slopes.",
             warns=True,
+            advice=remedy,
         )
 
 
@@ -75,14 +69,17 @@ def stability_notes(p: float | None, sample: Sample) -> Iterator[Note]:
     """For an estimate that takes slopes as constant."""
     if p is None and 0 < len(sample.waves) < 4:
         count = "two" if len(sample.waves) == 2 else "three"
-        yield Note(f"With {count} waves, the data cannot tell how much of the spread in slopes lasts. That takes four.")
+        yield Note(
+            f"With {count} waves, the data cannot tell how much of the spread in slopes is permanent. That takes four."
+        )
     elif p is not None and p < TEST_LEVEL and not sample.has_atom and not sample.lagged_y:  # those warn of the cause
         only = ", with the random controls in x" if sample.random_controls else ""
         yield Note(
             f"Units' slopes change from wave to wave ({p_value(p)}), so the spread here includes a part that does not "
-            "last. A curved response or a mismeasured x looks the same. For the spread that lasts, fit "
-            f'method="mixture" with slopes="lasting" (--method mixture --slopes lasting){only}.',
+            "last, the transitory one. A curved response or a mismeasured x looks the same.",
             warns=True,
+            advice='For the spread of the permanent slopes, fit method="mixture" with slopes="lasting" (--method '
+            f"mixture --slopes lasting){only}.",
         )
 
 
@@ -106,7 +103,7 @@ def by_slope(sample: Sample, notes: Iterable[Iterable[Note]]) -> Iterator[Note]:
         for note in own:
             names.setdefault(note, []).append(name)
     for note, which in names.items():
-        yield note._replace(text=f"{', '.join(which)}: {note.text}") if len(sample.x) > 1 else note
+        yield note._replace(finding=f"{', '.join(which)}: {note.finding}") if len(sample.x) > 1 else note
 
 
 def disagreements(estimate: AnyEstimate, sample: Sample) -> Iterator[Note]:
@@ -123,9 +120,9 @@ def disagreements(estimate: AnyEstimate, sample: Sample) -> Iterator[Note]:
             if moment < -FAR_BELOW_ZERO * error:
                 yield Note(
                     f"The moment estimate of the variance is far below zero ({moment:.3g}, s.e. {error:.2g}), which "
-                    "the model rules out: some waves are noisier than others, in a way that follows x. Do not report a "
-                    "spread.",
+                    "the model rules out: some waves are noisier than others, in a way that follows x.",
                     warns=True,
+                    advice="Do not report a spread.",
                 )
         elif abs(value - moment) > max(DISAGREEMENT * error, VISIBLE_GAP * unit):
             text = f"its {name} is {value:.3g}, and moment_{name} is {moment:.3g} (s.e. {error:.2g})"
@@ -133,9 +130,10 @@ def disagreements(estimate: AnyEstimate, sample: Sample) -> Iterator[Note]:
     if gaps:
         yield Note(
             f"The density and the moment estimates disagree: {'; '.join(gaps)}. The density assumes that all units "
-            "share one shape of slope and of noise, so heavy tails can move it. Report the moment estimate, which does "
-            "not, and use the density for the shape and for single units.",
+            "share one shape of slope and of error, so heavy tails can move it.",
             warns=max(gaps.values()) > LARGE_GAP,
+            advice="Report the moment estimate, which does not assume that, and use the density for the shape and for "
+            "single units.",
         )
 
 
@@ -146,9 +144,9 @@ def resolution_line(finest: Iterable[float]) -> str:
 def few_stayers_notes(count: float) -> Iterator[Note]:
     if count < FEW_STAYERS:
         yield Note(
-            f"Few stayers: the error's distribution rests on about {count:.0f} units, so the estimate is fragile. "
-            "Check it with crcfast.sensitivity.",
+            f"Few stayers: the error's distribution rests on about {count:.0f} units, so the estimate is fragile.",
             warns=True,
+            advice="Check it with crcfast.sensitivity.",
         )
 
 
@@ -160,7 +158,7 @@ def block_notes(sample: Sample) -> Iterator[Note]:
         faults.append(f"needs units that are complete in consecutive waves, and leaves out {share} of the usable rows")
     if faults:
         only = ", but takes no random controls" if sample.random_controls else ""
-        yield Note(f'This fit {". It ".join(faults)}. method="mixture" uses them all{only}.', warns=True)
+        yield Note(f"This fit {'. It '.join(faults)}.", warns=True, advice=f'method="mixture" uses them all{only}.')
 
 
 def _thin_support(sample: Sample) -> Iterator[str]:
@@ -177,12 +175,13 @@ def _thin_support(sample: Sample) -> Iterator[str]:
         yield "The interval is widened for that; the standard error is too small."
 
 
+def _has_uneven_weights(sample: Sample) -> bool:
+    return sample.effective_units is not None and sample.effective_units < min(FEW_UNITS, sample.n_units / 2)
+
+
 def _little_data(sample: Sample) -> Iterator[str]:
-    if (count := sample.effective_units) is not None and count < min(FEW_UNITS, sample.n_units / 2):
-        yield (
-            f"The weights are so uneven that the {sample.n_units:,} units count as {count:.0f}. Check the largest "
-            "weights, or compare with a fit that has none."
-        )
+    if _has_uneven_weights(sample):
+        yield f"The weights are so uneven that the {sample.n_units:,} units count as {sample.effective_units:.0f}."
     if sample.n_clusters is not None and sample.n_clusters < FEW_CLUSTERS:
         yield f"With only {sample.n_clusters} clusters, standard errors and intervals are too small."
     yield from _thin_support(sample)
@@ -198,7 +197,10 @@ def sample_notes(sample: Sample, *, of_distribution: bool = False) -> Iterator[N
             "variance of the slopes can be learned.",
         )
     if texts:
-        yield Note(" ".join(texts), warns=True)
+        advice = (
+            "Check the largest weights, or compare with a fit that has none." if _has_uneven_weights(sample) else ""
+        )
+        yield Note(" ".join(texts), warns=True, advice=advice)
     yield from unidentified_notes(sample)
 
 
@@ -207,8 +209,9 @@ def unidentified_notes(sample: Sample) -> Iterator[Note]:
         yield Note(
             f"{name} is alike for all units within the levels of {', '.join(sample.absorbed)}, so those effects absorb "
             "its mean slope, and no number is given for it. Any density, variance and units' slopes are measured from "
-            "that mean, or from each group's if groups have effects of their own. To estimate it, drop the factor.",
+            "that mean, or from each group's if groups have effects of their own.",
             warns=True,
+            advice="To estimate it, drop the factor.",
         )
     if pairs := tuple(name for name in sample.unidentified if name not in sample.x):
         yield Note(f"The absorbed effects take over {some_names(pairs)}, so the projection omits them.", warns=True)
@@ -222,9 +225,9 @@ def atom_notes(sample: Sample) -> Iterator[Note]:
     if sample.has_atom:
         yield Note(
             f"{atom_cause(sample)}, so every variance can be too large or too small. The density and single "
-            "units' slopes cannot be trusted. Read only moment_mean, or the means of crcfast.averages ('crcfast "
-            "averages').",
+            "units' slopes cannot be trusted.",
             warns=True,
+            advice="Read only moment_mean, or the means of crcfast.averages ('crcfast averages').",
         )
 
 

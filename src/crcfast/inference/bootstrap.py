@@ -37,7 +37,7 @@ def bootstrap(
     if len(usable) < 2:
         reason = next(draw for draw in draws if isinstance(draw, str))
         raise InfeasibleError(
-            f"{n_boot - len(usable)} of {n_boot} bootstrap draws were degenerate, which leaves too few. Take more "
-            f"draws or a wider stayer window. The first failed because: {reason}"
+            f"{n_boot - len(usable)} of {n_boot} bootstrap replications were degenerate, which leaves too few. "
+            f"Take more, or a wider stayer window. The first failed because: {reason}"
         )
     return [Draws.stack(part) for part in zip(*usable, strict=True)]

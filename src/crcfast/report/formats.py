@@ -37,6 +37,9 @@ _LATEX = {
     "†": r"\dag{}",
     "‡": r"\ddag{}",
     "§": r"\S{}",
+    "¶": r"\P{}",
+    "²": r"\textsuperscript{2}",
+    "×": r"$\times$",
     **{character: "\\" + character for character in "&%$#_{}"},
 }
 
@@ -88,12 +91,16 @@ def as_markdown(cells: TableCells, notes: Sequence[str] = ()) -> str:
     return "\n\n".join(["\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body)), *map(escape, notes)])
 
 
-def as_latex(cells: TableCells, notes: Sequence[str] = ()) -> str:
+def as_latex(cells: TableCells, notes: Sequence[str] = (), foot_rows: int = 0) -> str:
+    """A rule sets off the last `foot_rows`."""
+
     def escape(text: str) -> str:
         return "".join(_LATEX.get(character, character) for character in text)
 
     rows = _aligned(_texts(cells, escape, _latex_number))
     header, *body = (" & ".join(row) + r" \\" for row in rows)
+    if foot_rows:
+        body.insert(-foot_rows, r"\midrule")
     opening = rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
     lines = (line for note in notes for line in textwrap.wrap(note, NOTE_WIDTH))
     below = [rf"\multicolumn{{{len(rows[0])}}}{{l}}{{\footnotesize {escape(line)}}} \\" for line in lines]

@@ -1,7 +1,7 @@
 """The cells of a table, for one set of rows or several side by side."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import mode
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,6 +11,7 @@ from ..helpers.errors import CrcError
 from ..helpers.extras import require
 from ..inference.quantities import COLUMNS, Row
 from .formats import Cell, Marked
+from .labels import Labels, split_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,7 @@ BLANK = Row(math.nan)
 ASSUMED_SHAPE, FLOORED = "†", "‡"
 SHAPE_LEGEND = "Rests on an assumed shape, which the data cannot resolve."
 INTERCEPT = "projection[intercept]"  # it is the mean in the base categories
+COUNTS = ("n_rows", "n_units", "n_clusters")
 SMALLEST_P = 0.001  # that is printed in full
 
 
@@ -39,8 +41,12 @@ class Column(NamedTuple):
     counts: Mapping[str, int] = {}
     p_values: Mapping[str, float] = {}
     warnings: Sequence[str] = ()
+    findings: Sequence[str] = ()  # the same, without their advice
     contrasts: Mapping[str, tuple[str, str]] = {}  # for a dummy's row, its variable and its base category
     remarks: Sequence[str] = ()  # what a reader of the table has to know, though nothing is amiss
+    design: Mapping[str, str] = {}  # the absorbed effects and the clustering, as rows
+    source: str = ""  # of the standard errors, unless that is the usual sandwich formula
+    variables: Sequence[str] = ()  # y, and then the regressors
 
 
 def format_of(path: PathLike) -> str:
@@ -70,7 +76,7 @@ def with_one_contrast(columns: Sequence[Column]) -> list[Column]:
             f"So these are left empty: {', '.join(names)}."
             for (variable, base, usual), names in emptied.items()
         ]
-        return column._replace(rows=rows, warnings=[*column.warnings, *notes])
+        return column._replace(rows=rows, warnings=[*column.warnings, *notes], findings=[*column.findings, *notes])
 
     return list(map(kept, columns))
 
@@ -96,19 +102,53 @@ def side_by_side(columns: Sequence[Column], *, compact: bool = True) -> list[lis
     return [header, *body]
 
 
-def foot(columns: Sequence[Column], cells_each: int, *, exact: bool) -> list[list[Cell]]:
-    """Rows for the sample's size and the tests."""
+def foot(columns: Sequence[Column], cells_each: int, labels: Labels, *, exact: bool) -> list[list[Cell]]:
+    """Rows for the design, the sample's size and the tests. `exact` cells are all numbers, so they lack the first."""
 
     def cell(column: Column, name: str) -> Cell:
+        if name.startswith("absorbed["):
+            word = column.design.get(name, "no" if column.design else "")
+            return word.capitalize() if labels.is_readable else word
+        if name in column.design:
+            return labels.of_variable(column.design[name])
         if name not in column.p_values:
             return column.counts.get(name, math.nan)
         p = column.p_values[name]
         return p if exact else f"< {SMALLEST_P}" if p < SMALLEST_P else f"{p:.3f}"
 
-    names = dict.fromkeys(name for column in columns for name in column.counts)
+    names = dict.fromkeys(() if exact else sorted((name for each in columns for name in each.design), key=_stem))
+    names |= dict.fromkeys(sorted((name for column in columns for name in column.counts), key=COUNTS.index))
     names |= dict.fromkeys(name for column in columns for name in column.p_values)
     padding = [math.nan] * (cells_each - 1)
-    return [[name, *(each for column in columns for each in (cell(column, name), *padding))] for name in names]
+    return [
+        [labels.of_row(name), *(each for column in columns for each in (cell(column, name), *padding))]
+        for name in names
+    ]
+
+
+def _stem(name: str) -> str:
+    return split_name(name)[0]
+
+
+def labelled(columns: Sequence[Column], labels: Labels) -> list[Column]:
+    """Rows with one label become one row. A result with several of them takes a column for each."""
+    found = []
+    for column in columns:
+        names: dict[str, list[str]] = {}
+        for name, row in column.rows.items():
+            names.setdefault(labels.of_row(name), []).extend([] if row is BLANK else [name])
+        most = max(names.values(), key=len, default=[])
+        for place, name in enumerate(most or [""]):
+            shown = {label: own[min(place, len(own) - 1)] for label, own in names.items() if own}
+            estimator = Labels({}, labels.is_readable).of_row(_stem(name))
+            found.append(
+                column._replace(
+                    title=f"{column.title} {estimator}".strip() if len(most) > 1 else column.title,
+                    rows={label: column.rows.get(shown.get(label, ""), BLANK) for label in names},
+                    marks={label: column.marks[own] for label, own in shown.items() if own in column.marks},
+                )
+            )
+    return found
 
 
 def legends(columns: Sequence[Column]) -> list[str]:
@@ -116,18 +156,42 @@ def legends(columns: Sequence[Column]) -> list[str]:
     return [f"{symbol} {legend}" for symbol, legend in sorted(used)]
 
 
-def caveats(columns: Sequence[Column], *, marked: bool) -> list[str]:
-    """Each warning once, after the titles that it applies to. Where cells are not marked, the rows are named."""
+def _each_once(columns: Sequence[Column], texts: Callable[[Column], Iterable[str]]) -> dict[str, list[str]]:
+    """With the titles of the columns that it applies to."""
     titles: dict[str, list[str]] = {}
     for column in columns:
-        texts = [*column.warnings, *column.remarks]
-        for mark in () if marked else sorted(set(column.marks.values())):
-            if rows := [name for name in column.rows if column.marks.get(name) == mark]:
-                texts.append(f"{', '.join(rows)}: {mark.legend}")
-        for text in texts:
+        for text in filter(None, texts(column)):
             titles.setdefault(text, []).append(column.title)
-    notes = [f"{', '.join(which)}: {text}" if len(columns) > 1 else text for text, which in titles.items()]
-    return legends(columns) * marked + notes
+    return titles
+
+
+def caveats(columns: Sequence[Column]) -> list[str]:
+    """For an analyst, where cells have no marks: the warnings in full, and the names of the marked rows."""
+
+    def texts(column: Column) -> Iterator[str]:
+        yield from (*column.warnings, *column.remarks)
+        for mark in sorted(set(column.marks.values())):
+            if rows := [name for name in column.rows if column.marks.get(name) == mark]:
+                yield f"{', '.join(rows)}: {mark.legend}"
+
+    found = _each_once(columns, texts)
+    return [f"{', '.join(which)}: {text}" if len(columns) > 1 else text for text, which in found.items()]
+
+
+def notes_for_readers(columns: Sequence[Column], labels: Labels) -> list[str]:
+    """What the slopes are of, where the standard errors come from, and the findings without advice."""
+
+    def texts(column: Column) -> Iterator[str]:
+        if column.variables:
+            y, *x = column.variables
+            yield f"Slopes are of {y} on {' and '.join(x)}."
+        yield from (column.source, *column.remarks, *column.findings)
+
+    n_described = sum(bool(column.variables) for column in columns)  # a difference between two has no notes
+    return [
+        labels.in_text(text) if len(which) >= n_described else f"{', '.join(which)}: {labels.in_text(text)}"
+        for text, which in _each_once(columns, texts).items()
+    ]
 
 
 def from_records(records: Sequence[Mapping[str, Cell]]) -> list[list[Cell]]:
@@ -137,5 +201,5 @@ def from_records(records: Sequence[Mapping[str, Cell]]) -> list[list[Cell]]:
 def tidy_frame(column: Column) -> "pd.DataFrame":
     pandas, rows = require("pandas", "tidy()"), column.rows
     frame = pandas.DataFrame(list(rows.values()), pandas.Index(list(rows), name="quantity"), list(COLUMNS))
-    frame.attrs["notes"] = caveats([column], marked=False)
+    frame.attrs["notes"] = caveats([column])
     return frame

@@ -34,12 +34,22 @@ class Averages(Quantities):
 
     def table_columns(self, level: float) -> list[Column]:
         """For `table`, and not public."""
-        record, warnings = self.record, [note.text for note in self._notes() if note.warns]
+        record = self.record
+        warnings = [note for note in self._notes() if note.warns]
         p_values = {
             name: p for name in ("fixed_effects_p", "stable_slopes_p") if (p := getattr(record, name)) is not None
         }
         rows = symmetric_rows(record.rows, level, record.freedom, record.sample)
-        return [Column(rows, counts=record.sample.counts(), p_values=p_values, warnings=warnings)]
+        column = Column(
+            rows,
+            counts=record.sample.counts(),
+            p_values=p_values,
+            warnings=[note.text for note in warnings],
+            findings=[note.finding for note in warnings],
+            design=record.sample.design(record.period_effects),
+            variables=(record.sample.y, *record.sample.x),
+        )
+        return [column]
 
     def _header(self, level: float) -> list[str]:
         record, sample = self.record, self.record.sample
@@ -58,7 +68,7 @@ class Averages(Quantities):
 
     def _notes(self) -> list[Note]:
         record = self.record
-        notes = [Note(text, warns=True) for text in record.sample.cautions]
+        notes = list(map(Note.of_caution, record.sample.cautions))
         if (p := record.fixed_effects_p) is not None:
             finding = (
                 "Fixed effects do not estimate the mean slope here: they favor the units whose x moves most"
@@ -79,7 +89,7 @@ class Averages(Quantities):
         notes += [Note(f"There is no {row}: {reason}.") for row, reason in record.left_out.items()]
         if any(value < 0 for name, (value, _) in record.rows.items() if name.startswith("variance")):
             notes.append(
-                Note("A negative variance means that the units' own slopes differ less than their noise implies.")
+                Note("A negative variance means that the units' own slopes differ less than the errors imply.")
             )
         sample = record.sample
         return [*notes, *stability_notes(record.stable_slopes_p, sample), *design_notes(sample), *sample_notes(sample)]

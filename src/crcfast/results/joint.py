@@ -42,9 +42,9 @@ class JointResult(Fitted):
         return at_points(lambda flat: self._density.pdf(flat)[0], points, len(self.names))
 
     def band(self, points: ArrayLike, level: float = 0.9) -> tuple[Floats, Floats]:
-        """Pointwise (lower, upper) for the density. It needs bootstrap draws."""
+        """Pointwise (lower, upper) for the density. It needs the bootstrap."""
         if self.record.nudges:
-            raise CrcError("A joint band needs bootstrap draws. Fit again with n_boot=499, or use marginal().band.")
+            raise CrcError("A joint band needs the bootstrap. Fit again with n_boot=499, or use marginal().band.")
 
         def bounds(flat: Floats) -> Floats:
             draws = self.record.other_densities().pdf(flat)

@@ -78,9 +78,9 @@ def _noise(record: Record, ax: "Axes") -> "Axes":
         label="units, binned, ± 1 s.e.",
     )
     ax.plot(curve.size, curve.fitted, label="fitted")
-    ax.axhline(1, color="0.5", lw=0.8, ls="--", label="constant noise")
+    ax.axhline(1, color="0.5", lw=0.8, ls="--", label="homoskedastic")
     ax.set_ylim(0, NOISE_HEADROOM * ax.dataLim.y1)
-    return finish(ax, f"root mean square change in {record.sample.x[0]}", "noise, in typical standard deviations")
+    return finish(ax, f"root mean square change in {record.sample.x[0]}", "error sd, relative to the typical one")
 
 
 def _ranked(frame: "pd.DataFrame", ax: "Axes", level: float, label: str) -> "Axes":

@@ -58,7 +58,7 @@ class Record:
     @property
     def slope_label(self) -> str:
         return (
-            "lasting " * self.is_lasting + self.sample.slope_label() + (", less its mean" if self.is_centered else "")
+            "permanent " * self.is_lasting + self.sample.slope_label() + (", less its mean" if self.is_centered else "")
         )
 
     @property
@@ -76,7 +76,7 @@ class Record:
 
     def other_densities(self) -> Stack:
         if (source := self.draws or self.nudges) is None:
-            raise CrcError("Bands need bootstrap draws. Fit again with n_boot=499.")
+            raise CrcError("Bands need the bootstrap. Fit again with n_boot=499.")
         return source.density
 
     def place_of(self, slope: str | int) -> int:
@@ -167,25 +167,30 @@ class Record:
         }
         if (p := self.estimate.diagnostics["stable_slopes_p"]) is not None:
             p_values = {"stable_slopes_p": p} | p_values
-        remarks = ["The distribution is that of the lasting part of the slopes."] * self.is_lasting
+        remarks = ["The distribution is that of permanent slopes: the lasting part, without the transitory one."]
         return Column(
             rows,
-            "",
-            self.marks(),
-            self.sample.counts(),
-            p_values,
-            self.warnings(),
-            self.sample.contrasts(),
-            remarks,
+            marks=self.marks(),
+            counts=self.sample.counts(),
+            p_values=p_values,
+            warnings=self.warnings(),
+            findings=[note.finding for note in self.notes() if note.warns],
+            contrasts=self.sample.contrasts(),
+            remarks=remarks * self.is_lasting,
+            design=self.sample.design(self.estimator.has_period_effects and self.sample.period_effects),
+            source=f"Standard errors are from {self.usable_draws:,} bootstrap replications." if self.n_boot else "",
+            variables=(self.sample.y, *self.sample.x),
         )
 
     def header(self, level: float) -> list[str]:
         sample = self.sample
-        slopes = ("the lasting slope" if self.is_lasting else "the slope") + ("s" if len(sample.x) > 1 else "")
+        slopes = ("the permanent slope" if self.is_lasting else "the slope") + ("s" if len(sample.x) > 1 else "")
         if self.n_boot:
-            source = f", from {self.usable_draws:,} bootstrap draws by {'cluster' if sample.n_clusters else 'unit'}"
+            source = (
+                f", from {self.usable_draws:,} bootstrap replications by {'cluster' if sample.n_clusters else 'unit'}"
+            )
         elif self.nudges:
-            source = f", from the fit's own scores by {'cluster' if sample.n_clusters else 'unit'}"
+            source = f", from sandwich standard errors by {'cluster' if sample.n_clusters else 'unit'}"
         else:
             source = "; those for the density's rows need a bootstrap (n_boot=499)"
         return [
@@ -197,16 +202,16 @@ class Record:
         ]
 
     def notes(self) -> Iterator[Note]:
-        yield from (Note(text, warns=True) for text in self.sample.cautions)
+        yield from map(Note.of_caution, self.sample.cautions)
         yield from atom_notes(self.sample)
         yield from self.estimator.notes(self.estimate, self.sample, self.draws)
         if count := self.n_boot - self.usable_draws:
-            yield Note(f"{count} of {self.n_boot} bootstrap draws were degenerate and are left out.", warns=True)
-        yield from self._doubts_about_scores()
+            yield Note(f"{count} of {self.n_boot} bootstrap replications were degenerate and are left out.", warns=True)
+        yield from self._sandwich_notes()
         yield from design_notes(self.sample)
         yield from sample_notes(self.sample, of_distribution=True)
 
-    def _doubts_about_scores(self) -> Iterator[Note]:
+    def _sandwich_notes(self) -> Iterator[Note]:
         if self.nudges is None:
             return
         variances = (each.quantities["variance"].row(0.9, self.spread) for each in self._marginals.values() or [self])
@@ -217,8 +222,8 @@ class Record:
         }
         if found := [reason for reason, holds in reasons.items() if holds]:
             yield Note(
-                f"Intervals from the scores are rough here, since {' and '.join(found)}. Use draws: n_boot=499 "
-                "(--bootstrap 499)."
+                f"Sandwich standard errors are rough here, since {' and '.join(found)}.",
+                advice="Use the bootstrap: n_boot=499 (--bootstrap 499).",
             )
 
     def warnings(self) -> list[str]:

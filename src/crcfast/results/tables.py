@@ -7,8 +7,23 @@ from ..helpers import options
 from ..helpers.atomic import PathLike, write_atomically
 from ..helpers.errors import CrcError
 from ..helpers.labels import match_name
-from ..report.formats import FORMATS
-from ..report.tables import BLANK, Column, caveats, foot, format_of, one_result, side_by_side, with_one_contrast
+from ..report.formats import FORMATS, as_latex
+from ..report.labels import Labels, split_name
+from ..report.tables import (
+    BLANK,
+    Column,
+    caveats,
+    foot,
+    format_of,
+    labelled,
+    legends,
+    notes_for_readers,
+    one_result,
+    side_by_side,
+    with_one_contrast,
+)
+
+FOR_PRINT = ("latex", "html")  # the formats whose rows have words by default
 
 
 class Tabular(ABC):
@@ -38,6 +53,25 @@ def _columns(results: Results, level: float) -> list[Column]:
     ]
 
 
+def _picked(rows: Sequence[str], columns: Sequence[Column]) -> list[str]:
+    """With several slopes, a stem such as "mean" stands for all its rows."""
+    known = list(dict.fromkeys(name for column in columns for name in column.rows))
+    wanted = []
+    for row in rows:
+        own = [] if row in known else [name for name in known if split_name(name)[0] == row]
+        wanted += own or [str(match_name(row, known, "row"))]
+    return wanted
+
+
+def _checked(labels: Mapping[str, str] | None) -> Mapping[str, str]:
+    """A label for a name that the table lacks is no error, so that one dict can serve all tables of a paper."""
+    if labels is None:
+        return {}
+    if not isinstance(labels, Mapping) or not all(isinstance(text, str) for pair in labels.items() for text in pair):
+        raise CrcError('labels= takes a dict from names to text, such as {"mean": "Elasticity", "lfare": "Log fare"}.')
+    return labels
+
+
 def table(
     results: Results,
     format: str | None = None,
@@ -45,11 +79,12 @@ def table(
     path: PathLike | None = None,
     rows: Sequence[str] | None = None,
     level: float = 0.9,
+    labels: Mapping[str, str] | None = None,
 ) -> str:
     """The rows of `tidy()`, formatted for a paper.
 
-    Below them stand the sample's size and the test of equal slopes, and as notes the warnings and what the
-    marks mean.
+    Below them stand the absorbed effects, the clustering, the sample's size and the tests. The notes say what a
+    reader has to know, and leave advice on options to `summary()`.
 
     Parameters
     ----------
@@ -64,6 +99,9 @@ def table(
         Picks and orders the quantities.
     level
         Of the intervals.
+    labels
+        Text to show for rows and variables, by their names. LaTeX and HTML have readable defaults. Rows with one
+        label become one row, so `{"fixed_effects": "Slope", "mean": "Slope"}` sets two estimators side by side.
 
     Returns
     -------
@@ -78,18 +116,32 @@ def table(
     """
     format = options.one_of("format", format or ("text" if path is None else format_of(path)), FORMATS)
     columns = _columns(results, level)
+    names = Labels(_checked(labels), is_readable=format in FOR_PRINT)
     if rows is not None:
-        known = list(dict.fromkeys(name for column in columns for name in column.rows))
-        wanted = [str(match_name(name, known, "row")) for name in ([rows] if isinstance(rows, str) else rows)]
+        wanted = _picked([rows] if isinstance(rows, str) else rows, columns)
         columns = [column._replace(rows={name: column.rows.get(name, BLANK) for name in wanted}) for column in columns]
     columns = with_one_contrast(columns)
-    alone = isinstance(results, Tabular) and len(columns) == 1
+    findings = notes_for_readers(columns, names)
+    columns = labelled(columns, names)
+    is_alone = isinstance(results, Tabular) and len(columns) == 1
     for_machines = format == "csv"
-    cells = (
-        one_result(columns[0], marked=not for_machines) if alone else side_by_side(columns, compact=not for_machines)
-    )
-    cells += foot(columns, (len(cells[0]) - 1) // len(columns), exact=for_machines)
-    text = FORMATS[format](cells, caveats(columns, marked=not for_machines))
+    if is_alone:
+        cells = one_result(columns[0], marked=not for_machines)
+    else:
+        cells = side_by_side(columns, compact=not for_machines)
+    if names.is_readable:
+        percent = f"{100 * level:g}%"
+        cells[0] = [
+            "",
+            *(["Estimate", "Std. error", f"{percent} lower", f"{percent} upper"] if is_alone else cells[0][1:]),
+        ]
+    below = foot(columns, (len(cells[0]) - 1) // len(columns), names, exact=for_machines)
+    if for_machines:
+        notes = caveats(columns)
+    else:
+        parentheses = [] if is_alone else ["Standard errors are in parentheses."]
+        notes = [*parentheses, *findings, *legends(columns)]
+    text = as_latex(cells + below, notes, len(below)) if format == "latex" else FORMATS[format](cells + below, notes)
     if path is not None:
         write_atomically(path, text.encode() + b"\n")
     return text

@@ -22,7 +22,6 @@ from .fit import fit_adaptive
 from .tuning import Adaptive
 
 AdaptiveEstimate = Estimate[Adaptive, AdaptiveDiagnostics]
-SHOWN_TUNING = ("noise_model", "mean_model", "spread_model", "smoother", "bandwidth", "sieve_dim", "width")
 MAX_JOINT_DIM = 15  # 120 terms; the nonnegativity constraint is slow past that
 POOLED_BANDWIDTH = 2.0  # spreads of x: about where a local smoother stops differing from the pooled one
 
@@ -65,9 +64,8 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
 
     def header(self, estimate: AdaptiveEstimate) -> list[str]:
         found = estimate.diagnostics
-        tuning = remarks.tuning_line(estimate.tuning, SHOWN_TUNING)
         tests = [*remarks.noise_lines(found), *remarks.stability_lines(found["stable_slopes_p"])]
-        return [tuning, *stayer_lines(found), *tests, remarks.equal_slopes_line(found)]
+        return [*stayer_lines(found), *tests, remarks.equal_slopes_line(found)]
 
     def notes(self, estimate: AdaptiveEstimate, sample: Sample, draws: Draws | None) -> Iterator[Note]:
         found = estimate.diagnostics

@@ -39,11 +39,13 @@ MAX_TRAITS = 100  # with their dummies; each adds to every unit's work
 
 
 def _lasting_note(stable_p: float | None) -> Note:
-    text = "The density, the variances and the test of equal slopes are about the part of each unit's slope that lasts."
+    text = "The density, the variances and the test of equal slopes are about permanent slopes: the part that lasts."
     if stable_p is None:
-        text += " With so few observations a unit, some of what passes stays in it."
+        text += " With so few observations a unit, some of the transitory part stays in them."
     elif stable_p < remarks.TEST_LEVEL:
-        text += " Slopes also have a part that passes; a curved response or a mismeasured x looks the same."
+        text += (
+            " Slopes also have a transitory part, which passes; a curved response or a mismeasured x looks the same."
+        )
     return Note(text)
 
 
@@ -97,8 +99,9 @@ def _event_time_notes(estimate: MixtureEstimate, sample: Sample) -> Iterator[Not
         if abs(estimate.regression["moment_mean"][0] - imputed) > IMPUTED_GAP * error:
             yield Note(
                 f"The effect of {name} does not change alike in early and late adopters, as the fit assumes: untreated "
-                f"rows alone give a mean effect of {imputed:.3g}. Report that, the row imputed_mean.",
+                f"rows alone give a mean effect of {imputed:.3g}.",
                 warns=True,
+                advice="Report that, the row imputed_mean.",
             )
 
 
@@ -145,7 +148,6 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
         found = estimate.diagnostics
         return [
             *([] if cast(UnitScorer, estimate.unit_model).recipe else [f"Observations: {found['n_rows']:,}"]),
-            remarks.tuning_line(estimate.tuning, ("slopes", "errors", "noise_model", "n_components", "smoothing")),
             remarks.resolution_line(
                 cast(float, each.diagnostics["resolution"]) for each in estimate.marginals or [estimate]
             ),
@@ -158,9 +160,9 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
         found = estimate.diagnostics
         if not found["converged"]:
             yield Note(
-                f"The fit did not converge in {estimate.tuning.max_iterations} iterations, so the density may be off. "
-                "Raise max_iterations, or compare with the default method.",
+                f"The fit did not converge in {estimate.tuning.max_iterations} iterations, so the density may be off.",
                 warns=True,
+                advice="Raise max_iterations, or compare with the default method.",
             )
         if estimate.tuning.slopes == "lasting":
             yield _lasting_note(found["stable_slopes_p"])
@@ -176,15 +178,16 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
         if sample.is_heaped:
             yield Note(
                 f"Many units report the same {sample.y} in every wave, as with rounded answers. The fit therefore "
-                "takes slopes and noise as normal, which keeps the mean and the variance right."
+                "takes slopes and errors as normal, which keeps the mean and the variance right."
             )
         marginals = estimate.marginals or [estimate]
         yield from remarks.by_slope(sample, (_slope_notes(each, sample) for each in marginals))
         if sample.common_x and estimate.tuning.errors == "ar1" and found["n_rows"] < TELLING_ROWS * sample.n_units:
             yield Note(
                 f"Where {sample.common_x[0]} is the same for all units, so few rows cannot tell correlated errors from "
-                "differences in slopes, and the variance may be far too small. Leave out errors=.",
+                "differences in slopes, and the variance may be far too small.",
                 warns=True,
+                advice="Leave out errors=.",
             )
         if not sample.common_x and sample.n_units >= remarks.FEW_UNITS:  # few units have their own warning
             yield from remarks.few_stayers_notes(found["effective_stayers"])

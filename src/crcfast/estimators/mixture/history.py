@@ -44,7 +44,7 @@ class Absorbed:
         )
 
 
-class Targets(NamedTuple):
+class TargetRows(NamedTuple):
     """Rows to predict, each of a unit that has a history."""
 
     unit: Indices
@@ -64,7 +64,7 @@ class Forecast(NamedTuple):
 class OwnErrors(Protocol):
     """A model of each unit's intercept and errors. All is in the user's units."""
 
-    def forecast(self, residuals: Floats, targets: Targets) -> Forecast:
+    def forecast(self, residuals: Floats, targets: TargetRows) -> Forecast:
         """`residuals` are the history's y, less the common terms and x times the unit's slopes. So is the mean."""
 
     def standardized(self) -> Floats:

@@ -20,7 +20,7 @@ from ...kernels.summaries import weighted_gram
 from ..linear import pseudo_inverse
 from .common_terms import common_part, fitted_common
 from .event_time import with_later_profile
-from .history import History, Targets
+from .history import History, TargetRows
 from .law.posteriors import SlopePosteriors
 
 LEAST_OF_USUAL = 0.25  # of a new unit's usual variance, that is left at the mean x
@@ -79,7 +79,7 @@ class Predictor:
         ratio = np.quantile(np.abs(errors), level) / ndtri((1 + level) / 2)
         return float(1 + (ratio - 1) * beyond / (beyond + TELLING_ERRORS))
 
-    def _of_known(self, targets: Targets, level: float) -> tuple[Floats, Floats]:
+    def _of_known(self, targets: TargetRows, level: float) -> tuple[Floats, Floats]:
         """Less the common terms: the mean, and the interval's half width."""
         from scipy.special import stdtrit
 
@@ -129,7 +129,7 @@ class Predictor:
         unit = new.rows.repeated(place_of_unit)
         mean, half_width = np.empty((2, len(unit)))
         if (known := unit >= 0).any():
-            targets = Targets(unit[known], new.x[known], None if new.time is None else new.time[known])
+            targets = TargetRows(unit[known], new.x[known], None if new.time is None else new.time[known])
             mean[known], half_width[known] = self._of_known(targets, level)
         if not known.all():
             traits = np.where(np.isnan(new.units.traits), history.mean_traits, new.units.traits)

@@ -18,7 +18,7 @@ from ..checks.regressors import check_variation
 from ..estimate import Draws, Estimate, Note
 from ..moments.noise import common_slope
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
-from ..remarks import block_notes, noise_lines, noise_notes, stability_notes, tuning_line
+from ..remarks import block_notes, noise_lines, noise_notes, stability_notes
 from ..stayers import stayer_lines, stayer_notes
 from .fit import PaperDiagnostics, fit_paper
 from .tuning import CrossValidation, Paper
@@ -26,7 +26,6 @@ from .tuning import CrossValidation, Paper
 PaperEstimate = Estimate[Paper, PaperDiagnostics]
 IRREGULAR_ONLY = ("stayer_scale", "stayer_threshold", "stayer_bandwidth", "neighbors")
 WINDOWS = ("stayer_threshold", "stayer_bandwidth", "direction_bandwidth")
-SHOWN_TUNING = ("stayer_threshold", "direction_bandwidth", "bandwidth", "neighbors", "sieve_dim", "max_frequency")
 CV_FIELDS = [field.name for field in fields(CrossValidation)]
 BASIS_SPREADS = (0.55, 2.0)  # of slopes that the fixed basis can follow with a small sieve
 BASIS_LOCATION = 2.0
@@ -38,6 +37,7 @@ ENOUGH_DRAWS = 50  # with fewer, one draw often dominates by chance
 class PaperEstimator(Estimator[Block, Paper, PaperDiagnostics]):
     name = "paper"
     tuning_type = Paper
+    has_period_effects = False
     reflects = True  # as the paper prescribes
     score_label = "cross-validation score"
 
@@ -60,7 +60,7 @@ class PaperEstimator(Estimator[Block, Paper, PaperDiagnostics]):
 
     def header(self, estimate: PaperEstimate) -> list[str]:
         found = estimate.diagnostics
-        lines = [tuning_line(estimate.tuning, SHOWN_TUNING), *stayer_lines(found)]
+        lines = stayer_lines(found)
         if "support_range" in found:
             lines.append("Indicative range of the slope: {:.3g} to {:.3g}".format(*found["support_range"]))
         return lines + noise_lines(found)
@@ -74,13 +74,14 @@ class PaperEstimator(Estimator[Block, Paper, PaperDiagnostics]):
             yield Note(
                 "The paper's basis is fixed at location 0 and spread 1, but the slope's location is about "
                 f"{location:.2g} and its spread about {sd:.2g}. The density then reflects the basis more than the "
-                "data; the default method 'adaptive' does not depend on units.",
+                "data.",
                 warns=True,
+                advice="The default method 'adaptive' does not depend on units.",
             )
         if draws is not None and _one_draw_dominates(cast(Densities, draws.density)):
             yield Note(
-                "One bootstrap draw, which divided by nearly zero, makes up most of the variance's standard error. "
-                "The intervals are not affected."
+                "One bootstrap replication, which divided by nearly zero, makes up most of the variance's standard "
+                "error. The intervals are not affected."
             )
         if (share := found["trimmed_share"]) > MUCH_TRIMMING:
             yield Note(f"{share:.0%} of the ratios are trimmed, which biases the first stage toward zero.")

@@ -43,9 +43,7 @@ class Pace(NamedTuple):
     free_steps: int  # before the strengths start to move
     updates: int  # of the strengths, for each evaluation
     finish: Finish
-    plain_damping: float = (
-        0.0  # per unit: the least, where the curve is plain. A bent shape gains its detail in long steps
-    )
+    plain_damping: float = 0.0  # per unit: the least, while the curve is plain
 
 
 CLOSE = Finish(gain=0.1, freedom=0.1)  # within a third of a standard error, in the worst direction

@@ -15,7 +15,7 @@ from ....helpers.stretches import by_chunks
 from ....kernels.filter import combined, filtered_states, innovations, unit_grams
 from ....kernels.sweep import sweep
 from ...subsample import thinned
-from ..history import Forecast, Targets
+from ..history import Forecast, TargetRows
 from .reduction import UnitGrams
 from .tables import RowScales, without_shifts
 from .variances import less_effects, posterior_effects
@@ -32,7 +32,7 @@ class RowErrors:
     time: Floats | None
     noise_at: tuple[tuple[float, ...], tuple[float, ...]]  # as `Sample.noise_times` and `noise_ratios`
 
-    def _last_rows(self, targets: Targets) -> tuple[Indices, Floats]:
+    def _last_rows(self, targets: TargetRows) -> tuple[Indices, Floats]:
         """Each target's last earlier row, and the gap to it; infinite if it has none.
 
         Where a unit's rows can share a time, one of the target's own time counts as earlier.
@@ -55,7 +55,7 @@ class RowErrors:
         moves = last_move + (steps - 1).clip(0)[:, None] * usual_move
         return errors.shock * steps + moves @ errors.by_move + errors.white + x**2 @ errors.by_level
 
-    def forecast(self, residuals: Floats, targets: Targets) -> Forecast:
+    def forecast(self, residuals: Floats, targets: TargetRows) -> Forecast:
         units, scales = self.units, self.scales
         table, variances = units.table, units.variances
         rows, columns = table.rows, table.columns

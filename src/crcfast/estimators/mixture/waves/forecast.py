@@ -11,7 +11,7 @@ import numpy as np
 from ....data.rows import Rows
 from ....helpers.arrays import Floats, Indices
 from ....helpers.segments import Segments
-from ..history import Forecast, Targets
+from ..history import Forecast, TargetRows
 from .later import continued
 
 
@@ -43,7 +43,7 @@ class WaveErrors:
     transitory: Floats  # the variance of each unit's slope on one move, around its permanent one
     pure_noise: Floats
 
-    def forecast(self, residuals: Floats, targets: Targets) -> Forecast:
+    def forecast(self, residuals: Floats, targets: TargetRows) -> Forecast:
         rows = self.view.rows
         wave = cast(Floats, self.view.time).astype(np.intp)
         wanted = cast(Floats, targets.time).astype(np.intp)
