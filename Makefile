@@ -6,9 +6,18 @@ export PATH := $(BIN):$(PATH)
 
 .PHONY: demo test lowest lint wheel site sanitize clang arm examples bench accuracy replication
 
-demo: $(READY)
+demo: .venv-demo/.ready
 	mkdir -p out
-	$(BIN)/crcfast demo --plot out/demo.png
+	.venv-demo/bin/crcfast demo --plot out/demo.png
+
+.venv-demo/.ready: pyproject.toml $(shell find src -type f -not -name '*.pyc')
+	@echo "Making a virtual environment in .venv-demo."
+	@$(PYTHON) -m venv .venv-demo
+	@echo "Installing matplotlib, for the plot."
+	@.venv-demo/bin/pip install --quiet --disable-pip-version-check matplotlib
+	@echo "Installing crcfast. Compiling its C kernels takes a minute or two, and prints nothing."
+	@.venv-demo/bin/pip install --quiet --disable-pip-version-check .
+	@touch $@
 
 test: $(READY)
 	$(BIN)/python -c "import crcfast.kernels"  # rebuilds once, before the workers race to
