@@ -33,20 +33,26 @@ markdown_extensions:
   - pymdownx.superfences
 nav:
   - index.md
-  - tutorial.md
-  - formulas.md
-  - decisions.md
-  - unbalanced.md
-  - growth.md
-  - data.md
-  - method.md
-  - diagnostics.md
-  - replication.md
-  - accuracy.md
-  - performance.md
-  - reference.md
-  - api.md
-  - backend.md
-  - format.md
-  - code.md
-  - CHANGELOG.md
+  - coming-from.md
+  - Fit:
+      - tutorial.md
+      - formulas.md
+      - data.md
+      - deconvolution.md
+  - Check, decide and report:
+      - diagnostics.md
+      - decisions.md
+      - tables.md
+      - method.md
+  - Evidence:
+      - accuracy.md
+      - performance.md
+      - replication.md
+  - Look up:
+      - reference.md
+      - api.md
+      - CHANGELOG.md
+  - Build on it:
+      - backend.md
+      - format.md
+      - code.md

@@ -20,10 +20,12 @@ def show(page, name):
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     show(README, "example")
-    show("tutorial.md", "verdict")
-    show("unbalanced.md", "table")
+    show(README, "checked")
+    show(README, "paper")
+    show("tutorial.md", "fitted")
+    show("tables.md", "table")
     show("formulas.md", "summary")
     show("decisions.md", "chosen")
     show("decisions.md", "predicted")
-    show("growth.md", "table")
-    shutil.copy("airfare.png", DOCS)
+    show("coming-from.md", "sleep")
+    shutil.copy("groceries.png", DOCS)

@@ -87,13 +87,13 @@ def held_out_waves():
         print(f"lme4 is skipped: {NO_LME4}.")
     found = np.array(Parallel(-1)(delayed(_scores)(name, models) for name in HELD_OUT))
 
-    rows = [["panel: forecast slopes; gains", *models]]
+    rows = [["panel: calibration slopes; gains", *models]]
     for name, scores in zip(HELD_OUT, found, strict=True):
         rows.append([name, *("{:.2f}, {:.2f}; {:.1%}, {:.1%}".format(*each.T.ravel()) for each in scores)])
     publish(ACCURACY, "held out", rows)
 
     groups = {f"{len(TUNED_ON)} tuned on": found[: len(TUNED_ON)], f"{len(FRESH)} fresh": found[len(TUNED_ON) :]}
-    rows = [["panels", "model", "median forecast slope", "mean gain", "median gain", "halves that lose"]]
+    rows = [["panels", "model", "median calibration slope", "mean gain", "median gain", "halves that lose"]]
     for group, scores in groups.items():
         rows += [[group, model, *_summary(scores[:, k])] for k, model in enumerate(models)]
     publish(ACCURACY, "held out summary", rows)

@@ -23,7 +23,7 @@ from crcfast import Mixture, simulate
 SEEDS = 10  # for each of 4 panels and 3 shapes
 CLUSTERS = 40  # which share shocks to their slopes
 MODELS = ("lasting", "constant")
-CONDITIONS = {  # the noise, what passes, the share of rows that are missing, and the waves that are kept
+CONDITIONS = {  # the noise, transitory part, the share of rows that are missing, and the waves that are kept
     "nothing": ("own size", None, 0, None),
     "nothing; shuffled noise, a quarter of rows missing": ("shuffled", None, 0.25, None),
     "each move": ("own size", "each move", 0, None),
@@ -50,7 +50,7 @@ def _errors(seed, dy, dx, shape, noise, passing, missing, waves):
 
 def passing_slopes():
     names = "ISE", "variance", "moment_variance", "power"
-    rows = [["what passes", *(f"{name}: {', '.join(MODELS)}" if name == "ISE" else name for name in names)]]
+    rows = [["transitory part", *(f"{name}: {', '.join(MODELS)}" if name == "ISE" else name for name in names)]]
     for name, condition in CONDITIONS.items():
         found = over_cells(_errors, SEEDS // 2 if condition[3] else SEEDS, cells(), *condition).mean(1)
         errors, (ratios, *shares) = 1e4 * geometric_mean(found[..., 0], 0), found[..., 1:].mean(0).T
@@ -92,7 +92,7 @@ def _clustered(seed, dy, dx, shape):
 
 
 def passing_coverage():
-    rows = [["what passes", "intervals from", "mean", "variance", "median", "band", "units", "trait"]]
+    rows = [["transitory part", "intervals from", "mean", "variance", "median", "band", "units", "trait"]]
     for passing, draws in ((None, 0), ("each move", 0), ("each move", 79)):
         found = over_cells(_covered, SEEDS, cells(), passing, draws).reshape(-1, 5).T
         trait = "" if draws else percent(over_cells(_trait_covered, SEEDS, cells(), passing))
@@ -110,7 +110,7 @@ def simulated_cost():
 
     ratios = [np.divide(*over_seeds(errors, 20, design).mean(0)) for design in designs.ALL]
     text = (
-        "On the thirteen simulated designs at T = 4, where nothing passes, the ISE of lasting slopes is "
+        "On the thirteen simulated designs at T = 4, with no transitory part, the ISE of permanent slopes is "
         f"{geometric_mean(ratios):.2f} times\n"
         f"that of constant ones, as a geometric mean of means over 20 seeds, and at most {max(ratios):.2f} times."
     )

@@ -52,7 +52,7 @@ def _two_slope_scores(fitted, other):
 def two_slopes_held_out():
     if not has_lme4():
         return print(f"Two slopes held out are skipped: {NO_LME4}.")
-    rows = [["table: slopes", "crcfast: forecast slopes; gains", "lme4"]]
+    rows = [["table: slopes", "crcfast: calibration slopes; gains", "lme4"]]
     for name, table in two_slope_tables():
         found = np.array(Parallel(-1)(delayed(_two_slope_scores)(*halves) for halves in both_ways(table)))
         rows.append([name, *("{:.2f}, {:.2f}; {:.1%}, {:.1%}".format(*found[:, k].T.ravel()) for k in range(2))])
@@ -99,7 +99,7 @@ def _planted_errors(seed, dy, dx, shape, passing):
 
 
 def rows_against_waves():
-    rows = [["waves", "what passes", f"ISE: {', '.join(ERRORS)}", "units' error", "units' coverage"]]
+    rows = [["waves", "transitory part", f"ISE: {', '.join(ERRORS)}", "units' error", "units' coverage"]]
     for label, most_waves, seeds in (("5", 5, 2), ("8", 8, 2), ("all: 8 to 34", None, 4)):
         for passing in PASSING:
             found = over_cells(_planted_errors, seeds, list(noise_cells(most_waves)), passing).mean(1)

@@ -4,11 +4,13 @@ import subprocess
 import sys
 import tempfile
 
-from pages import DOCS, publish
+from pages import DOCS, README, publish
 from published import BIRTHS, GRAHAM_POWELL, birth_rows, calorie_rows
 from real_panels import NO_CALORIES, calorie_file
 
 import crcfast
+from crcfast.cli.replicate import panel_of, published_tuning
+from crcfast.estimators.paper.published import ROWS
 
 PAGE = "replication.md"
 
@@ -31,9 +33,23 @@ def familiar_rows():
     yield from ([f"births, {name}", f"{births.estimate[name]:,.2f}", f"{value:,}"] for name, value in BIRTHS.items())
 
 
+def headline():
+    data, gaps = crcfast.read(calorie_file()), []
+    for row in ROWS:
+        panel = panel_of(data, row)
+        result = crcfast.fit(panel, method=published_tuning(panel, row))
+        gaps.append(max(abs(round(result.mean(), 3) - row.mean[0]), abs(round(result.var(), 3) - row.variance[0])))
+    return (
+        "With the published tuning, [`crcfast replicate`](docs/replication.md) gives the means and variances of the "
+        f"paper's calorie application\nto the printed digit in {gaps.count(0)} of its {len(gaps)} samples, and within "
+        f"{max(gaps):.3f} in the others."
+    )
+
+
 if calorie_file() is None:
     raise SystemExit(f"To replicate the application, {NO_CALORIES}.")
 
+publish(README, "replicated", headline())
 publish(PAGE, "averages", list(familiar_rows()))
 with tempfile.TemporaryDirectory() as folder:
     publish(PAGE, "published tuning", f"```\n{output('replicate', calorie_file(), '--out', folder)}\n```")

@@ -105,7 +105,7 @@ def ratios():
         against("Averages, 4 waves, N = 1e6", "averages", *phases),
         against("Regular, calorie panel", "calories regular", "calories regular dense", "dense NumPy"),
         against(
-            "Nine calorie fits, each with CV and 499 draws",
+            "Nine calorie fits, each with CV and 499 replications",
             "calories application",
             "calories application dense",
             "one dense pass",
@@ -172,9 +172,9 @@ def others():
             [f"{path.capitalize()}, T = 2, N = 1e4 and 1e5", f"{cost(f'{path} 10000')}; {cost(f'{path} {MEDIUM}')}"]
         )
     labels = {
-        "airfare adaptive": "Adaptive with 499 draws, airfare",
-        "airfare scores": "Mixture with intervals from its scores, airfare",
-        "airfare mixture": "Mixture with 499 draws, airfare",
+        "airfare adaptive": "Adaptive with 499 replications, airfare",
+        "airfare scores": "Mixture with sandwich standard errors, airfare",
+        "airfare mixture": "Mixture with 499 replications, airfare",
         "long table": "A panel from 1e7 shuffled long rows",
     }
     return rows + [[label, duration(seconds[name])] for name, label in labels.items() if name in seconds]

@@ -6,7 +6,6 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
-from real_panels import public_frame
 
 import crcfast
 from crcfast.cli import main
@@ -15,25 +14,34 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        *(f"docs/{name}.md" for name in ("tutorial", "formulas", "decisions", "unbalanced", "growth", "backend")),
-    ],
-)
-def test_examples(page, tmp_path, monkeypatch, capsys):
+EXAMPLES = ("tutorial", "formulas", "decisions", "tables", "coming-from", "deconvolution", "backend")
+
+
+def blocks_of(page):
+    return re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in EXAMPLES)])
+def test_examples_run_in_order_in_an_empty_folder(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    public_frame("airfare").to_stata("airfare.dta", write_index=False)
-    blocks, names = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL), {}
+    blocks, names = blocks_of(page)[page == "README.md" :], {}  # its first block installs, and is tested below
     assert blocks
     for language, code in blocks:
         if language == "python":
             exec(code, names)
-        elif language == "sh" and code.startswith("crcfast "):
-            assert main(shlex.split(code)[1:]) == 0
+        elif language == "sh":
+            command, *arguments = shlex.split(code)
+            assert command == "crcfast" and main(arguments) == 0
         elif language == "text":
             assert code in capsys.readouterr().out
+
+
+def test_the_readme_installs_what_it_imports_and_names_real_targets():
+    (_, install), *rest = blocks_of("README.md")
+    imported = {name for _, code in rest for name in re.findall(r"(?m)^(?:from|import) (\w+)", code)}
+    assert all(name.replace("_", "-") in install for name in imported - {"crcfast"})
+    makefile = (ROOT / "Makefile").read_text()
+    assert all(f"\n{target}:" in makefile for target in re.findall(r"(?m)^make (\w+)", install))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -43,7 +51,10 @@ def test_links(page):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
-            assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"#+ (.*)", path.read_text())]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+                for title in re.findall(r"#+ (.*)", path.read_text())
+            ]
 
 
 def test_every_public_name_is_documented():
