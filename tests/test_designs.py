@@ -303,3 +303,13 @@ def test_units_slopes_carry_the_fits_marks():
     draws = designs.Draws.of(0, sd=0)
     assert "Do not rank" in fitted(draws.study(draws.x), None)[1].attrs["notes"][0]
     assert not any("Do not rank" in note for note in fitted(designs.clean(0), None)[1].attrs["notes"])
+
+
+@pytest.mark.parametrize(("waves", "is_weighted"), [(12, True), (60, False)])
+def test_only_a_short_series_weighs_its_waves_by_their_noise(waves, is_weighted):
+    rng = np.random.default_rng(0)
+    unit, time = np.divmod(np.arange(300 * waves), waves)
+    x = rng.normal(size=waves)[time]
+    y = x * rng.normal(1, 0.3, 300)[unit] + (1 + 2 * (time % 4 == 0)) * rng.normal(size=len(x))
+    result = crcfast.regress("y ~ 1 | id[x]", {"id": unit, "t": time, "x": x, "y": y}, time="t")
+    assert ("differs between waves" in result.summary()) == is_weighted

@@ -15,12 +15,14 @@ import numpy as np
 from ...data.rows import Rows
 from ...data.sample import Sample
 from ...helpers.arrays import Floats, Indices
-from ...helpers.options import MAX_WAVES
 from ..absorbing import CommonDesign, LeastSquares
 from ..linear import pseudo_inverse
 from ..within import intercepts
 from .common_x import time_factor, with_time_effects
 
+# With more, one noisy wave hardly biases the variance. And weights on a long series, such as a market's months, would
+# move the estimates away from those of least squares.
+MOST_WAVES = 40
 CAP = 25.0  # times its wave's mean, past which a square stops counting
 SMOOTHING = 30.0  # pairs of rows, that hold each second difference of σ² at zero
 SAMPLING = 8.0  # over a wave's units: about the variance of its estimated log σ²
@@ -64,9 +66,9 @@ def _variances(view: Rows, wave: Indices) -> tuple[Floats, Floats]:
 
 
 def with_wave_noise(about: Sample, view: Rows) -> Sample:
-    """It stays as it is unless the waves clearly differ. Past MAX_WAVES, no single one matters."""
+    """It stays as it is unless the waves clearly differ."""
     factor = time_factor(view)
-    if factor is None or not 3 <= len(factor.labels) <= MAX_WAVES or not view.y.std():
+    if factor is None or not 3 <= len(factor.labels) <= MOST_WAVES or not view.y.std():
         return about
     variances, counts = _variances(view, factor.codes)
     if not variances.mean() > 0:
