@@ -1,5 +1,6 @@
 """Before any fit: leaves out the columns that say nothing, and notes what is unusual about y and x."""
 
+import math
 from dataclasses import replace
 from itertools import compress
 from typing import Any, TypeVar, cast
@@ -29,7 +30,7 @@ STILL_UNITS = 0.15  # of the units; if more never change their y, a mixture woul
 TELLING_CHANGES = 3  # that a unit needs before a y that never changes is more than chance
 CHECKED_ROWS = 20_000  # a check takes a sample of at least so many...
 CHECKED_UNITS = 300  # ...and so many units
-SCRAMBLE = 1000 * np.e  # irrational, so that round data have digits too
+SCRAMBLE = 1000 * math.e  # irrational, so that round data have digits too
 
 
 def _has_dummy(names: tuple[str, ...], dummies: dict[str, str], bases: Bases) -> Mask:
