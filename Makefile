@@ -74,8 +74,10 @@ accuracy: $(READY)
 replication: $(READY)
 	$(BIN)/python bench/replication.py
 
+# pip would spend minutes on the bytecode of modules that nothing imports. Python keeps that of the others on first use.
+unexport PYTHONDONTWRITEBYTECODE
 $(READY): pyproject.toml requirements-dev.txt requirements-test.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -r requirements-dev.txt
-	$(BIN)/pip install --quiet --no-build-isolation -Cbuild-dir=$(VENV)/build --editable ".[all]"
+	$(BIN)/pip install --quiet --no-compile -r requirements-dev.txt
+	$(BIN)/pip install --quiet --no-compile --no-build-isolation -Cbuild-dir=$(VENV)/build --editable ".[all]"
 	touch $@

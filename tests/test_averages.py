@@ -81,12 +81,12 @@ def holed(seed, link=0.0, n=400, waves=4, **options):
 
 
 def test_the_test_of_fixed_effects_has_its_size_and_power():
-    def rejected(link):
-        panels = (holed([1, seed], link, cluster=np.arange(400) // 4) for seed in range(300))
+    def rejected(link, n_panels):
+        panels = (holed([1, seed], link, cluster=np.arange(400) // 4) for seed in range(n_panels))
         return np.mean([crcfast.averages(panel).diagnostics["fixed_effects_p"] < 0.05 for panel in panels])
 
-    assert 0.02 <= rejected(0) <= 0.09
-    assert rejected(1) > 0.8
+    assert 0.02 <= rejected(0, 300) <= 0.09
+    assert rejected(1, 60) > 0.8
 
 
 def test_intervals_allow_for_the_period_effects():

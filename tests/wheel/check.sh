@@ -17,10 +17,10 @@ fi
 
 cd "$scratch"
 python -m venv clean
-clean/bin/pip install --quiet "$root"/dist/*.whl
+clean/bin/pip install --quiet --no-compile "$root"/dist/*.whl
 clean/bin/python "$root/tests/wheel/smoke.py"
 
-clean/bin/pip install --quiet Cython setuptools
+clean/bin/pip install --quiet --no-compile Cython setuptools
 cp "$root/tests/wheel/consumer.pyx" .
 CFLAGS=-O0 clean/bin/cythonize --inplace --quiet consumer.pyx >consumer.log 2>&1 || { cat consumer.log; exit 1; }
 PYTHONPATH=. clean/bin/python "$root/tests/wheel/consume.py"
