@@ -6,5 +6,5 @@ data <- read.csv(arguments[1])
 fit <- function(formula, rows) suppressMessages(suppressWarnings(lmer(formula, rows)))
 invisible(fit(Reaction ~ Days + (Days | Subject), sleepstudy))  # loads what lmer needs, so that only the fit is timed
 seconds <- replicate(as.integer(arguments[2]), system.time(model <<- fit(as.formula(arguments[3]), data))[["elapsed"]])
-slopes <- setdiff(names(ranef(model)$id), "(Intercept)")
+slopes <- setdiff(names(ranef(model, condVar = FALSE)$id), "(Intercept)")  # condVar takes quadratic time
 cat(min(seconds), unlist(coef(model)$id[slopes]))
