@@ -136,8 +136,8 @@ def headline():
     lme4 = sorted(seconds[f"lme4 {name}"] / seconds[name] for name in names if f"lme4 {name}" in seconds)
     of_lme4 = f", and {lme4[0]:.0f} to {lme4[-1]:.0f} times as fast as lme4" if lme4 else ""
     return (
-        f"- On two cores, a million rows with two slopes a unit take {ours[0]:.1f} to {ours[-1]:.1f} s, over three designs.\n"
-        f"  That is {gpboost[0]:.1f} to {gpboost[-1]:.1f} times as fast as GPBoost{of_lme4}."
+        f"- On two cores, a million rows with two slopes a unit take {ours[0]:.1f} to {ours[-1]:.1f} s, over three\n"
+        f"  designs. That is {gpboost[0]:.1f} to {gpboost[-1]:.1f} times as fast as GPBoost{of_lme4}."
     )
 
 
