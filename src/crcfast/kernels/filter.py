@@ -91,6 +91,10 @@ class RowTable:
     def columns(self) -> Columns:
         return Columns(self.x.shape[1])
 
+    def halves(self) -> Segments:
+        """Each unit's early rows, and then its late ones."""
+        return Segments(np.c_[self.middle, self.rows.counts - self.middle].ravel())
+
     @cached_property
     def first(self) -> Indices:
         """Each unit's first row, and then the number of rows."""

@@ -8,7 +8,6 @@ import numpy as np
 from ....data.rows import Rows
 from ....helpers.arrays import Floats, Mask
 from ....helpers.errors import IdentificationError
-from ....helpers.segments import Segments
 from ....kernels.filter import RowTable
 from ..outcomes import outcome_of
 from ..requirements import check_stayers, is_enough_twice, refuse_lasting, refuse_noise_model, shows_pure_noise
@@ -26,7 +25,7 @@ class RowChoices(NamedTuple):
 
 def moves_in_both(table: RowTable) -> Mask:
     """(units, slopes)."""
-    halves = Segments(np.c_[table.middle, table.rows.counts - table.middle].ravel())
+    halves = table.halves()
     moved = (np.append(False, x[1:] != x[:-1]) & halves.follows for x in table.x.T)
     return np.column_stack([halves.sums(each).reshape(-1, 2).all(1) for each in moved])
 

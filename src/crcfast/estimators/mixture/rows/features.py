@@ -37,9 +37,7 @@ class Description(NamedTuple):
             changes = (rows.changes(x) for x in table.x.T)
             size = np.sqrt([steps.dots(each, each) / np.maximum(steps.counts, 1) for each in changes])
             # x sums to zero, so its late sum is minus its early one.
-            is_late = np.tile([False, True], len(rows.counts)).repeat(
-                np.c_[table.middle, rows.counts - table.middle].ravel()
-            )
+            is_late = table.halves().repeated(np.tile([False, True], len(rows.counts)))
             factor = 1 / np.maximum(rows.counts - table.middle, 1) + 1 / np.maximum(table.middle, 1)
             rise = np.array([rows.sums(x * is_late) * factor for x in table.x.T])
         return cls(safe_log(size), given.x_means.T, rise, np.log(rows.counts)[None], traits.T, given.moves.T)
