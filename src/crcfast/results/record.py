@@ -168,13 +168,14 @@ class Record:
         if (p := self.estimate.diagnostics["stable_slopes_p"]) is not None:
             p_values = {"stable_slopes_p": p} | p_values
         remarks = ["The distribution is that of permanent slopes: the lasting part, without the transitory one."]
+        warnings = [note for note in self.notes() if note.warns]
         return Column(
             rows,
             marks=self.marks(),
             counts=self.sample.counts(),
             p_values=p_values,
-            warnings=self.warnings(),
-            findings=[note.finding for note in self.notes() if note.warns],
+            warnings=[note.text for note in warnings],
+            findings=[note.finding for note in warnings],
             contrasts=self.sample.contrasts(),
             remarks=remarks * self.is_lasting,
             design=self.sample.design(self.estimator.has_period_effects and self.sample.period_effects),
