@@ -12,11 +12,13 @@ import numpy as np
 
 from ....helpers.arrays import Floats, Indices
 from ....kernels.likelihood import Equations
+from ...subsample import by_importance
 from ..unit_estimates import EstimatedPanel, SlopeScale, UnitEstimates
 
 OUTLIER_SHARE = 1e-4  # of units, whose equation the model need not explain
 NO_OUTLIERS = 1e-80  # it only keeps the density above zero
 EXACT_FREEDOM = 10_000  # degrees of freedom, from which a level of noise is as good as known
+MOST_IMPORTANCE = 30.0  # in usual squares, so that a few wild units do not take over a sample
 
 
 def level_error(freedom: Indices, prior_freedom: float | None) -> Floats:
@@ -67,6 +69,13 @@ class EquationMap:
 
     def scale_of_e(self, step_one: SlopeScale) -> SlopeScale:
         return SlopeScale(origin=step_one.origin + step_one.unit * self.center, unit=step_one.unit * self.scale)
+
+    def sample(self, equations: Equations, weight: Floats, count: int) -> tuple[Equations, Floats]:
+        """With weights that stand for all. Units in the tails are drawn more often, since their scores are largest."""
+        squares = equations.y**2 / (1 + self.total_variance * equations.x**2)
+        expansion = by_importance(1 + np.minimum(squares / squares.mean(), MOST_IMPORTANCE), count)
+        drawn = np.flatnonzero(expansion)
+        return equations.at(drawn), weight[drawn] * expansion[drawn]
 
     def apply(self, estimates: UnitEstimates, stayer_scale: float = 1.0) -> Equations:
         """Each is signed by its x's direction, so that a skewed noise shows."""

@@ -16,11 +16,9 @@ from ....helpers.arrays import Floats
 from ....kernels.likelihood import Equations, unit_scores
 from ....kernels.summaries import weighted_gram
 from ...linear import solve_positive
-from ...subsample import by_importance
 from .parameters import Parameters
 
 SAMPLE_UNITS = 1000  # about ten for each parameter; r is a smooth function of a unit's data, with no noise
-MOST_IMPORTANCE = 30.0  # in usual squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +29,8 @@ class Geodesic:
 
     @classmethod
     def of(cls, parameters: Parameters, equations: Equations, weight: Floats) -> "Geodesic":
-        """Units in the tails are drawn more often, since r is largest there."""
-        squares = equations.y**2 / (1 + parameters.equations.total_variance * equations.x**2)
-        expansion = by_importance(1 + np.minimum(squares / squares.mean(), MOST_IMPORTANCE), SAMPLE_UNITS)
-        drawn = np.flatnonzero(expansion)
-        shares = weight[drawn] * expansion[drawn]
-        return cls(replace(parameters, table=None), equations.at(drawn), shares / shares.sum())
+        sample, shares = parameters.equations.sample(equations, weight, SAMPLE_UNITS)
+        return cls(replace(parameters, table=None), sample, shares / shares.sum())
 
     def _scores(self, theta: Floats) -> Floats:
         return self.parameters.chained(unit_scores(self.sample, self.parameters.law(theta)), theta)

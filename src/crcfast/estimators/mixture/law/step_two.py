@@ -14,7 +14,6 @@ from ....helpers.arrays import Floats, Indices
 from ....kernels.likelihood import Equations, Likelihood
 from ....kernels.summaries import weighted_gram
 from ...linear import inverse_of, with_floor
-from ...subsample import standing_for_all
 from .climbing import Approximation
 from .geodesic import Geodesic
 from .optimizer import FROM_PILOT, FROM_SCRATCH, WITH_BENT_STEPS, Evaluate, Optimum, Problem, maximize
@@ -75,12 +74,12 @@ class StepTwo:
     pilot: Indices | None
 
     def _on_all_units(self) -> Evaluate:
-        """With the outer product of an even sample, where the panel is several times that."""
+        """With the outer product of a sample, where the panel is several times that."""
         exactly = partial(self.parameters.evaluate, self.equations, self.weight)
-        if (stride := len(self.weight) // CURVATURE_UNITS) < 2:
+        if len(self.weight) < 2 * CURVATURE_UNITS:
             return exactly
-        sample = np.arange(0, len(self.weight), stride)
-        on_sample = partial(self.parameters.evaluate, self.equations.at(sample), standing_for_all(self.weight, sample))
+        sample = self.parameters.equations.sample(self.equations, self.weight, CURVATURE_UNITS)
+        on_sample = partial(self.parameters.evaluate, *sample)
 
         def evaluate(theta: Floats, with_outer: bool) -> Likelihood:
             return exactly(theta, False)._replace(outer=on_sample(theta, with_outer).outer)
