@@ -23,14 +23,10 @@ INLINE double entry(const vector *row, ptrdiff_t c) { return ((const double *)ro
 INLINE double inner(int n, const vector *a, const vector *b) {
     vector products = a[0] * b[0];
     UNROLL for (int v = 1; v < n; v++) products += a[v] * b[v];
-    double lanes[LANES];
-    memcpy(lanes, &products, sizeof lanes);
-    UNROLL for (int half = LANES / 2; half > 0; half /= 2)
-        UNROLL for (int lane = 0; lane < half; lane++) lanes[lane] += lanes[lane + half];
-    return lanes[0];
+    return lanes_total(products);
 }
 
-INLINE void clear(int n, vector *row) { EACH_VECTOR row[v] = 0.0 * one_at(0, v); }
+INLINE void clear(int n, vector *row) { EACH_VECTOR row[v] = all(0.0); }
 
 /* out = Σ weights[c] matrix[c]. */
 INLINE void mix(int n, const columns *matrix, const double *weights, vector *out) {

@@ -5,6 +5,7 @@
 #include <stddef.h>
 
 #define CRC_MAX_COLUMNS 16 /* of a unit's design, with the values beside them */
+#define CRC_FIRST_SLOPE 2  /* among those, after the constant and the step */
 #define CRC_MAX_DIRECTIONS 32
 #define CRC_ROW_SCRATCH 24 /* doubles for each row of the longest unit, and for eight more */
 

@@ -1,9 +1,5 @@
 # A Kalman filter over each unit's rows. `kernels/filter.py` has the model, and `filter_loops.h` the loops.
 
-cdef enum:
-    FIRST_SLOPE = 2  # after the constant and the step
-
-
 cdef Filter as_filter(table, errors, const double[::1] values):
     cdef const Py_ssize_t[::1] first = table.first, middle = table.middle
     cdef const double[:, ::1] x = table.x

@@ -4,7 +4,6 @@
  * that wait. `K` is the number of slopes; like `n` and `job`, it is a constant where it can be. */
 #include "columns.h"
 
-#define FIRST_SLOPE 2 /* after the constant and the step */
 #define EACH_ROW for (ptrdiff_t j = 0; j < unit->count; j++)
 #define EACH_SLOPE for (ptrdiff_t k = 0; k < K; k++)
 
@@ -52,8 +51,8 @@ INLINE void set_variances(ptrdiff_t K, const crc_filter *model, double log_persi
 
 /* [Z, values] at a row. */
 INLINE void design_row(int n, ptrdiff_t K, const unit_rows *unit, ptrdiff_t j, int is_late, vector *out) {
-    EACH_VECTOR out[v] = one_at(0, v) + (double)is_late * one_at(1, v) + unit->values[j] * one_at(FIRST_SLOPE + 2 * K, v);
-    EACH_SLOPE EACH_VECTOR out[v] += unit->x[j * K + k] * one_at(FIRST_SLOPE + is_late * K + k, v);
+    EACH_VECTOR out[v] = one_at(0, v) + (double)is_late * one_at(1, v) + unit->values[j] * one_at(CRC_FIRST_SLOPE + 2 * K, v);
+    EACH_SLOPE EACH_VECTOR out[v] += unit->x[j * K + k] * one_at(CRC_FIRST_SLOPE + is_late * K + k, v);
 }
 
 /* Fills in the gains and the precisions. `sums` gains the Gram matrix, or for products its last row as its first.
@@ -77,7 +76,7 @@ INLINE void filter_forward(int n, ptrdiff_t K, crc_job job, const unit_rows *uni
             if (job == CRC_GRAMS) {
                 add_square(n, precision, own, sums);
             } else if (job == CRC_PRECISION_TIMES) {
-                const double factor = precision * entry(own, FIRST_SLOPE + 2 * K);
+                const double factor = precision * entry(own, CRC_FIRST_SLOPE + 2 * K);
                 EACH_VECTOR sums[0][v] += factor * own[v];
             } else {
                 EACH_VECTOR unit->innovations[j * n + v] = own[v];
@@ -97,7 +96,7 @@ INLINE void filter_column(const unit_rows *unit, double *restrict column) {
 
 /* Returns the log determinant of the errors' covariance. */
 INLINE double unit_gram(int n, ptrdiff_t K, const unit_rows *unit, double *restrict packed) {
-    const ptrdiff_t size = FIRST_SLOPE + 2 * K + 1;
+    const ptrdiff_t size = CRC_FIRST_SLOPE + 2 * K + 1;
     columns gram[CRC_MAX_COLUMNS], copy[CRC_MAX_COLUMNS];
     EACH_COLUMN clear(n, gram[c]);
     filter_forward(n, K, CRC_GRAMS, unit, gram);
@@ -163,7 +162,7 @@ INLINE void unit_precision_times(int n, ptrdiff_t K, const unit_rows *unit, cons
     columns products[1], found;
     clear(n, products[0]);
     filter_forward(n, K, CRC_PRECISION_TIMES, unit, products);
-    EACH_VECTOR found[v] = products[0][v] * (1.0 - one_at(FIRST_SLOPE + 2 * K, v));
+    EACH_VECTOR found[v] = products[0][v] * (1.0 - one_at(CRC_FIRST_SLOPE + 2 * K, v));
     double weights[CRC_MAX_COLUMNS], effects[CRC_MAX_COLUMNS];
     memcpy(weights, found, (size_t)n * sizeof(vector));
     mix(n, covariance, weights, found);
@@ -171,7 +170,7 @@ INLINE void unit_precision_times(int n, ptrdiff_t K, const unit_rows *unit, cons
     UNROLL for (int is_late = 0; is_late < 2; is_late++) {
         const ptrdiff_t first = is_late ? unit->middle : 0, stop = is_late ? unit->count : unit->middle;
         SIMD for (ptrdiff_t j = first; j < stop; j++) out[j] = unit->values[j] - effects[0] - is_late * effects[1];
-        EACH_SLOPE SIMD for (ptrdiff_t j = first; j < stop; j++) out[j] -= effects[FIRST_SLOPE + is_late * K + k] * unit->x[j * K + k];
+        EACH_SLOPE SIMD for (ptrdiff_t j = first; j < stop; j++) out[j] -= effects[CRC_FIRST_SLOPE + is_late * K + k] * unit->x[j * K + k];
     }
     filter_column(unit, out);
     double on_state = 0.0;
@@ -195,7 +194,7 @@ INLINE void unit_innovations(int n, ptrdiff_t K, const unit_rows *unit, double *
 }
 
 INLINE void unit_states(int n, ptrdiff_t K, const unit_rows *unit, const ptrdiff_t *slot, double *means, double *variances) {
-    const ptrdiff_t size = FIRST_SLOPE + 2 * K + 1;
+    const ptrdiff_t size = CRC_FIRST_SLOPE + 2 * K + 1;
     columns design;
     filter_forward(n, K, CRC_STATES, unit, NULL);
     EACH_ROW {
@@ -209,7 +208,7 @@ INLINE void unit_states(int n, ptrdiff_t K, const unit_rows *unit, const ptrdiff
 
 INLINE void filter_units(int n, ptrdiff_t K, const crc_filter *model, const crc_work *work, ptrdiff_t first, ptrdiff_t stop,
                          double *scratch) {
-    const ptrdiff_t size = FIRST_SLOPE + 2 * K + 1;
+    const ptrdiff_t size = CRC_FIRST_SLOPE + 2 * K + 1;
     const double log_persistence = log(model->persistence);
     columns matrix[CRC_MAX_COLUMNS];
     memset(matrix, 0, sizeof matrix);

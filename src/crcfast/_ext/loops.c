@@ -2,6 +2,7 @@
 
 #include "filter_loops.h"
 #include "mixture_loops.h"
+#include "reduction_loops.h"
 #include "sweep_loops.h"
 #include "table_loops.h"
 #include "vectors.h"
@@ -326,5 +327,5 @@ static void mixture_posteriors(const crc_law *law, const crc_batch *b, const dou
 #define DEFINE_LOOPS(isa)                                                                             \
     const crc_loops NAMED(isa) = {TEXT(isa), product, phases, gaussians, lagrange, ratios, ray, spread, \
                                   interpolate, mixture_parts, mixture_scores, mixture_posteriors, \
-                                  table_row, table_row_adjoint, filter, sweep}
+                                  table_row, table_row_adjoint, filter, sweep, reduce}
 DEFINE_LOOPS(ISA);

@@ -9,6 +9,7 @@
 
 #include "filter.h"
 #include "mixture.h"
+#include "reduction.h"
 
 #define CRC_TAPS 16      /* width of the interpolation window of a table */
 #define CRC_TAP_TERMS 16 /* coefficients of the polynomial that gives each tap */
@@ -74,6 +75,10 @@ typedef struct {
     /* Does the work for the units from `first` up to `stop`. */
     void (*filter)(const crc_filter *model, const crc_work *work, ptrdiff_t first, ptrdiff_t stop, double *scratch);
     void (*sweep)(const crc_sweep *work, ptrdiff_t first, ptrdiff_t stop);
+
+    /* Likewise. `places` starts with a zero for each control, and ends so. */
+    void (*reduce)(const crc_levels *panel, const crc_reduced *out, ptrdiff_t first, ptrdiff_t stop, double *scratch,
+                   int32_t *places);
 } crc_loops;
 
 #endif

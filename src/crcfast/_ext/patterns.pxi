@@ -1,9 +1,5 @@
 # A unit's pattern has one bit for each wave that it is observed in. Neighbors of one pattern share their precision.
 
-cdef enum:
-    MAX_WAVES = 64
-
-
 cdef struct Pattern:
     uint64_t bits
     Py_ssize_t count
@@ -12,9 +8,7 @@ cdef struct Pattern:
     double *precision  # the inverse covariance of the observed waves, with the intercept projected out
 
 
-cdef void set_pattern(Pattern *pattern, uint64_t bits, const double *covariance, Py_ssize_t waves,
-                      const double *x, double passing) noexcept nogil:
-    """With `passing`, the precision is that of the one unit whose x this is."""
+cdef void set_pattern(Pattern *pattern, uint64_t bits, const double *covariance, Py_ssize_t waves) noexcept nogil:
     cdef Py_ssize_t count = 0, width, a, b, t
     cdef double *work = pattern.precision
     cdef double row[MAX_WAVES]
@@ -29,10 +23,6 @@ cdef void set_pattern(Pattern *pattern, uint64_t bits, const double *covariance,
     for a in range(count):
         for b in range(count):
             work[a * width + b] = covariance[pattern.seen[a] * waves + pattern.seen[b]]
-    for a in range(count if passing else 0):
-        row[a] = row[a - 1] + passing * (x[a] - x[a - 1]) * (x[a] - x[a - 1]) if a else 0
-        for b in range(count):
-            work[a * width + b] += row[min(a, b)]
     for t in range(count):  # Gauss-Jordan, which needs no pivoting on a positive definite matrix
         pivot = 1 / work[t * width + t]
         work[t * width + t] = 1

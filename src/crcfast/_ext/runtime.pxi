@@ -17,6 +17,12 @@ cdef extern from "runtime.h" nogil:
         MAX_COLUMNS "CRC_MAX_COLUMNS"
         MAX_DIRECTIONS "CRC_MAX_DIRECTIONS"
         ROW_SCRATCH "CRC_ROW_SCRATCH"
+        FIRST_SLOPE "CRC_FIRST_SLOPE"
+        MAX_WAVES "CRC_MAX_WAVES"
+        MAX_LANES "CRC_MAX_LANES"
+        OWN_ROWS "CRC_OWN_ROWS"
+        NUMBERS "CRC_NUMBERS"
+        NUMBERS_OF_WHOLE "CRC_GAP"
 
     ctypedef struct Table "crc_table":
         const double *values
@@ -84,6 +90,28 @@ cdef extern from "runtime.h" nogil:
         double *covariance
         ptrdiff_t *rank
 
+    ctypedef struct Levels "crc_levels":
+        Py_ssize_t n, waves, n_controls, per_row, most_active
+        const double *y
+        const double *x
+        const double *control_values
+        const int32_t *control_places
+        const ptrdiff_t *first
+        const ptrdiff_t *middle
+        const uint64_t *pattern
+        const double *covariance
+        const double *common
+        const double *design_weight
+        const double *precision_weight
+        double passing
+
+    ctypedef struct Reduced "crc_reduced":
+        double *numbers
+        double *along
+        double *across
+        double *design
+        double *precision
+
     ctypedef struct Grid "crc_grid":
         double offset
         double step
@@ -111,6 +139,7 @@ cdef extern from "runtime.h" nogil:
         void table_row_adjoint(const Law *, Py_ssize_t, const double *, double *) noexcept nogil
         void filter(const Filter *, const Work *, Py_ssize_t, Py_ssize_t, double *) noexcept nogil
         void sweep(const Sweep *, Py_ssize_t, Py_ssize_t) noexcept nogil
+        void reduce(const Levels *, const Reduced *, Py_ssize_t, Py_ssize_t, double *, int32_t *) noexcept nogil
 
     ctypedef struct Watch "crc_watch":
         int interrupted

@@ -1,5 +1,8 @@
 # Each unit's residual across all of its regressors, and how much of it falls where those move.
 
+cdef double DEGENERATE = 1e-8  # the share of a regressor's square that must be left beside the earlier ones
+
+
 cdef struct Moves:
     Py_ssize_t waves
     Py_ssize_t p
@@ -105,7 +108,7 @@ cdef void stability_part(const Moves *data, Py_ssize_t first, Py_ssize_t stop, d
         if i % 256 == 255 and interrupted(watch):
             return
         if data.pattern[i] != pattern.bits:
-            set_pattern(&pattern, data.pattern[i], data.covariance, waves, NULL, 0)
+            set_pattern(&pattern, data.pattern[i], data.covariance, waves)
             set_band(&pattern, band)
         share += residual_terms(data, &pattern, band, i, scratch + waves * padded(waves), out + 4 * i, sums)
         if i + 1 == stop or data.pattern[i + 1] != pattern.bits:

@@ -3,6 +3,7 @@
 #define CRC_VECTORS_H
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -37,6 +38,35 @@ typedef double vector;
 #define AT(pointer) (*(vector *)(pointer))
 #define ROUNDER 6755399441055744.0 /* adding 1.5 * 2^52 rounds to a whole number */
 #define TURN 0.15915494309189533577
+
+#define EACH_LANE for (ptrdiff_t i = 0; i < LANES; i++)
+#define LANE(values, i) (((double *)&(values))[i])
+
+INLINE vector all(double value) { return (vector){0} + value; }
+
+/* value > limit ? yes : no, in each lane. */
+INLINE vector if_above(vector value, vector limit, vector yes, vector no) {
+#if LANES > 1
+    typedef int64_t mask __attribute__((vector_size(8 * LANES)));
+    const mask is_above = (mask)(value > limit);
+    return (vector)(((mask)yes & is_above) | ((mask)no & ~is_above));
+#else
+    return value > limit ? yes : no;
+#endif
+}
+
+INLINE vector roots(vector values) {
+    SIMD EACH_LANE LANE(values, i) = sqrt(LANE(values, i));
+    return values;
+}
+
+INLINE double lanes_total(vector values) {
+    double lanes[LANES];
+    memcpy(lanes, &values, sizeof lanes);
+    UNROLL for (int half = LANES / 2; half > 0; half /= 2)
+        UNROLL for (int lane = 0; lane < half; lane++) lanes[lane] += lanes[lane + half];
+    return lanes[0];
+}
 
 /* Twelve terms in Estrin's order, whose short chains of dependent steps keep the pipeline full. */
 INLINE double polynomial(const double *c, double x) {

@@ -71,7 +71,7 @@ def patterns_of(observed: Mask) -> Patterns:
 
 def mirrored(lower: Floats) -> Floats:
     """The symmetric matrix with this lower triangle."""
-    return np.tril(lower) + np.tril(lower, -1).T
+    return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
 
 
 def reduce_units(
@@ -92,7 +92,5 @@ def reduce_units(
         levels, covariance, common, design_weight, precision_weight, middle, passing, thread_count()
     )
     information, slope, squares, side, pure, *halves = scalars
-    design = mirrored(design) if len(common) > len(covariance) else design
-    return Reduced(
-        information, slope, squares, side, pure, along, across, design, precision, Halves(*halves) if halves else None
-    )
+    sums = mirrored(design), mirrored(precision)
+    return Reduced(information, slope, squares, side, pure, along, across, *sums, Halves(*halves) if halves else None)
