@@ -40,7 +40,8 @@ def by_importance(importance: Floats, count: float) -> Floats:
     """
     order = argsort(importance)
     chance = np.minimum(count * importance[order] / importance.sum(), 1)
-    drawn = np.diff(np.floor(chance.cumsum() + 0.5), prepend=0) > 0
-    expansion = np.empty(len(order))
-    expansion[order] = (drawn | (chance == 1)) / chance
+    total = chance.cumsum()
+    drawn = np.union1d(np.searchsorted(total, np.arange(0.5, total[-1])), np.flatnonzero(chance == 1))
+    expansion = np.zeros(len(order))
+    expansion[order[drawn]] = 1 / chance[drawn]
     return expansion

@@ -41,8 +41,6 @@ class Segments:
         return np.arange(self.counts.sum()) - self.repeated(self.first)
 
     def rows_of(self, units: Indices) -> Indices:
-        if self._shape:
-            return (self.first[units, None] + np.arange(self._shape[1])).ravel()
         counts = self.counts[units]
         return np.arange(counts.sum()) + np.repeat(self.first[units] - counts.cumsum() + counts, counts)
 

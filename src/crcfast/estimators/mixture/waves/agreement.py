@@ -32,15 +32,16 @@ WITHOUT_DRIFT = slice(2)  # the design's columns: the constant and the overlap, 
 class HalfSlopes(NamedTuple):
     """In step 1's units. A unit whose x does not move in both halves has infinite sds."""
 
-    slopes: Floats  # (units, 2)
-    sds: Floats  # (units, 2): around the mean slope, if nothing were transitory
+    slopes: Floats  # (2, units)
+    sds: Floats  # likewise: around the mean slope, if nothing were transitory
     overlap: Floats  # the covariance of the two's noise
     drift: Floats  # the covariance that a drifting slope with a variance of 1 would give them
 
 
 def _share_of_each_move(half: Reduced, units: Arranged) -> Floats:
     """(units, moves): what a slope on that move alone adds to the half's own slope."""
-    return -half.along[:, : units.waves - 1].cumsum(1) * units.changes
+    up_to_each = np.tri(units.waves - 1).T  # a product is faster than sums along short rows
+    return half.along[:, : units.waves - 1] @ -up_to_each * units.changes
 
 
 def _half_slopes(units: Arranged, step_one: StepOne, typical: Floats) -> HalfSlopes:
@@ -49,16 +50,16 @@ def _half_slopes(units: Arranged, step_one: StepOne, typical: Floats) -> HalfSlo
         reduce_units(levels, step_one.covariance, step_one.common, unused, unused, passing=step_one.passing)
         for levels in split_levels(units)
     )
-    information = np.column_stack([early.information, late.information])
+    information = np.array([early.information, late.information])
     noise = np.full(information.shape, np.inf)
-    np.divide(typical[:, None], information, out=noise, where=information.min(1, keepdims=True) > 0)
+    np.divide(typical, information, out=noise, where=information.min(0) > 0)
 
     # A half's slope is along'y, so the covariance of the two's noise is along1' covariance along2.
     periods = slice(units.waves)
     overlap = typical * np.einsum("nt,nt->n", early.along[:, periods] @ step_one.covariance, late.along[:, periods])
     correlations = toeplitz(DRIFT ** np.arange(units.waves - 1))
     drift = np.einsum("nt,nt->n", _share_of_each_move(early, units) @ correlations, _share_of_each_move(late, units))
-    slopes = np.column_stack([early.slope, late.slope])
+    slopes = np.array([early.slope, late.slope])
     return HalfSlopes(slopes, np.sqrt(step_one.slope_variance + noise), overlap, drift)
 
 
@@ -85,13 +86,13 @@ def agreement(first: StepOneFit) -> tuple[Term, EqualSlopes]:
 
     def terms(part: slice) -> tuple[Floats, Floats, Floats]:
         halves = _half_slopes(units.at(part), first.step_one, first.residuals.typical[part])
-        nuisance = np.column_stack([halves.overlap, halves.drift])
+        nuisance = np.array([halves.overlap, halves.drift])
         if units.shares_x:  # the overlap is zero, and a drift could not be told from the constant
             nuisance[:] = 0
-        design = np.column_stack([np.ones(len(nuisance)), nuisance]) / halves.sds.prod(1, keepdims=True)
+        design = np.vstack([np.ones(nuisance.shape[1]), nuisance]) / halves.sds.prod(0)
         means = first.reduction.features.for_mean[part] @ first.step_one.mean
-        products = ((halves.slopes - means[:, None]) / halves.sds).prod(1)
-        return design, products.clip(-PRODUCT_CAP, PRODUCT_CAP), bounded((halves.slopes - common) / halves.sds)
+        products = ((halves.slopes - means) / halves.sds).prod(0)
+        return design.T, products.clip(-PRODUCT_CAP, PRODUCT_CAP), bounded((halves.slopes - common) / halves.sds).T
 
     design, products, z = by_chunks(terms, len(units), 24 + 6 * units.n_common)
     return first_coefficient(products, design[:, WITHOUT_DRIFT], first.weight), _test(first, design, z)
