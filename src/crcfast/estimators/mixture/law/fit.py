@@ -28,6 +28,7 @@ from .uncertainty import density_nudges
 
 COMPONENTS = {0: 32, 10_000: 40, 100_000: 48}  # from so many effective units on
 MAX_ITERATIONS = 200
+TABLE_UNITS = 8000  # from which the shape's table pays for itself even without halves
 
 
 class Resolution(NamedTuple):
@@ -169,7 +170,7 @@ def fit_law(panel: EstimatedPanel, tuning: Mixture) -> LawFit:
     reach = INDEX_REACH if panel.outcome.is_linear else needed_reach(on_pilot, means)
     n_components = min(round(cast(int, tuning.n_components) * reach / INDEX_REACH), COMPONENT_RANGE[1])
     places = Places.of(panel.pilot_estimates.features, n_components, has_halves)
-    is_slow = has_halves or panel.pilot is not None  # by exact sums
+    is_slow = has_halves or len(panel.weight) >= TABLE_UNITS  # by exact sums
     table = shape_table(n_components) if is_slow and reach == INDEX_REACH else None
     second = StepTwo(Parameters(places, equation_map, table, reach), equations, panel.weight, panel.pilot)
 

@@ -13,7 +13,6 @@ from .likelihood import RowLikelihood
 from .parameters import VarianceParameters
 
 MOST_STEPS = 60
-MEMORY = 3  # steps; older ones tell of a curvature that no longer holds
 FLATTEST = 0.1  # of the slope at a step's start: the least that it counts as having fallen by
 LONGEST_STEP = 1.5  # in any one parameter, all of which are logs or of order 1
 BACKTRACKING = (1.0, 0.3, 0.1, 0.01)
@@ -52,10 +51,21 @@ class _Secant(NamedTuple):
         return without + np.outer(self.fall, self.fall) / (self.step @ self.fall)
 
 
+def _step(curvature: Floats, gradient: Floats) -> Floats:
+    """Newton's, damped until it is short enough. That holds back the parameters that the data barely inform, where
+    cutting the whole step would hold back all."""
+    step = solve_positive(curvature, gradient)
+    damping = LEAST_CURVATURE / 2
+    while np.abs(step).max() > LONGEST_STEP:
+        step = solve_positive(curvature + damping * np.eye(len(step)), gradient)
+        damping *= 2
+    return step
+
+
 def learn(
     likelihood: RowLikelihood, parameters: VarianceParameters, weight: Floats, theta: Floats, tolerance: float
 ) -> Learned:
-    """By Newton's steps on the scores' outer product, as the last few steps correct it. That takes half the steps of
+    """By Newton's steps on the scores' outer product, as the last step corrects it. That takes half the steps of
     L-BFGS, which cannot use the product. The tolerance is in standard errors."""
 
     def point(theta: Floats) -> _Point:
@@ -67,21 +77,17 @@ def learn(
         return _Point(theta, float(weight @ found.value) + log_prior, weight @ scores + on_prior, outer)
 
     here = point(theta)
-    secants: list[_Secant] = []
+    secant: _Secant | None = None  # earlier ones tell of a curvature that no longer holds
     for _ in range(MOST_STEPS):
         if np.abs(here.gradient @ inverse_root(here.outer)).max() < tolerance:
             return Learned(here.theta, converged=True)
-        curvature = here.outer
-        for secant in secants[-MEMORY:]:
-            curvature = secant.corrected(curvature)
-        step = solve_positive(curvature, here.gradient)
-        step /= max(1, np.abs(step).max() / LONGEST_STEP)
+        step = _step(secant.corrected(here.outer) if secant else here.outer, here.gradient)
         trials = (point(here.theta + share * step) for share in BACKTRACKING)
         if there := next((trial for trial in trials if trial.value > here.value), None):
-            secants.append(_Secant.between(here, there))
+            secant = _Secant.between(here, there)
             here = there
-        elif secants:
-            secants.clear()
+        elif secant:
+            secant = None
         else:  # the gradient holds the levels at their modes, and is no more exact than this
             return Learned(here.theta, converged=True)
     return Learned(here.theta, converged=False)

@@ -118,8 +118,8 @@ def _with_noisiness(units: UnitGrams, weight: Floats) -> UnitGrams:
     return replace(units, shared=replace(units.shared, features=features, means=means))
 
 
-def _first_level(units: UnitGrams, weight: Floats) -> float:
-    """A robust guess at the log of the typical one."""
+def _log_level(units: UnitGrams, weight: Floats) -> float:
+    """A robust guess at the log of the typical level of noise."""
     shown = (units.freedom > 0) & (units.squares > 0)
     return float(np.log(median(units.squares[shown] / units.freedom[shown], weight[shown]))) if shown.any() else -1.0
 
@@ -200,7 +200,7 @@ def _first_grams(part: _Part, features: RowFeatureMap, parameters: VarianceParam
     is_robust = not outcome_of(part.view.about).is_linear
     shared = Shared(parameters.variances(theta), features, np.zeros((part.view.n_slopes, n_features)), is_robust)
     units = UnitGrams.of(shared, part.description, part.given.table, part.given.y)
-    parameters.parts(theta).noise[0] = _first_level(units, part.weight)
+    parameters.parts(theta).noise[0] = _log_level(units, part.weight)
     return replace(units, shared=replace(shared, variances=parameters.variances(theta))), theta
 
 
@@ -212,6 +212,7 @@ def _turns(
     delta: Floats = np.zeros(part.design.width)
     shifts: Floats = np.zeros(part.view.n_slopes)
     for turn, tolerance in enumerate(TOLERANCES):
+        last_level = _log_level(units, part.weight)
         regression, (means, delta) = part.common_terms(units, delta)
         shared = replace(regression.units.shared, means=means)
         units = part.grams(shared, units.table, delta)
@@ -227,6 +228,8 @@ def _turns(
         units = units.stretched(part.kept(precision, part.design.level_weights(precision)))
         likelihood = _likelihood(units, sample)
         weight = (part.weight * units.robust_weight * units.kept)[sample]
+        # New common terms and rows' weights move all levels of noise, which would cost the search several steps.
+        parameters.parts(theta).noise[0] += _log_level(units, part.weight) - last_level
         learned = learn(likelihood, parameters, weight, theta, tolerance)
         theta = learned.theta
         units = UnitGrams.of(
