@@ -3,7 +3,7 @@
 
 from cython.parallel cimport prange, threadid
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, M_PI, fabs, floor, hypot, log, sqrt
+from libc.math cimport INFINITY, fabs, floor, hypot, log, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, uint64_t
 from libc.stdlib cimport calloc, free

@@ -40,8 +40,8 @@ def by_importance(importance: Floats, count: float) -> Floats:
     """
     order = argsort(importance)
     chance = np.minimum(count * importance[order] / importance.sum(), 1)
-    total = chance.cumsum()
-    drawn = np.union1d(np.searchsorted(total, np.arange(0.5, total[-1])), np.flatnonzero(chance == 1))
+    marks = np.arange(0.5, chance.sum())
+    drawn = np.union1d(np.searchsorted(chance.cumsum()[:-1], marks), np.flatnonzero(chance == 1))
     expansion = np.zeros(len(order))
     expansion[order[drawn]] = 1 / chance[drawn]
     return expansion

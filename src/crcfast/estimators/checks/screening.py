@@ -11,7 +11,7 @@ from ...data.categories import Bases, Covariates, dummy_name, linked_bases
 from ...data.rows import Rows
 from ...data.sample import Sample
 from ...data.views import Block, ByRow, Levels, View
-from ...helpers.arrays import Mask
+from ...helpers.arrays import Floats, Mask
 from ...helpers.coded import CodedColumns
 from ..adoption import Adoption
 from ..linear import independent_columns
@@ -76,19 +76,24 @@ def _without_collinear_controls(view: Block | Levels) -> Block | Levels:
     return with_controls_that_count(view, independent_columns(design.gram[common, common])[design.controls])
 
 
+def _move_sizes(view: View, values: Floats) -> Floats:
+    """Of one change for each unit, over their mean."""
+    if isinstance(view, ByRow):
+        sizes = np.abs(values[view.rows.first + view.rows.counts - 1] - values[view.rows.first])
+    else:
+        sizes = np.abs(values[:, 0])
+    return sizes / (sizes.mean() or 1)
+
+
 def some_units(view: View) -> Rows:
     """An even sample of a large table, which is enough for a check."""
-    counts = view.rows.counts if isinstance(view, ByRow) else np.full(view.n_units, view.y.shape[1] + 1)
-    step = min(int(counts.sum()) // CHECKED_ROWS, view.n_units // CHECKED_UNITS)
+    n_rows = len(view.y) if isinstance(view, ByRow) else view.y.size + view.n_units
+    step = min(n_rows // CHECKED_ROWS, view.n_units // CHECKED_UNITS)
     if step < 2:
         return Rows.of(view)
     # The key ignores the units' labels and order, and the signs and the units of y and x.
-    x, y = view.x.reshape(-1, view.n_slopes)[:, 0], view.y.ravel()
-    first = view.rows.first if isinstance(view, ByRow) else np.arange(0, len(y), view.y.shape[1])
-    moves = (each[first + counts - 1] - each[first] if isinstance(view, ByRow) else each[first] for each in (x, y))
-    x_move, y_move = (np.abs(each) / (np.abs(each).mean() or 1) for each in moves)
     # Its digits far behind the point are as good as random, and picking by them needs no sorting.
-    chance = (x_move + np.pi * y_move) * SCRAMBLE
+    chance = (_move_sizes(view, view.x[..., 0]) + np.pi * _move_sizes(view, view.y)) * SCRAMBLE
     chance -= np.floor(chance)
     units = np.flatnonzero(chance < 1 / step)
     if not 1 / 2 < len(units) * step / view.n_units < 2:  # many units have one key

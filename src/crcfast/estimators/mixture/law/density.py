@@ -30,8 +30,10 @@ class Pools(NamedTuple):
     @classmethod
     def of(cls, mean: Floats, sd: Floats, share: Floats) -> "Pools":
         step = max(LOCATION_BIN * np.exp(share @ np.log(sd)), np.abs(mean).max() / MOST_BINS)
-        pool = _bins(np.log(sd) / SCALE_BIN)
-        pool += _bins(mean / step) * (pool.max() + 1)
+        bins = _bins(np.log(sd) / SCALE_BIN)
+        bins += _bins(mean / step) * (bins.max() + 1)
+        pool = bins.astype(np.intp)
+        del bins
         mass = sums_by(pool, share)
         used = mass > 0
         first = sums_by(pool, share * mean)[used] / mass[used]
@@ -48,9 +50,10 @@ class MassDerivatives(NamedTuple):
     bins: Floats  # in the share of units in each bin, which it takes from all units alike
 
 
-def _bins(values: Floats) -> Indices:
-    bins = np.rint(values, out=values).astype(np.intp)
-    return np.subtract(bins, bins.min(), out=bins)
+def _bins(values: Floats) -> Floats:
+    """Counted from 0, and in place: a large panel's memory peaks here."""
+    np.rint(values, out=values)
+    return np.subtract(values, values.min(), out=values)
 
 
 class Tabulator:
@@ -69,13 +72,15 @@ class Tabulator:
         place = np.clip(np.arcsinh(e) / NODE_STEP + last / 2, 0, last - 0.001)
         return place.astype(np.intp), place % 1
 
-    def density(self, law: Law, features: Floats, weight: Floats, scale: SlopeScale) -> NormalMixtures:
-        m, s = by_chunks(lambda part: law.locations_and_scales(features[part]), len(features), features.shape[1])
-        share = weight / weight.sum()
+    def density(self, law: Law, features: Floats, share: Floats, scale: SlopeScale) -> NormalMixtures:
         shape_mean = law.shares @ law.centers
         shape_sd = np.sqrt(law.shares @ (law.centers**2 + law.variances) - shape_mean**2)
-        own_mean = m + s * shape_mean
-        own_sd = s * shape_sd
+
+        def moments(part: slice) -> tuple[Floats, Floats]:
+            m, s = law.locations_and_scales(features[part])
+            return m + s * shape_mean, s * shape_sd
+
+        own_mean, own_sd = by_chunks(moments, len(features), features.shape[1])
         mean = float(share @ own_mean)
         own_mean -= mean
         variance = float(share @ (own_mean * own_mean + own_sd * own_sd))

@@ -72,8 +72,9 @@ class EquationMap:
 
     def sample(self, equations: Equations, weight: Floats, count: int) -> tuple[Equations, Floats]:
         """With weights that stand for all. Units in the tails are drawn more often, since their scores are largest."""
-        squares = equations.y**2 / (1 + self.total_variance * equations.x**2)
-        expansion = by_importance(1 + np.minimum(squares / squares.mean(), MOST_IMPORTANCE), count)
+        importance = equations.y**2 / (1 + self.total_variance * equations.x**2)
+        importance = 1 + np.minimum(importance / importance.mean(), MOST_IMPORTANCE)
+        expansion = by_importance(importance, count)
         drawn = np.flatnonzero(expansion)
         return equations.at(drawn), weight[drawn] * expansion[drawn]
 

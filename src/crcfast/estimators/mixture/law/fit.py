@@ -68,9 +68,10 @@ class LawFit:
     def _density_at(self, theta: Floats, weight: Floats) -> NormalMixtures:
         parameters = self.second.parameters
         equations = self.second.equations
-        mover_weight = np.where(equations.x != 0, weight, 0)
+        share = np.where(equations.x != 0, weight, 0)
+        share /= share.sum()
         scale = parameters.equations.scale_of_e(self.panel.scale)
-        return self._tabulator.density(parameters.law(theta), equations.features, mover_weight, scale)
+        return self._tabulator.density(parameters.law(theta), equations.features, share, scale)
 
     @cached_property
     def density(self) -> NormalMixtures:
