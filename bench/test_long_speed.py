@@ -17,6 +17,7 @@ import crcfast
 from crcfast.estimators.mixture.law.parameters import Parameters
 
 ROUNDS = 3
+SEED = 11  # the optimizers were tuned on seeds 0 to 5 of these designs
 REGRESSORS = ["x", "x2"]
 needs_lme4 = pytest.mark.skipif(not has_lme4(), reason=NO_LME4)
 HUGE = """
@@ -53,7 +54,7 @@ def megabytes(work):
 @pytest.mark.parametrize("size", LONG, ids=str)
 def test_beside_gpboost(timed, benchmark, size, design):
     """The two take turns, so that a machine whose speed drifts affects both alike."""
-    table, turns = speed_table(design, *size, seed=1), []
+    table, turns = speed_table(design, *size, seed=SEED), []
     fits = by_formula(table), lambda: gpboost_fit(table, REGRESSORS[: size[2]])
     timed(f"{size} {design}", lambda: turns.append([timeit(fit, number=1) for fit in fits]), ROUNDS)
     benchmark.extra_info["seconds"], benchmark.extra_info["GPBoost"] = np.min(turns, axis=0)
@@ -62,14 +63,14 @@ def test_beside_gpboost(timed, benchmark, size, design):
 @needs_lme4
 @pytest.mark.parametrize("design", DESIGNS)
 def test_lme4_with_two_slopes(timed, benchmark, design):
-    table, formula = speed_table(design, *LONG[0], seed=1), "y ~ x + x2 + (1 + x + x2 | id)"
+    table, formula = speed_table(design, *LONG[0], seed=SEED), "y ~ x + x2 + (1 + x + x2 | id)"
     benchmark.extra_info["seconds"], _ = timed(f"lme4 {LONG[0]} {design}", lambda: lmer(table, ROUNDS, formula), 1)
 
 
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("size", SHORT, ids=str)
 def test_short_panels(timed, benchmark, monkeypatch, size, design):
-    table, sizes, evaluate = speed_table(design, *size, seed=1), [], Parameters.evaluate
+    table, sizes, evaluate = speed_table(design, *size, seed=SEED), [], Parameters.evaluate
 
     def counted(self, equations, *given, **options):
         sizes.append(len(equations.x))
@@ -103,13 +104,13 @@ def test_lme4_on_ratings(timed, benchmark, ratings):
 
 @pytest.mark.parametrize("size", GROWING, ids=str)
 def test_growth(timed, size):
-    work = by_formula(speed_table("normal", *size, seed=1))
+    work = by_formula(speed_table("normal", *size, seed=SEED))
     timed(f"growth {size}", work, ROUNDS, megabytes=megabytes(work))
 
 
 def test_one_huge_unit(timed):
-    huge = speed_table("normal", 1, 10**6, seed=2).assign(id=-1)
-    work = by_formula(pd.concat([speed_table("normal", *GROWING[0], seed=1), huge]), effects="")
+    huge = speed_table("normal", 1, 10**6, seed=SEED + 1).assign(id=-1)
+    work = by_formula(pd.concat([speed_table("normal", *GROWING[0], seed=SEED), huge]), effects="")
     timed("huge unit", work, ROUNDS, megabytes=megabytes(work))
 
 
@@ -120,7 +121,7 @@ def test_a_hundred_million_rows(timed, benchmark):
 
 
 def test_a_second_thread(timed, benchmark):
-    table, turns = speed_table("normal", *LONG[0], seed=1), []
+    table, turns = speed_table("normal", *LONG[0], seed=SEED), []
     fits = [by_formula(table, n_threads=count) for count in (1, 2)]
     timed("long threads", lambda: turns.append([timeit(fit, number=1) for fit in fits]), ROUNDS)
     one, two = np.min(turns, axis=0)
@@ -129,7 +130,7 @@ def test_a_second_thread(timed, benchmark):
 
 @pytest.mark.parametrize("size", [(10_000, 10), (100_000, 10), (10_000, 100)], ids=str)
 def test_decisions(timed, benchmark, size):
-    table = speed_table("normal", *size, seed=1)
+    table = speed_table("normal", *size, seed=SEED)
     result = timed(f"decisions {size}", by_formula(table), ROUNDS)
     works = {
         "unit_slopes": lambda: result.unit_slopes(table),

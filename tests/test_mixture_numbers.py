@@ -112,6 +112,21 @@ def test_a_large_panel_starts_from_a_pilot_and_ends_where_all_units_would(waves,
     assert_close(piloted.stats(), [MEAN, SD**2], 0.02)
 
 
+def prior_on_the_first(strength):
+    """Of two parameters."""
+    return Prior(
+        np.zeros(2),
+        np.zeros(2),
+        np.eye(2),
+        np.arange(2),
+        first_strengths=np.array([strength]),
+        parsimony=np.ones(1),
+        entry=np.zeros(1),
+        curve_block=0,
+        skew_block=0,
+    )
+
+
 @pytest.mark.parametrize(("pace", "tolerance"), [(optimizer.FROM_SCRATCH, 0.1), (optimizer.FROM_PILOT, 3.0)])
 def test_a_search_ends_at_the_first_gain_below_its_tolerance(pace, tolerance):
     """The outer product is four times the curvature, so each step leaves 9/16 of the gain that the last one saw."""
@@ -121,20 +136,25 @@ def test_a_search_ends_at_the_first_gain_below_its_tolerance(pace, tolerance):
         gap = optimum - theta
         return Likelihood(-curvature * gap @ gap / 2, curvature * gap, 4 * curvature * np.eye(2))
 
-    prior = Prior(
-        np.zeros(2),
-        np.zeros(2),
-        np.eye(2),
-        np.arange(2),
-        first_strengths=np.ones(1),
-        parsimony=np.ones(1),
-        entry=np.zeros(1),
-        curve_block=0,
-        skew_block=0,
-    )
+    prior = prior_on_the_first(strength=1.0)
     found = optimizer.maximize(optimizer.Problem(evaluate, prior, 1.0, None), optimum - [0, 1], np.ones(1), 100, pace)
     assert found.converged
     assert tolerance / 2 < curvature * (found.theta[1] - 1) ** 2 / 4 < tolerance
+
+
+def test_a_million_units_cross_a_flat_valley_in_a_few_passes():
+    """At their least damping, each step would go a fiftieth of the way."""
+    optimum, curvature = np.array([0.0, 100.0]), 0.2
+
+    def evaluate(theta, _):
+        gap = optimum - theta
+        return Likelihood(-curvature * gap @ gap / 2, curvature * gap, curvature * np.eye(2))
+
+    prior = prior_on_the_first(strength=1e8)
+    problem = optimizer.Problem(evaluate, prior, 1e6, None)
+    found = optimizer.maximize(problem, np.zeros(2), prior.first_strengths, 8, optimizer.FROM_PILOT)
+    assert found.converged
+    assert curvature * (found.theta[1] - 100) ** 2 < 4
 
 
 def test_bent_steps_reach_a_sharp_shape_in_far_fewer_steps_and_on_any_threads(monkeypatch):

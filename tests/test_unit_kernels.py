@@ -135,6 +135,19 @@ def test_reduction(n, waves, controls, holes, discrete, split, passing):
     assert_all_close([*found[:-1], *(found.halves or ())], [*expected[:-1], *(expected.halves or ())])
 
 
+@pytest.mark.parametrize("passing", [0, 0.7])
+def test_a_units_reduction_has_the_same_bits_beside_any_neighbors(passing):
+    rng = np.random.default_rng(0)
+    (y, x, first, pattern), covariance = panel_rows(rng, 301, 6, 0.3, True)
+    levels = UnitLevels(y, x[:, 0].copy(), CodedColumns.of(rng.poisson(0.3, (len(y), 3)) * 1.0), first, pattern)
+    middle, common, ones = np.bitwise_count(pattern).astype(np.intp) // 2, rng.normal(size=9), np.ones(301)
+    order = rng.permutation(301)
+    whole = reduce_units(levels, covariance, common, ones, ones, middle, passing)
+    mixed = reduce_units(levels.at(order), covariance, common, ones, ones, middle[order], passing)
+    for one, other in zip([*whole[:7], *whole.halves], [*mixed[:7], *mixed.halves], strict=True):
+        assert np.array_equal(one[order], other)
+
+
 @pytest.mark.parametrize(
     ("n", "waves", "p", "holes"), [(1, 4, 1, 0), (1100, 4, 1, 0.1), (300, 9, 3, 0.3), (40, 60, 2, 0.3)]
 )

@@ -10,8 +10,6 @@ The ridge regression of r on the scores is the part of that which the parameters
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ....helpers.arrays import Floats
 from ....kernels.likelihood import Equations, unit_scores
 from ....kernels.summaries import weighted_gram

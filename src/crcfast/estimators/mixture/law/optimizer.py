@@ -23,7 +23,7 @@ LEAST_DAMPING = 0.05  # about the weakest prior's precision
 DAMPING_STEP = 4.0
 POOR_STEP = 0.1  # of its promise; if a step achieves less, the damping rises...
 GOOD_STEP = 0.6  # ...and if more than this, it falls
-TIMID_STEP = 1.2  # past which the damping has held back a sound step, and may fall below the pace's least
+SOUND_STEP = 0.9  # past which the curvature has proved itself, and the damping may fall below the pace's least
 FADING = 0.5  # of the added curvature, at each step
 LACKING = 0.1  # of a step's gain: less missed curvature than this is noise
 ENTRY_GAIN = 3.0  # below which blocks pay their entry; before, the fit cannot yet tell which it needs
@@ -143,7 +143,7 @@ class _Search:
             self.damping /= DAMPING_STEP
         elif not share > POOR_STEP:
             self.damping *= DAMPING_STEP
-        self.damping = max(self.damping, LEAST_DAMPING if share > TIMID_STEP else least_damping)
+        self.damping = max(self.damping, LEAST_DAMPING if share > SOUND_STEP else least_damping)
         self.is_stuck = geodesic is not None and not share > POOR_STEP
         if share > 0:
             self.theta = self.theta + taken
