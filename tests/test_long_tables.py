@@ -8,11 +8,14 @@ import pandas as pd
 import planted
 import pytest
 from real_panels import data_file
+from scipy import optimize
 
 import crcfast
 from crcfast import CrcError, CrcWarning, Mixture, Panel
 from crcfast.cli import main
+from crcfast.estimators.mixture.rows import step_one
 from crcfast.estimators.mixture.rows.findings import find_in_rows
+from crcfast.estimators.mixture.rows.likelihood import RowLikelihood
 from crcfast.fitting import Task
 
 
@@ -348,3 +351,27 @@ def test_units_are_scored_with_a_control_of_categories():
         crcfast.regress(f"y ~ {name} | id[x] + week", table).unit_slopes(table) for name in ("job", "w")
     )
     np.testing.assert_allclose(by_text, by_number, atol=1e-6)
+
+
+def test_variance_components_reach_a_general_optimizers_maximum_in_few_evaluations(small, monkeypatch):
+    turns, evaluations = [], []
+    learn, evaluate = step_one.learn, RowLikelihood.evaluate
+    monkeypatch.setattr(step_one, "learn", lambda *given: turns.append(given) or learn(*given))
+    crcfast.regress(small.formula, small.table, time="time")
+    likelihood, parameters, weight, start, _ = turns[0]
+
+    def loss(theta):
+        return -weight @ evaluate(likelihood, parameters.variances(theta)).value - parameters.log_prior(theta)[0]
+
+    monkeypatch.setattr(RowLikelihood, "evaluate", lambda *given: evaluations.append(1) or evaluate(*given))
+    found = learn(likelihood, parameters, weight, start, step_one.TOLERANCES[-1])
+    best = optimize.minimize(loss, found.theta, method="L-BFGS-B", options={"ftol": 1e-7}).fun
+    assert loss(start) - best > 20
+    assert loss(found.theta) - best < 0.5
+    assert found.converged and len(evaluations) <= 15
+
+
+def test_contours_say_when_the_slopes_may_all_be_equal():
+    simulated = long_designs.irregular(1, n_units=120, n_items=15, equal=True)
+    result = crcfast.regress(simulated.formula, simulated.table, time="time")
+    assert "may all be equal" in result.plot().get_title("left")

@@ -12,6 +12,7 @@ from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
 from ..report.plots import axes_or_new, draw_contours, finish
 from .base import Fitted
+from .plots import caption_doubts
 from .points import at_points
 from .posterior import Posterior
 from .result import Result
@@ -95,4 +96,6 @@ class JointResult(Fitted):
 
         ax = axes_or_new(ax, (5.4, 5))
         draw_contours(ax, heights, density.mean_and_covariance()[0][0, pair], np.sqrt(self.cov().diagonal()[pair]))
-        return finish(ax, *(self.record.marginal(k).slope_label for k in pair))
+        marginals = [self.record.marginal(k) for k in pair]
+        caption_doubts(ax, marginals, "density")
+        return finish(ax, *(each.slope_label for each in marginals))

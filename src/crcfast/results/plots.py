@@ -1,5 +1,6 @@
 """The plots of one slope's result."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -107,6 +108,18 @@ def _ranked(frame: "pd.DataFrame", ax: "Axes", level: float, label: str) -> "Axe
     return ax
 
 
+def caption_doubts(ax: "Axes", slopes: Sequence[Record], figure: str) -> None:
+    """The gravest one about any of the slopes that are drawn."""
+    sample = slopes[0].sample
+    reports = [each.estimate.diagnostics for each in slopes]
+    if sample.has_atom:
+        caption(ax, f"This {figure} cannot be trusted: {sample.y} often does not change at all")
+    elif any(report.get("variance_floored") for report in reports):
+        caption(ax, f"The data do not show the width of this {figure}: the slopes may all be equal")
+    elif any(report.get("shape_resolved") is False for report in reports):
+        caption(ax, f"The data do not resolve the shape of this {figure}")
+
+
 _OTHER_KINDS = {"first_stage": _first_stage, "cv": _scores, "changes": _changes, "noise": _noise}
 KINDS = ("density", "cdf", *_OTHER_KINDS, "unit_slopes")
 
@@ -133,11 +146,6 @@ def plot_record(
     band = record.band(curve, b, level, uniform) if record.has_bands else None
     band_label = None if label else f"{100 * level:g}% {'uniform' if uniform else 'pointwise'} band"
     draw_curve(ax, b, getattr(record.density, curve)(b)[0], band, label, band_label)
-    if record.sample.has_atom:
-        caption(ax, f"This curve cannot be trusted: {record.sample.y} often does not change at all")
-    elif record.estimate.diagnostics.get("variance_floored"):
-        caption(ax, "The data do not show the width of this curve: the slopes may all be equal")
-    elif record.estimate.diagnostics.get("shape_resolved") is False:
-        caption(ax, "The data do not resolve the shape of this curve")
+    caption_doubts(ax, [record], "curve")
     ax.set_ylim(0, HEADROOM * ax.dataLim.y1)
     return finish(ax, record.slope_label, "density" if kind == "density" else "share of units below")
