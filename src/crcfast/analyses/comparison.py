@@ -185,7 +185,7 @@ class Comparison(Tabular):
         labels: dict[str, list[str]] = {}
         for (label, result), column in zip(self.results.items(), with_one_contrast(self._levels(0.9)), strict=True):
             texts = [note.text for note in result.record.notes()]
-            texts += [text for text in column.warnings if text not in texts]
+            texts += [note.text for note in column.warnings if note.text not in texts]
             texts += [f"{count:,} units are dropped: {why}." for why, count in result.record.sample.dropped.items()]
             for text in texts:
                 labels.setdefault(text, []).append(label)

@@ -56,7 +56,7 @@ def averages(
         view, _ = found_slips(panel.levels_without_traits.with_period_effects(period_effects))
         found = estimate_averages(screened(view), slope_shifts, trim)
     result = Averages(found)
-    for text in result.table_columns(0.9)[0].warnings:
-        if text not in found.sample.cautions:  # building the panel raised those
-            warn(text)
+    for note in result.table_columns(0.9)[0].warnings:
+        if note.text not in found.sample.cautions:  # building the panel raised those
+            warn(note.text)
     return result

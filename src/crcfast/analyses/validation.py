@@ -13,7 +13,7 @@ from ..data.views import Levels, View
 from ..estimators.checks.screening import screened
 from ..estimators.checks.support import capped, support_of
 from ..estimators.design_notes import design_notes
-from ..estimators.estimate import Note, UnitScorer
+from ..estimators.estimate import UnitScorer
 from ..estimators.mixture.preparation import cleaned
 from ..estimators.mixture.tuning import Mixture
 from ..estimators.protocol import Method
@@ -22,6 +22,7 @@ from ..fitting import Task
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices, sums_by
 from ..helpers.errors import CrcError, IdentificationError, explaining_memory, warn
+from ..helpers.notes import Note
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..inference.intervals import critical_value
@@ -89,8 +90,7 @@ class Validation(Quantities):
         column = Column(
             self._intervals(level),
             counts=self._sample.counts(),
-            warnings=[note.text for note in warnings],
-            findings=[note.finding for note in warnings],
+            warnings=warnings,
             variables=(self._sample.y, *self._sample.x),
         )
         return [column]
@@ -253,6 +253,6 @@ def validate(
             task.estimator.is_lasting(tunings[0]),
             held_out.summarized(task.view.n_units, task.view.cluster),
         )
-    for text in check.table_columns(0.9)[0].warnings:
-        warn(text)
+    for note in check.table_columns(0.9)[0].warnings:
+        warn(note.text)
     return check

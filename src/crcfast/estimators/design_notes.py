@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..data.sample import MISTYPED, Sample, some_names
-from .estimate import Note
+from ..helpers.notes import Note
 from .remarks import p_value
 
 LONG_ENOUGH = 100  # rows a unit, from which the bias of a lagged y is about 0.02 at most

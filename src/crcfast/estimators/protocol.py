@@ -11,9 +11,10 @@ from ..data.panel import Panel
 from ..data.sample import Sample
 from ..data.views import View
 from ..helpers.arrays import Floats
+from ..helpers.notes import Note
 from ..helpers.workers import Workers
 from .checks.support import Support
-from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Note, Nudges, Tuning, UnitScorer
+from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Nudges, Tuning, UnitScorer
 
 Data = TypeVar("Data", bound=View)
 

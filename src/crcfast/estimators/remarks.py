@@ -5,7 +5,8 @@ from typing import cast
 
 from ..data.sample import ONE_CLUSTER, Sample, some_names
 from ..distributions.protocol import Densities
-from .estimate import AnyEstimate, Note, SharedDiagnostics
+from ..helpers.notes import Note
+from .estimate import AnyEstimate, SharedDiagnostics
 
 TEST_LEVEL = 0.05
 WARNING_LEVEL = 0.01  # stricter, so that one sound fit in a hundred warns and not one in twenty

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import NotRequired
 
-from .estimate import Note, SharedDiagnostics
+from ..helpers.notes import Note
+from .estimate import SharedDiagnostics
 from .remarks import TEST_LEVEL, WARNING_LEVEL, few_stayers_notes, resolution_line
 
 MUCH_UNCOVERED = 0.1  # of the units; fewer are usual in the corners of any design

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..helpers.atomic import PathLike
 from ..helpers.errors import CrcError
 from ..helpers.extras import require
+from ..helpers.notes import Note
 from ..inference.quantities import COLUMNS, Row
 from .formats import Cell, Marked
 from .labels import Labels, split_name
@@ -40,8 +41,7 @@ class Column(NamedTuple):
     marks: Mapping[str, Mark] = {}  # by row
     counts: Mapping[str, int] = {}
     p_values: Mapping[str, float] = {}
-    warnings: Sequence[str] = ()
-    findings: Sequence[str] = ()  # the same, without their advice
+    warnings: Sequence[Note] = ()
     contrasts: Mapping[str, tuple[str, str]] = {}  # for a dummy's row, its variable and its base category
     remarks: Sequence[str] = ()  # what a reader of the table has to know, though nothing is amiss
     design: Mapping[str, str] = {}  # the absorbed effects and the clustering, as rows
@@ -76,7 +76,7 @@ def with_one_contrast(columns: Sequence[Column]) -> list[Column]:
             f"So these are left empty: {', '.join(names)}."
             for (variable, base, usual), names in emptied.items()
         ]
-        return column._replace(rows=rows, warnings=[*column.warnings, *notes], findings=[*column.findings, *notes])
+        return column._replace(rows=rows, warnings=[*column.warnings, *map(Note, notes)])
 
     return list(map(kept, columns))
 
@@ -169,7 +169,7 @@ def caveats(columns: Sequence[Column]) -> list[str]:
     """For an analyst, where cells have no marks: the warnings in full, and the names of the marked rows."""
 
     def texts(column: Column) -> Iterator[str]:
-        yield from (*column.warnings, *column.remarks)
+        yield from (*(note.text for note in column.warnings), *column.remarks)
         for mark in sorted(set(column.marks.values())):
             if rows := [name for name in column.rows if column.marks.get(name) == mark]:
                 yield f"{', '.join(rows)}: {mark.legend}"
@@ -185,7 +185,7 @@ def notes_for_readers(columns: Sequence[Column], labels: Labels) -> list[str]:
         if column.variables:
             y, *x = column.variables
             yield f"Slopes are of {y} on {' and '.join(x)}."
-        yield from (column.source, *column.remarks, *column.findings)
+        yield from (column.source, *column.remarks, *(note.finding for note in column.warnings))
 
     n_described = sum(bool(column.variables) for column in columns)  # a difference between two has no notes
     return [

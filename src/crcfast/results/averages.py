@@ -6,9 +6,9 @@ from typing import Any
 from ..data.sample import Sample
 from ..estimators.averages.estimates import AverageEstimates
 from ..estimators.design_notes import delay_lines, design_notes
-from ..estimators.estimate import Note
 from ..estimators.remarks import TEST_LEVEL, atom_cause, p_value, sample_notes, stability_lines, stability_notes
 from ..helpers.atomic import PathLike
+from ..helpers.notes import Note
 from ..inference.quantities import symmetric_rows
 from ..report.tables import Column
 from . import storage
@@ -44,8 +44,7 @@ class Averages(Quantities):
             rows,
             counts=record.sample.counts(),
             p_values=p_values,
-            warnings=[note.text for note in warnings],
-            findings=[note.finding for note in warnings],
+            warnings=warnings,
             design=record.sample.design(record.period_effects),
             variables=(record.sample.y, *record.sample.x),
         )

@@ -4,11 +4,12 @@ import copy
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Any
 
-from ..estimators.estimate import Note, Scores, Spectrum
+from ..estimators.estimate import Scores, Spectrum
 from ..estimators.protocol import Method
 from ..helpers.arrays import Complexes, Floats, frozen
 from ..helpers.atomic import PathLike
 from ..helpers.errors import NotApplicableError
+from ..helpers.notes import Note
 from ..report.formats import as_text
 from ..report.summary import summary_html, summary_text, wrapped
 from ..report.tables import Column, legends, one_result, tidy_frame

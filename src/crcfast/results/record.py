@@ -11,7 +11,7 @@ from ..data.sample import SLOPES, Sample
 from ..distributions.joint_sieve import JointSieves
 from ..distributions.protocol import Densities, Stack
 from ..estimators.design_notes import delay_lines, design_notes
-from ..estimators.estimate import AnyEstimate, Draws, Note, Nudges
+from ..estimators.estimate import AnyEstimate, Draws, Nudges
 from ..estimators.influence import MANY_CLUSTERS
 from ..estimators.protocol import AnyEstimator
 from ..estimators.registry import ESTIMATORS
@@ -19,6 +19,7 @@ from ..estimators.remarks import atom_notes, sample_notes
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
 from ..helpers.labels import match_name
+from ..helpers.notes import Note
 from ..helpers.threads import using_threads
 from ..inference.quantities import Quantity, Row, inside_one, symmetric_rows, widened
 from ..inference.spread import FromDraws, FromNudges, Spread, band
@@ -174,8 +175,7 @@ class Record:
             marks=self.marks(),
             counts=self.sample.counts(),
             p_values=p_values,
-            warnings=[note.text for note in warnings],
-            findings=[note.finding for note in warnings],
+            warnings=warnings,
             contrasts=self.sample.contrasts(),
             remarks=remarks * self.is_lasting,
             design=self.sample.design(self.estimator.has_period_effects and self.sample.period_effects),

@@ -9,10 +9,11 @@ from ...data.sample import Sample
 from ...data.views import Block
 from ...helpers import options
 from ...helpers.errors import CrcError, IdentificationError
+from ...helpers.notes import Note
 from ...helpers.workers import Workers
 from .. import remarks
 from ..checks.regressors import check_variation
-from ..estimate import Draws, Estimate, Note
+from ..estimate import Draws, Estimate
 from ..moments.noise import common_slope
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from ..stayers import MUCH_UNCOVERED, stayer_lines, stayer_notes

@@ -11,12 +11,13 @@ from ...data.rows import Rows
 from ...data.sample import Sample
 from ...data.views import Levels
 from ...helpers.errors import CrcError, IdentificationError
+from ...helpers.notes import Note
 from ...helpers.options import MAX_SLOPES, MAX_WAVES
 from ...helpers.records import FieldError, check_shapes, rebuilt
 from ...helpers.workers import Workers
 from .. import remarks
 from ..checks.regressors import check_count
-from ..estimate import Draws, Estimate, Note, UnitScorer
+from ..estimate import Draws, Estimate, UnitScorer
 from ..linear import first_collinear
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from .diagnostics import MixtureDiagnostics

@@ -13,9 +13,10 @@ from ...data.sample import Sample
 from ...data.views import Block
 from ...distributions.protocol import Densities
 from ...helpers.errors import CrcError
+from ...helpers.notes import Note
 from ...helpers.workers import Workers
 from ..checks.regressors import check_variation
-from ..estimate import Draws, Estimate, Note
+from ..estimate import Draws, Estimate
 from ..moments.noise import common_slope
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from ..remarks import block_notes, noise_lines, noise_notes, stability_notes
