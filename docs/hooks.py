@@ -31,4 +31,4 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     """Browsers draw MathML themselves, so the manual loads no script from elsewhere."""
-    return re.sub(r"(?s)```math\n(.*?)```", lambda found: f"<div>{convert(found[1], display='block')}</div>", markdown)
+    return re.sub(r"(?s)```math\n(.*?)```", lambda found: f"<p>{convert(found[1], display='block')}</p>", markdown)
