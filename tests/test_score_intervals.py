@@ -109,7 +109,7 @@ def test_scores_agree_with_draws(periods):
     panel, rows = simulate.draw("a", periods=periods), ["mean", "variance", "median", "q90"]
     quick, drawn = (crcfast.fit(panel, method="mixture", n_boot=count) for count in (0, 59))
     np.testing.assert_allclose(quick.tidy().std_error[rows], drawn.tidy().std_error[rows], rtol=0.3)
-    assert "sandwich standard errors" in quick.summary() and "own scores" not in drawn.summary()
+    assert "sandwich standard errors" in quick.summary() and "sandwich" not in drawn.summary()
 
 
 def test_bands_are_nested_and_saved(tmp_path):
