@@ -96,7 +96,7 @@ def passing_coverage():
     for passing, draws in ((None, 0), ("each move", 0), ("each move", 79)):
         found = over_cells(_covered, SEEDS, cells(), passing, draws).reshape(-1, 5).T
         trait = "" if draws else percent(over_cells(_trait_covered, SEEDS, cells(), passing))
-        rows.append([passing or "nothing", f"{draws} draws" if draws else "scores", *map(percent, found), trait])
+        rows.append([passing or "nothing", f"bootstrap, {draws}" if draws else "sandwich", *map(percent, found), trait])
     rows.append([f"nothing; {CLUSTERS} clusters", "scores", percent(over_cells(_clustered, SEEDS, cells())), *[""] * 5])
     publish(ACCURACY, "passing coverage", rows)
 
