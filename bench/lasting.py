@@ -97,7 +97,8 @@ def passing_coverage():
         found = over_cells(_covered, SEEDS, cells(), passing, draws).reshape(-1, 5).T
         trait = "" if draws else percent(over_cells(_trait_covered, SEEDS, cells(), passing))
         rows.append([passing or "nothing", f"bootstrap, {draws}" if draws else "sandwich", *map(percent, found), trait])
-    rows.append([f"nothing; {CLUSTERS} clusters", "scores", percent(over_cells(_clustered, SEEDS, cells())), *[""] * 5])
+    clustered = percent(over_cells(_clustered, SEEDS, cells()))
+    rows.append([f"nothing; {CLUSTERS} clusters", "sandwich", clustered, *[""] * 5])
     publish(ACCURACY, "passing coverage", rows)
 
 
