@@ -65,8 +65,8 @@ def _step(curvature: Floats, gradient: Floats) -> Floats:
 def learn(
     likelihood: RowLikelihood, parameters: VarianceParameters, weight: Floats, theta: Floats, tolerance: float
 ) -> Learned:
-    """By Newton's steps on the scores' outer product, as the last step corrects it. That takes half the steps of
-    L-BFGS, which cannot use the product. The tolerance is in standard errors."""
+    """By Newton's steps on the scores' outer product, as the last step corrects it. L-BFGS could not use the product.
+    The tolerance is in standard errors."""
 
     def point(theta: Floats) -> _Point:
         found = likelihood.evaluate(parameters.variances(theta))
