@@ -199,12 +199,6 @@ static void ratios(ptrdiff_t n, ptrdiff_t columns, const double *numerator, cons
 #define RAY_VECTORS 3
 #define RAY_RESTART 64 /* the three-term recurrence loses digits with the square of its length */
 
-INLINE double sum_of_lanes(const double *lanes) {
-    double sum = lanes[0];
-    UNROLL for (int k = 1; k < LANES; k++) sum += lanes[k];
-    return sum;
-}
-
 static void ray(ptrdiff_t n, const double *z, const double *weight, double radius, crc_grid grid,
                 double *scratch, double *row) {
     enum { STRIDE = RAY_VECTORS * LANES, PADDED = CRC_RAY_BATCH + STRIDE };
@@ -249,7 +243,7 @@ static void ray(ptrdiff_t n, const double *z, const double *weight, double radiu
                 }
         }
     }
-    SIMD for (ptrdiff_t k = 0; k < 2 * grid.columns; k++) row[k] += sum_of_lanes(scratch + k * LANES);
+    for (ptrdiff_t k = 0; k < 2 * grid.columns; k++) row[k] += lanes_total(AT(scratch + k * LANES));
 }
 
 INLINE void window(const double *polynomials, double fraction, double *taps) {
