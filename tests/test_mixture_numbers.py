@@ -11,6 +11,7 @@ from crcfast import Mixture
 from crcfast.estimators.mixture.law import optimizer, step_two
 from crcfast.estimators.mixture.law.geodesic import Geodesic
 from crcfast.estimators.mixture.law.penalties import Prior
+from crcfast.estimators.mixture.rows import learning
 from crcfast.estimators.mixture.waves import step_one
 from crcfast.kernels.likelihood import Likelihood
 
@@ -155,6 +156,19 @@ def test_a_million_units_cross_a_flat_valley_in_a_few_passes():
     found = optimizer.maximize(problem, np.zeros(2), prior.first_strengths, 8, optimizer.FROM_PILOT)
     assert found.converged
     assert curvature * (found.theta[1] - 100) ** 2 < 4
+
+
+@pytest.mark.parametrize("bend", [2.0, 0.0, -1.0], ids=["concave", "flat", "convex"])
+def test_the_variance_components_curvature_learns_from_the_last_step(bend):
+    """The gradient falls by `bend` times the step, so BFGS has to find that curvature along it, or a positive one."""
+    rng = np.random.default_rng(0)
+    scores, step = rng.normal(size=(20, 4)), rng.normal(size=4)
+    outer, gradient = scores.T @ scores, 3 * step
+    start = learning._Point(np.zeros(4), 0.0, gradient, outer)
+    end = learning._Point(step, 1.0, gradient - bend * step, outer)
+    curvature = learning._Secant.between(start, end).corrected(outer)
+    assert_close(curvature @ step, max(bend, 3 * learning.FLATTEST) * step)
+    assert np.linalg.eigvalsh(curvature).min() > 0
 
 
 def test_bent_steps_reach_a_sharp_shape_in_far_fewer_steps_and_on_any_threads(monkeypatch):
