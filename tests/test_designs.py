@@ -9,6 +9,7 @@ from helpers import said
 import crcfast
 from crcfast import CrcError, CrcWarning, Mixture, Panel
 from crcfast.cli import main
+from crcfast.estimators.checks import common_x
 from crcfast.estimators.linear import held_inverse
 
 BOTH_PATHS = pytest.mark.parametrize("errors", ["unstructured", "ar1"])
@@ -186,6 +187,35 @@ def test_a_delayed_response_is_named_by_every_estimator_until_it_is_modeled():
         assert "response in the same wave" in notes(result) and "lag(x)" in notes(result)
     mended = crcfast.regress("y ~ lag(x) | id[x]", study.table, time="year")
     assert "same wave" not in notes(mended) and mended.diagnostics["delayed_response_p"] is None
+
+
+@pytest.mark.parametrize("waves", [2, 3, 4])
+def test_a_short_block_is_still_seen_to_be_staggered_and_is_tested_from_four_waves(waves):
+    rng = np.random.default_rng(0)
+    moves, noise = rng.normal(size=(2, 300, waves))
+    treated = 1.0 * (np.arange(waves) >= rng.integers(1, waves + 1, (300, 1)))
+
+    def sample(x):
+        return crcfast.fit(Panel.from_differences(np.diff(x + noise), np.diff(x)), method="adaptive").record.sample
+
+    assert sample(treated).is_staggered
+    assert (sample(moves).delayed_response_p is not None) == (waves == 4)
+
+
+@pytest.mark.parametrize("layout", ["balanced", "two cohorts", "coarse factor"])
+def test_the_shortcut_for_balanced_tables_absorbs_what_least_squares_does(layout, monkeypatch):
+    rng = np.random.default_rng(0)
+    unit, step = np.divmod(np.arange(1200), 4)
+    year = {"balanced": step, "two cohorts": step + unit % 2, "coarse factor": step // 2}[layout]
+    x = year**2 + rng.standard_t(3, 1200)
+    table = pd.DataFrame({"id": unit, "step": step, "year": year, "x": x, "y": x + rng.normal(size=1200)})
+
+    def share():
+        return crcfast.regress("y ~ 1 | id[x] + year", table, time="step").diagnostics["absorbed_share"]["x"]
+
+    quick = share()
+    monkeypatch.setattr(common_x, "_is_balanced", lambda view: False)
+    assert 0.05 < quick == pytest.approx(share(), abs=2e-6)
 
 
 def test_the_test_of_a_delay_has_its_level():

@@ -24,6 +24,7 @@ from .common_x import with_time_effects
 ONE_STEP = 0.02  # the tolerance on a gap in time
 TOLERANCE = 1e-5  # of the least squares
 NOTHING_LEFT = 1e-6  # of z's movement, once the unit's own x and the common terms are taken out
+LEAST_CHANGES = 3  # that a unit needs: one goes to the lag, and one to its own slope
 LEAST_UNITS = 10  # that the estimate has to rest on
 MATERIAL = 0.1  # of the response in the same wave. A smaller delayed one can be significant, but changes little
 

@@ -13,14 +13,14 @@ from ...data.sample import Sample
 from ...data.views import Block, ByRow, Levels, View
 from ...helpers.arrays import Floats, Mask
 from ...helpers.coded import CodedColumns
-from ..adoption import Adoption
+from ..adoption import Adoption, has_two_values
 from ..linear import independent_columns
 from ..remarks import WARNING_LEVEL
 from ..subsample import spread_over
 from ..within import TwoWay
 from .absorption import with_controls_that_count, without_absorbed
 from .common_x import ROUNDING_LEFT, Absorption, absorption, noted, time_factor
-from .delay import delays
+from .delay import LEAST_CHANGES, delays
 from .wave_noise import with_wave_noise
 
 AnyView = TypeVar("AnyView", bound=View)
@@ -151,6 +151,8 @@ def with_delays(view: View, about: Sample) -> Sample:
     """With the test of a delayed response, unless the fit allows for one. Several slopes' join by Bonferroni's rule."""
     if about.switch:
         return replace(about, is_staggered=True)
+    if isinstance(view, Block) and view.n_differences < LEAST_CHANGES and not has_two_values(view.x.ravel()):
+        return about  # too short for the test, and no treatment that could be staggered
     some = some_units(view)
     found = delays(some)
     level = WARNING_LEVEL / max(len(found), 1)
