@@ -37,7 +37,7 @@ class Pools(NamedTuple):
         mass = sums_by(pool, share)
         used = mass > 0
         first = sums_by(pool, share * mean)[used] / mass[used]
-        second = sums_by(pool, share * (mean * mean + sd * sd))[used] / mass[used]
+        second = (sums_by(pool, mean * mean * share) + sums_by(pool, sd * sd * share))[used] / mass[used]
         return cls(mass[used], first, np.sqrt(np.maximum(second - first**2, sd.min() ** 2)))
 
 

@@ -123,6 +123,7 @@ def arrange(view: Levels, order: Indices) -> Arranged:
     """These of the view's units, in this order."""
     waves = len(view.about.waves)
     rows = Segments(view.rows.counts[order])
+    movers = view.moves()[order, 0]
     y, x = np.empty((2, rows.counts.sum()))
     controls = CodedColumns(
         values=np.empty((len(y), view.controls.values.shape[1]), view.controls.values.dtype),
@@ -136,7 +137,7 @@ def arrange(view: Levels, order: Indices) -> Arranged:
         first = rows.first[units][0]
         own = slice(first, first + len(part.y))
         y[own] = part.rows.from_first(part.y)
-        x[own] = part.rows.times(part.rows.from_first(part.x[:, 0]), part.movers().astype(float))
+        x[own] = part.rows.times(part.rows.from_first(part.x[:, 0]), movers[units].astype(float))
         controls.values[own] = part.controls.values
         controls.places[own] = part.controls.places
 
