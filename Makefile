@@ -59,6 +59,9 @@ arm:
 	  -static -DISA=baseline -Isrc/crcfast/_ext tests/wheel/known_sums.c src/crcfast/_ext/loops.c -lm -o out/known_sums
 	qemu-aarch64 out/known_sums
 
+# The benchmarks take their designs from tests/support.
+examples bench accuracy replication: export PYTHONPATH := tests
+
 examples: $(READY)
 	$(BIN)/python bench/examples.py
 

@@ -4,16 +4,16 @@ import sys
 
 import alarms
 import decisions
-import designs
 import held_out
 import lasting
 import long_tables
 import numpy as np
 import real_noise
-from designs import LINE, PLANE, ise
 from pages import ACCURACY, README, publish
-from real_panels import PUBLIC, calorie_panel, public_panel
 from runs import covers, geometric_mean, mean_band_coverage, median_and_mean, over_seeds, percent
+from support import designs
+from support.designs import LINE, PLANE, ise
+from support.real_panels import PUBLIC, calorie_panel, public_panel
 
 import crcfast
 from crcfast import Panel, simulate

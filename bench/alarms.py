@@ -1,12 +1,12 @@
 """How often each check of the design speaks on clean panels, and on panels that have its fault."""
 
 import numpy as np
-import planted
-import study_designs as designs
 from long_tables import NOISE_PANELS
 from pages import ACCURACY, publish
-from real_panels import held_out_table
 from runs import over_cells, over_seeds, percent
+from support import planted
+from support import study_designs as designs
+from support.real_panels import held_out_table
 
 import crcfast
 

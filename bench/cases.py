@@ -2,8 +2,8 @@
 
 import tracemalloc
 
-import designs
 import numpy as np
+from support import designs
 
 import crcfast
 from crcfast import Panel, Paper, simulate

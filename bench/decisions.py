@@ -4,14 +4,14 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import planted
 from joblib import Parallel, delayed
 from long_tables import NOISE_PANELS
 from mixed_models import NO_LME4, has_lme4, lmer_posteriors, lmer_predictions, long_table
 from pages import ACCURACY, publish
-from real_panels import FRESH, HELD_OUT, TUNED_ON, held_out_table
 from runs import PUBLISHED, percent
 from scipy import stats
+from support import planted
+from support.real_panels import FRESH, HELD_OUT, TUNED_ON, held_out_table
 
 import crcfast
 

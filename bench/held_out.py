@@ -11,8 +11,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 from mixed_models import NO_LME4, has_lme4, lmer_slopes
 from pages import ACCURACY, README, publish
-from real_panels import FRESH, HELD_OUT, TUNED_ON, held_out_table
-from runs import ON_WAVES
+from support.helpers import ON_WAVES
+from support.real_panels import FRESH, HELD_OUT, TUNED_ON, held_out_table
 
 import crcfast
 from crcfast import Mixture

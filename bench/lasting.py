@@ -1,12 +1,8 @@
 """Studies of lasting slopes, beside constant ones."""
 
-import designs
 import numpy as np
-import planted
 from pages import ACCURACY, publish
-from real_panels import PUBLIC, public_panel
 from runs import (
-    ON_WAVES,
     TEST_LEVEL,
     covers,
     geometric_mean,
@@ -16,6 +12,9 @@ from runs import (
     percent,
     rejects,
 )
+from support import designs, planted
+from support.helpers import ON_WAVES
+from support.real_panels import PUBLIC, public_panel
 
 import crcfast
 from crcfast import Mixture, simulate

@@ -2,16 +2,15 @@
 
 import warnings
 
-import long_designs
 import numpy as np
 import pandas as pd
-import planted
 from held_out import both_ways, score
 from joblib import Parallel, delayed
 from mixed_models import NO_LME4, has_lme4, lmer_slopes
 from pages import ACCURACY, publish
-from real_panels import held_out_table, shared_table
 from runs import TEST_LEVEL, covers, geometric_mean, over_cells, over_seeds, percent
+from support import long_designs, planted
+from support.real_panels import held_out_table, shared_table
 
 import crcfast
 from crcfast import Mixture

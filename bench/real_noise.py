@@ -1,12 +1,13 @@
 """Studies on real x and real noise, and on designs that copy what real panels do."""
 
 import numpy as np
-import planted
 from mixed_models import NO_LME4, has_lme4, lmer, long_table
 from pages import ACCURACY, README, publish
-from real_panels import PUBLIC, calorie_panel, public_panel
-from runs import ON_WAVES, covers, geometric_mean, mean_band_coverage, over_cells, over_seeds, percent, rejects
+from runs import covers, geometric_mean, mean_band_coverage, over_cells, over_seeds, percent, rejects
 from scipy.signal import find_peaks
+from support import planted
+from support.helpers import ON_WAVES
+from support.real_panels import PUBLIC, calorie_panel, public_panel
 
 import crcfast
 

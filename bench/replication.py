@@ -5,8 +5,8 @@ import sys
 import tempfile
 
 from pages import DOCS, README, publish
-from published import BIRTHS, GRAHAM_POWELL, birth_rows, calorie_rows
-from real_panels import NO_CALORIES, calorie_file
+from support.published import BIRTHS, GRAHAM_POWELL, birth_rows, calorie_rows
+from support.real_panels import NO_CALORIES, calorie_file
 
 import crcfast
 from crcfast.cli.replicate import panel_of, published_tuning

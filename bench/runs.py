@@ -9,7 +9,6 @@ import crcfast
 
 PUBLISHED = 2027  # the root of every seed behind the manual; no method was tuned on it
 TEST_LEVEL = 0.05
-ON_WAVES = crcfast.Mixture(errors="unstructured")  # what the studies of short panels fit, however many waves they have
 
 
 def over_seeds(work, count, *arguments):

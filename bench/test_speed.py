@@ -7,10 +7,11 @@ from timeit import timeit
 import numpy as np
 import pytest
 import reading
-from baselines import dense_fit, finufft_fit, phase_matrix
+from baselines import finufft_fit, phase_matrix
 from cases import FOUR_WAVES, MANY_WAVES, PATHS, case, peak_megabytes
 from mixed_models import NO_LME4, has_lme4, lmer, long_table, mixed_lm
-from real_panels import NO_CALORIES, calorie_file, public_panel
+from support.dense_paper import dense_fit
+from support.real_panels import NO_CALORIES, calorie_file, public_panel
 
 import crcfast
 from crcfast.cli.replicate import panel_of, published_tuning

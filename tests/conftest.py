@@ -2,7 +2,7 @@ import os
 import sys
 
 import pytest
-from real_panels import NO_CALORIES, calorie_file
+from support.real_panels import NO_CALORIES, calorie_file
 
 import crcfast
 

@@ -9,4 +9,4 @@ python -m venv "$scratch/env"
 
 run() { LD_PRELOAD=${PRELOAD:-} "$scratch/env/bin/python" "$@"; }
 run -c "import crcfast; crcfast.show_config()"
-run -m pytest --capture=sys -p no:cacheprovider tests/test_*kernel*.py
+run -m pytest --capture=sys -p no:cacheprovider tests/kernels

@@ -1,0 +1,1 @@
+"""Designs with known answers, real panels and small helpers. The benchmarks use them too."""
