@@ -1,4 +1,4 @@
-"""The panels and methods behind the repeat files: f5593a0 wrote v1, e46b216 v2, 7944d4a v3, and a build shortly before 392f42f v4."""
+"""The panels and methods behind the repeat files: f5593a0 wrote v1, e46b216 v2, 7944d4a v3, and a later build v4."""
 
 import numpy as np
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..helpers.arrays import Floats, Indices, Mask, counting_type
-from ..helpers.coded import CodedColumns
 from ..helpers.errors import DataError
 from ..helpers.options import MAX_SLOPES
 from ..helpers.segments import Segments
@@ -14,7 +13,7 @@ from .formula.ordering import shuffled_ties
 from .formula.recipe import Recipe
 from .formula.scanning import title
 from .formula.syntax import Formula
-from .formula.terms import term_columns
+from .formula.terms import control_columns, term_columns
 from .keys import Keys
 from .layouts import UnitColumns, Variable, described
 from .rows import Rows
@@ -68,7 +67,7 @@ def _slopes(formula: Formula, variables: Variables, rows: Segments) -> list[Vari
     own_names = {each.column_names()[0]: each.name for each in _with_two_values(formula, variables)}
     slopes: list[Variable] = []
     for term in formula.slopes:
-        names, columns = term_columns(term, variables, [*formula.slopes, *formula.controls])
+        names, columns = term_columns(term, variables, formula)
         if not names:
             raise DataError(f"{title(':'.join(term))} has only one value, so it has no slope. Leave it out.")
         if len(slopes) + len(names) > MAX_SLOPES:
@@ -93,11 +92,11 @@ def assemble(recipe: Recipe, given: Complete, variables: Variables, factors: lis
     variables = {text: [each._replace(values=each.values[kept]) for each in own] for text, own in variables.items()}
     y = _outcome(formula, variables)
     slopes = _slopes(formula, variables, rows)
-    controls = [term_columns(term, variables, [*formula.slopes, *formula.controls]) for term in formula.controls]
+    controls = control_columns(variables, formula)
     plain_controls = [variables[term[0]][0] for term in formula.controls if len(term) == 1]
     about = replace(
         described([[y], slopes, plain_controls, []], by_unit),
-        controls=tuple(name for term in controls for name in term.names),
+        controls=tuple(controls.names),
         formula=formula.text,
         time=", ".join(recipe.clock.columns) if recipe.clock else None,
         absorbed={title("^".join(term)): len(keys.labels) for term, keys in zip(formula.factors, factors, strict=True)},
@@ -110,7 +109,7 @@ def assemble(recipe: Recipe, given: Complete, variables: Variables, factors: lis
         random_controls=np.empty((len(order), 0)),
         units=by_unit.units,
         about=about,
-        controls=CodedColumns.side_by_side([term.columns for term in controls], len(order)),
+        controls=controls.columns,
         counts=rows.counts,
         time=None if given.time is None else given.time[kept],
         factors=tuple(factor._replace(codes=factor.codes[kept].astype(np.int32)) for factor in factors),

@@ -137,7 +137,9 @@ def read_formula(
     recipe = fitted or Recipe(
         formula=formula,
         clock=timed.clock,
-        categories={text: learn_categories(text, keys, complete) for text, keys in found.labels.items()},
+        categories={
+            text: learn_categories(formula.expression(text), keys, complete) for text, keys in found.labels.items()
+        },
         states=states,
         traits=tuple(trait.name for trait in by_unit.traits),
         categorical=tuple(trait.name for trait in by_unit.traits if trait.categories),
@@ -152,6 +154,8 @@ def read_formula(
     dropped = timed.dropped | dropped
     if sum(dropped.values()) > MANY_DROPPED * len(placement.unit.codes):
         cautions.append(f"Most rows are dropped ({reasons(dropped)}). Check those columns.")
+    if formula.asks_for_no_intercept and not fitted:
+        cautions.append("Each unit keeps its intercept, whatever its brackets say. No model here goes without one.")
     cautions = list(dict.fromkeys([*cautions, *named_totals(ids), *rows.about.cautions]))
     for text in cautions:
         warn(text)

@@ -13,6 +13,10 @@ from .errors import CrcError
 MIN_UNITS = 10
 MAX_WAVES = 60  # of the estimators that take waves; their kernels hold a unit's as the bits of one integer
 MAX_SLOPES = 6  # a unit's work grows with the cube of their number
+MAX_TERMS = 500  # of a formula, once it is expanded
+MAX_COLUMNS = 1000  # of all its controls; each costs a solve of its own
+MAX_NESTING = 20  # of its brackets
+MAX_FORMULA_LENGTH = 20_000  # characters
 MAX_SIEVE_DIM = 60
 MAX_FREQUENCIES = 2001
 MAX_DRAWS = 100_000

@@ -66,4 +66,16 @@ def _from_version_3(content: Content) -> Content:
     return {**content, "estimate": old | {"tuning": old["tuning"] | {"errors": "unstructured"}, "unit_model": model}}
 
 
-MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
+def _from_version_4(content: Content) -> Content:
+    model = content["method"] == "mixture" and content["estimate"]["unit_model"]
+    if model and model.get("recipe"):
+        model["recipe"]["formula"]["has_older_meaning"] = True
+    return content
+
+
+MIGRATIONS: dict[int, Callable[[Content], Content]] = {
+    1: _from_version_1,
+    2: _from_version_2,
+    3: _from_version_3,
+    4: _from_version_4,
+}

@@ -20,7 +20,7 @@ from ..helpers.errors import DataError
 from .migrations import MIGRATIONS, Content
 from .record import Record
 
-FORMAT, VERSION = "crcfast-result", 4
+FORMAT, VERSION = "crcfast-result", 5
 
 
 def plain(value: object) -> object:

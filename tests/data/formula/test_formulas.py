@@ -221,3 +221,92 @@ def test_a_table_too_large_for_memory_says_so(table, monkeypatch):
     monkeypatch.setattr("crcfast.estimators.mixture.rows.reduction.unit_grams", no_room)
     with pytest.raises(CrcError, match="not enough memory"):
         crcfast.regress("y ~ 1 | id[x]", table)
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        ("I(t > 5 & id)", lambda d: (d.t > 5) & (d.id > 0)),
+        ("I(t == 1 | t >= 4 & g == 'b')", lambda d: (d.t == 1) | ((d.t >= 4) & (d.g == "b"))),
+        ("I(!t > 5 && z > 1 & x > 1)", lambda d: (d.t <= 5) & (d.z > 1) & (d.x > 1)),
+        ("I(t != 3)", lambda d: d.t != 3),
+        ("I(t %% 4 + t %/% 4)", lambda d: d.t % 4 + d.t // 4),
+        ("z + (z)^2", lambda d: np.c_[d.z, d.z**2]),
+        ("(z - t)^2:x", lambda d: (d.z - d.t) ** 2 * d.x),
+        ("{z + 1}^2", lambda d: (d.z + 1) ** 2),
+        ("i(g, ref='b'):z", lambda d: np.c_[(d.g == "a") * d.z, (d.g == "c") * d.z]),
+    ],
+)
+def test_terms_mean_what_they_do_in_fixest(table, term, expected):
+    test_terms_are_computed_as_written(table, term, expected)
+
+
+@pytest.mark.parametrize(
+    ("entry", "expected"),
+    [("x - z", "x - z"), ("x / z", "x / z"), ("-x", "-x"), ("100 * x", "100 * x"), ("(x)^2", "x**2"), ("1 + x", "x")],
+)
+def test_arithmetic_in_brackets_is_one_slope(table, entry, expected):
+    found = columns(f"y ~ 1 | id[{entry}]", table, time="t").iloc[:, 1:]
+    np.testing.assert_allclose(found, table.eval(expected).to_frame())
+
+
+@pytest.mark.parametrize("entry", ["0 + x", "x - 1", "x + 0", "-1 + x", "0, x"])
+def test_units_keep_their_intercepts_and_say_so(table, entry):
+    with pytest.warns(CrcWarning, match="keeps its intercept"):
+        pd.testing.assert_frame_equal(columns(f"y ~ 1 | id[{entry}]", table), columns("y ~ 1 | id[x]", table))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ 1 | id[x + z]", r"\[I\(x \+ z\)\].*commas"),
+        ("y ~ 1 | id[x * z]", r"\[I\(x \* z\)\].*commas"),
+        ("y ~ (z + t)^2 | id[x]", r"I\(\(z \+ t\)\^2\).*\* or :"),
+        ("y ~ i(g, z) | id[x]", r"C\(x, ref='a'\):z"),
+        ("y ~ x + (x | id) + (x | g)", r"leaves out g\[x\]"),
+        ("y ~ x + (x | g/id)", r"g\^id\[x\] \+ g.*leaves out g\[x\]"),
+        ("y ~ x * g + (1 | id)", r"id\[x\].*adds a slope on x"),
+        ("y ~ z + (x | id)", "holds it at zero"),
+        ("y ~ x * z + (x * z || id)", r"id\[x, z, x:z\].*may be correlated"),
+        ("y ~ x + (0 + x | id)", "adds an intercept"),
+    ],
+)
+def test_what_has_two_meanings_is_refused_with_both(formula, message):
+    with pytest.raises(DataError, match=message):
+        parse(formula)
+
+
+def joined(operator, count):
+    return operator.join(f"z{k}" for k in range(count))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        f"y ~ {joined(' * ', 9)} | id[x]",
+        f"y ~ {joined(' * ', 200)} | id[x]",
+        f"y ~ {joined(' + ', 1500)} | id[x]",
+        f"y ~ ({joined(' + ', 30)}):({joined(' + ', 30)}) | id[x]",
+        f"y ~ 1 | id[x] + {joined(' + ', 1500)}",
+        f"y ~ {'(' * 2000}z{')' * 2000} | id[x]",
+        f"y ~ x + ({joined(' * ', 30)} | id)",
+        f"y ~ {joined(' + ', 10**5)} | id[x]",
+    ],
+    ids=len,
+)
+def test_a_formula_past_a_limit_is_refused_before_it_is_expanded(formula, monkeypatch):
+    monkeypatch.setattr("formulaic.Formula", None)
+    with pytest.raises(DataError, match="which is the limit"):
+        parse(formula)
+
+
+def test_a_formula_at_the_limits_is_read():
+    assert len(parse(f"y ~ {joined(' + ', 500)} | id[x]").controls) == 500
+    assert len(parse(f"y ~ {joined(' * ', 8)} | id[x]").controls) == 255
+    assert len(parse(f"y ~ {joined(':', 2000)} | id[x]").controls) == 1
+
+
+def test_controls_that_make_too_many_columns_are_refused(table):
+    table = table.assign(**{f"z{k}": ((table.index + k) % 100).astype(str) + "a" for k in range(11)})
+    with pytest.raises(DataError, match="over 1,000 columns"):
+        Panel.from_formula(f"y ~ {joined(' + ', 11)} | id[x]", table)

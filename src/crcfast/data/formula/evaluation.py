@@ -109,6 +109,8 @@ class Evaluator:
                 return self._applied(node, OPERATORS[type(op)], left, right)
             case ast.BinOp(left=left, op=op, right=right):
                 return self._applied(node, OPERATORS[type(op)], left, right)
+            case ast.BoolOp(op=op, values=values):
+                return self._applied(node, lambda *each: OPERATORS[type(op)].reduce(each), *values)
             case ast.UnaryOp(op=op, operand=operand):
                 return self._applied(node, OPERATORS[type(op)], operand)
             case ast.Call(func=ast.Name(id=function), args=[variable]) if function in ELEMENTWISE:

@@ -47,6 +47,9 @@ OPERATORS: dict[type[ast.AST], np.ufunc] = {
     ast.Pow: np.power,
     ast.BitAnd: np.logical_and,
     ast.BitOr: np.logical_or,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Not: np.logical_not,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
     ast.Eq: np.equal,
@@ -57,14 +60,20 @@ OPERATORS: dict[type[ast.AST], np.ufunc] = {
     ast.GtE: np.greater_equal,
 }
 LONGEST = 500  # characters, which also bounds how deep a tree can be
-_TOKEN = re.compile(rf"(?P<quoted>{QUOTED})|(?<![\w.])(?P<name>{NAME})(?P<role>\s*\(|\s*=(?!=))?|\^")
+_OPERATOR = r"\^|%/?%|&&?|\|\|?|!(?!=)"
+_TOKEN = re.compile(
+    rf"(?P<quoted>{QUOTED})|(?<![\w.])(?P<name>{NAME})(?P<role>\s*\(|\s*=(?!=))?|\^|%/?%|&&?|\|\|?|!(?!=)"
+)
+# R's operators, as those of Python that bind alike: logic comes after any comparison.
+_FROM_R = {"^": "**", "%%": "%", "%/%": "//", "!": " not ", "&": " and ", "&&": " and ", "|": " or ", "||": " or "}
 
 
 class Expression:
     """Python's parser builds the tree, and nothing compiles or runs it. Its names are those of the columns."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, has_bitwise_logic: bool = False) -> None:
         self.text = text
+        self._operators = _FROM_R | ({"&": "&", "|": "|"} if has_bitwise_logic else {})
         self.columns: list[str] = []
         try:
             if len(text) > LONGEST:
@@ -82,13 +91,21 @@ class Expression:
         """The same for expressions that differ only in their spaces."""
         return ast.unparse(self.tree)
 
+    @property
+    def reference(self) -> str | float | None:
+        """The category that C(x, ref=) names."""
+        match self.tree:
+            case ast.Call(func=ast.Name(id="C"), args=[_, ast.Constant(value=str() | int() | float() as value)]):
+                return value
+        return None
+
     def _refuse(self, why: str) -> NoReturn:
         raise DataError(f"In the formula, cannot use {self.text[:LONGEST]!r}: {why}.") from None
 
     def _as_python(self, token: re.Match[str]) -> str:
         """Columns get aliases, since `yield` or `gdp.pc` is no name to Python."""
-        if token[0] == "^":
-            return "**"
+        if token[0] in self._operators:
+            return self._operators[token[0]]
         if token["role"] and token["role"].endswith("("):
             name = re.sub(r"^(np|numpy)\.", "", token["name"])
             if ALIASES.get(name, name) not in FUNCTIONS:
@@ -112,6 +129,8 @@ class Expression:
                 operands = [left, right]
             case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
                 operands = [left, right]
+            case ast.BoolOp(values=values):
+                operands = values
             case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
                 operands = [operand]
             case ast.Call(func=ast.Name(id=function), args=[variable, *_]) if function in FUNCTIONS:
@@ -136,6 +155,7 @@ class Expression:
             value = ...
         allowed = (str, int, float, type(None)) if function == "C" else int
         if not isinstance(value, allowed) or any(keyword.arg != name for keyword in call.keywords):
-            self._refuse(f"write it like {function}(x, {name}={default or 'a'!r})")
+            interaction = ", and an interaction like C(x, ref='a'):z" if function == "C" else ""
+            self._refuse(f"write it like {function}(x, {name}={default or 'a'!r}){interaction}")
         call.args[1:] = [ast.Constant(value)]
         call.keywords = []

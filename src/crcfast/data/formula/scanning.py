@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ...helpers.errors import DataError
+from ...helpers.options import MAX_NESTING
 
 QUOTED = r"`[^`]*`|\"[^\"]*\"|'[^']*'"
 NAME = r"[^\W\d][\w.]*"  # with dots, as R has them
@@ -23,6 +24,8 @@ def outermost(text: str) -> Iterator[tuple[int, str]]:
             yield mark.start(), mark[0]
         if mark[0] in CLOSING:
             expected.append(CLOSING[mark[0]])
+        if len(expected) > MAX_NESTING:
+            raise DataError(f"The formula has brackets over {MAX_NESTING} deep, which is the limit. Make some columns.")
     if expected:
         raise DataError(f"In the formula, {text!r} lacks a {expected[-1]}. Check the brackets.")
 

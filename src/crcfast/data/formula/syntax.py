@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from ...helpers.errors import DataError
-from ...helpers.extras import require
+from ...helpers.options import MAX_FORMULA_LENGTH, MAX_TERMS
+from .expansion import EXAMPLE, Term, TermReader
 from .expressions import Expression
+from .lme4 import lme4_hint
 from .scanning import NAME, closing, outermost, split
 
-EXAMPLE = "y ~ control | unit[x] + period"
-_VARIABLE = re.compile(rf"`[^`]*`|(?<![\w.]){NAME}|\{{")
-_POWER = re.compile(r"\s*(\^|\*\*)\s*[\d.]+")
-Term = tuple[str, ...]  # the expressions that it multiplies
+_CONSTANT = re.compile(r"^(0|-?\s*1)\s*\+|(\+\s*[01]|-\s*1)$|^[01]$")  # as lme4 has it among a unit's slopes
 
 
 @dataclass(frozen=True)
@@ -27,11 +26,16 @@ class Formula:
     unit: Term
     slopes: tuple[Term, ...]
     factors: tuple[Term, ...]
+    # In a file of version 4, & and | bind before comparisons, an interaction ignores ref=, and 200112 is no month.
+    has_older_meaning: bool = False
 
     def __post_init__(self) -> None:
         if not self.unit or not self.slopes or not all((*self.controls, *self.slopes, *self.factors)):
             raise DataError(f"The formula {self.text!r} names no unit, or no slope. Write it like {EXAMPLE!r}.")
         self.columns()  # checks each expression, in a saved formula too
+
+    def expression(self, text: str) -> Expression:
+        return Expression(text, self.has_older_meaning)
 
     def variables(self) -> list[str]:
         """The expressions of y, the slopes and the controls."""
@@ -40,76 +44,20 @@ class Formula:
     @property
     def has_lags(self) -> bool:
         texts = (*self.variables(), *(each for term in self.factors for each in term))
-        calls = (node for text in texts for node in ast.walk(Expression(text).tree) if isinstance(node, ast.Call))
+        calls = (node for text in texts for node in ast.walk(self.expression(text).tree) if isinstance(node, ast.Call))
         return any(ast.unparse(call.func) == "lag" for call in calls)
 
     def columns(self) -> list[str]:
         labels = (each for term in (self.unit, *self.factors) for each in term)
-        return list(dict.fromkeys(name for text in (*self.variables(), *labels) for name in Expression(text).columns))
+        return list(
+            dict.fromkeys(name for text in (*self.variables(), *labels) for name in self.expression(text).columns)
+        )
 
-
-class _TermReader:
-    """Expands `a * b`, `(a + b):c` and the like. formulaic sees each variable as a bare name, and evaluates nothing."""
-
-    def __init__(self) -> None:
-        self.variables: dict[str, str] = {}  # as first typed, by their spelling without spaces
-
-    def _alias(self, variable: str) -> str:
-        key = Expression(variable).key()
-        self.variables.setdefault(key, variable)
-        return f"v{list(self.variables).index(key)}"
-
-    def _aliased(self, text: str) -> str:
-        if not (found := _VARIABLE.search(text)):
-            return text
-        start, stop = found.span()
-        if found[0] == "{":
-            stop = closing(text, start)
-            return text[:start] + self._alias(text[start + 1 : stop - 1].strip()) + self._aliased(text[stop:])
-        if text[stop:].lstrip().startswith("("):
-            stop = closing(text, text.index("(", stop))
-        if power := _POWER.match(text, stop):  # x^2 is a square, as in fixest
-            stop = power.end()
-        return text[:start] + self._alias(text[start:stop]) + self._aliased(text[stop:])
-
-    def terms(self, text: str) -> list[Term]:
-        """Without the constant, which each unit has for itself."""
-        formulaic = require("formulaic", "A formula")
-        aliased = self._aliased(text)
-        try:
-            if not re.fullmatch(r"[v\d\s+\-*:/^()]+", aliased):
-                raise SyntaxError
-            parsed = [[factor.expr for factor in term.factors] for term in formulaic.Formula(aliased)]
-            variables = {f"v{place}": variable for place, variable in enumerate(self.variables.values())}
-            return [tuple(variables[alias] for alias in term) for term in parsed if term != ["1"]]
-        except (formulaic.errors.FormulaicError, SyntaxError, KeyError):
-            raise DataError(
-                f"In the formula, cannot read the terms {text!r}. Join them with +, and put arithmetic inside I(), as "
-                f"in I(x / 100). A name with spaces or signs goes in `backticks`. A formula looks like {EXAMPLE!r}."
-            ) from None
-
-
-def _refuse_lme4(y: str, right: str) -> None:
-    """With the same model in this package's words."""
-    summands = split(right, "+")
-    random = [split(each[1:-1].replace("||", "|"), "|") for each in summands if _is_random_effect(each)]
-    if not random:
-        return
-    fixed = [each for each in summands if not _is_random_effect(each) and each not in ("0", "1")]
-    slopes: dict[str, list[str]] = {}
-    for terms, *_, group in random:
-        own = [each for each in split(re.sub(r"-\s*1\b", "", terms), "+") if each not in ("", "0", "1")]
-        slopes.setdefault(re.sub("[:/]", "^", group), []).extend(own)
-    unit = max(slopes, key=lambda group: len(slopes[group]))
-    own = slopes.pop(unit) or fixed[:1] or ["x"]
-    controls = " + ".join(each for each in fixed if each not in own) or "1"
-    ours = " + ".join([f"{y} ~ {controls} | {unit}[{', '.join(own)}]", *slopes])
-    others = " Only one factor can have slopes; the others are absorbed as fixed effects." if slopes else ""
-    raise DataError(f'That is a formula for lme4. Here, write "{ours}".{others}')
-
-
-def _is_random_effect(summand: str) -> bool:
-    return summand.startswith("(") and closing(summand, 0) == len(summand) and len(split(summand[1:-1], "|")) > 1
+    @property
+    def asks_for_no_intercept(self) -> bool:
+        """As unit[0 + x] does in lme4's words. In fixest's it is unit[x]."""
+        entries = (entry for effect in split(split(self.text, "|")[-1], "+") for entry in _in_brackets(effect))
+        return any(re.search("[0-]", found[0]) for entry in entries for found in _CONSTANT.finditer(entry))
 
 
 def _refuse_no_slopes(y: str, controls: str, factors: list[str]) -> NoReturn:
@@ -131,48 +79,57 @@ def _factor(text: str) -> Term:
     return parts
 
 
-def _unit_and_slopes(effects: list[str]) -> tuple[Term, str]:
-    """From effects such as unit[a, b]."""
-    units = set()
-    slopes = []
-    for effect in effects:
-        start = next(place for place, mark in outermost(effect) if mark == "[")
-        inside = effect[start + 1 : -1].strip()
-        if closing(effect, start) != len(effect) or inside.startswith("["):
-            raise DataError(f"In the formula, write {effect!r} like unit[a, b]. Each unit always has an intercept.")
-        units.add(_factor(effect[:start].strip()))
-        slopes += split(inside, ",")
+def _in_brackets(effect: str) -> list[str]:
+    """The entries of unit[a, b]; none for a factor that has no slopes."""
+    start = next((place for place, mark in outermost(effect) if mark == "["), None)
+    if start is None:
+        return []
+    inside = effect[start + 1 : -1].strip()
+    if closing(effect, start) != len(effect) or inside.startswith("["):
+        raise DataError(f"In the formula, write {effect!r} like unit[a, b]. Each unit always has an intercept.")
+    return split(inside, ",")
+
+
+def _unit_and_slopes(effects: list[str]) -> tuple[Term, list[str]]:
+    units = {_factor(effect[: next(at for at, mark in outermost(effect) if mark == "[")].strip()) for effect in effects}
+    slopes = [_CONSTANT.sub("", entry).strip() for effect in effects for entry in _in_brackets(effect)]
     if len(units) > 1:
         raise DataError(
             f"Only one factor can have slopes of its own, but the formula has {' and '.join(effects)}. Absorb the "
             "others without brackets, or put their interactions with x before the bar."
         )
-    return units.pop(), " + ".join(filter(None, slopes)) or "1"
+    return units.pop(), list(filter(None, slopes))
 
 
 def parse(text: str) -> Formula:
     if not isinstance(text, str):
         raise DataError(f"The formula comes first, as text such as {EXAMPLE!r}, not as {type(text).__name__}.")
     text = re.sub(r"\s*\n\s*", " ", text).strip()
+    if len(text) > MAX_FORMULA_LENGTH:
+        raise DataError(f"The formula has over {MAX_FORMULA_LENGTH:,} characters, which is the limit. Shorten it.")
     y, *sides = split(text, "~")
     if len(sides) != 1 or not y:
         instruments = " Instruments are not supported." if len(sides) > 1 else ""
         raise DataError(f"A formula has y, and then one ~, as in {EXAMPLE!r}. This one is {text!r}.{instruments}")
     controls, *after_bar = split(sides[0], "|")
-    _refuse_lme4(y, controls)
+    if hint := lme4_hint(y, controls):
+        raise DataError(hint)
     if len(after_bar) > 1:
         raise DataError(f"The formula {text!r} has more than one bar. Join the factors with +, as in {EXAMPLE!r}.")
     effects = split(after_bar[0], "+") if after_bar else []
-    with_slopes = [each for each in effects if any(mark == "[" for _, mark in outermost(each))]
+    if len(effects) > MAX_TERMS:
+        raise DataError(f"The formula has over {MAX_TERMS} factors, which is the limit. Absorb fewer.")
+    with_slopes = list(filter(_in_brackets, effects))
     if not with_slopes:
         _refuse_no_slopes(y, controls, effects)
     unit, own = _unit_and_slopes(with_slopes)
 
-    reader = _TermReader()
-    slopes = reader.terms(own)
+    reader = TermReader()
+    slopes = list({frozenset(term): term for term in map(reader.slope, own)}.values())
+    slopes.sort(key=len)  # interactions come last, as they do among the controls
     # A slope's mean is part of its distribution, so the same term before the bar adds nothing.
     common = [term for term in reader.terms(controls or "1") if set(term) not in map(set, slopes)]
-    if Expression(y).key() in reader.variables:
+    if Expression(y).key() in reader.aliases:
         raise DataError(f"The formula has {y} on both sides. Leave it out on the right, or use lag({y}).")
     factors = dict.fromkeys(_factor(each) for each in effects if each not in with_slopes)
     return Formula(text, y, tuple(common), unit, tuple(slopes), tuple(each for each in factors if each != unit))

@@ -1,6 +1,7 @@
 """From the formula's variables to the columns of its terms."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from ...helpers.coded import CodedColumns
 from ...helpers.errors import DataError
+from ...helpers.options import MAX_COLUMNS
 from ..categories import MAX_CATEGORIES, dummy_name
 from ..layouts import Variable
-from .syntax import Term
+from .expansion import Term
+from .syntax import Formula
 
-MAX_TERM_COLUMNS = 3 * MAX_CATEGORIES  # each is a row of the table, and costs a solve of its own
+MAX_TERM_COLUMNS = 3 * MAX_CATEGORIES  # each is a row of the table
 
 
 class TermColumns(NamedTuple):
@@ -20,9 +23,9 @@ class TermColumns(NamedTuple):
     columns: CodedColumns
 
 
-def term_columns(term: Term, variables: Mapping[str, list[Variable]], terms: Sequence[Term]) -> TermColumns:
-    """As in R, a variable's first category has no dummy if the model has the term without that variable."""
-    known = [set(), *map(set, terms)]
+def term_columns(term: Term, variables: Mapping[str, list[Variable]], formula: Formula) -> TermColumns:
+    """A variable's base category has no dummy if ref= names it or, as in R, the model has the term without it."""
+    known = [set(), *map(set, formula.slopes + formula.controls)]
     n_rows = len(variables[term[0]][0].values)
     names: list[str] = []
     parts = []
@@ -39,14 +42,29 @@ def term_columns(term: Term, variables: Mapping[str, list[Variable]], terms: Seq
                 value = value * variable.values
                 labels.append([variable.name])
                 continue
-            first = 1 if set(term) - {expression} in known else 0
+            is_named = formula.expression(expression).reference is not None and not formula.has_older_meaning
+            first = 1 if is_named or set(term) - {expression} in known else 0
             labels.append([dummy_name(variable.name, each) for each in variable.categories[first:]])
             value = value * (variable.values >= first)
             place = place * len(labels[-1]) + (variable.values.astype(np.intp) - first).clip(0)
-        if len(names) + (width := int(np.prod(list(map(len, labels))))) > MAX_TERM_COLUMNS:
+        if len(names) + (width := math.prod(map(len, labels))) > MAX_TERM_COLUMNS:
             raise DataError(
                 f"The term {':'.join(term)} makes over {MAX_TERM_COLUMNS} columns. Absorb its categories after the bar."
             )
         names += map(":".join, product(*labels))
         parts.append(CodedColumns(value[:, None], place.astype(np.int32)[:, None], width))
     return TermColumns(names, CodedColumns.side_by_side(parts, n_rows))
+
+
+def control_columns(variables: Mapping[str, list[Variable]], formula: Formula) -> TermColumns:
+    names: list[str] = []
+    parts = []
+    for term in formula.controls:
+        own = term_columns(term, variables, formula)
+        names += own.names
+        parts.append(own.columns)
+        if len(names) > MAX_COLUMNS:
+            raise DataError(
+                f"The controls make over {MAX_COLUMNS:,} columns, which is the limit. Absorb categories after the bar."
+            )
+    return TermColumns(names, CodedColumns.side_by_side(parts, len(variables[formula.y][0].values)))

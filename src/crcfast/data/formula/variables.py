@@ -50,7 +50,7 @@ def evaluate(formula: Formula, evaluator: Evaluator, learned: Categories | None,
 
     controls = {text for term in formula.controls for text in term}
     for text in formula.variables():
-        expression = Expression(text)
+        expression = formula.expression(text)
         first_fault = len(evaluator.faults)
         if text == formula.y and not has_y:
             found.numbers[text] = [Variable(title(text), np.zeros(len(evaluator.order)))]
@@ -62,28 +62,23 @@ def evaluate(formula: Formula, evaluator: Evaluator, learned: Categories | None,
             note_gap(text, np.isnan(found.numbers[text][0].values), first_fault)
     for factor in formula.factors:
         first_fault = len(evaluator.faults)
-        found.factors.append(combine([evaluator.labels(Expression(text).tree) for text in factor]))
+        found.factors.append(combine([evaluator.labels(formula.expression(text).tree) for text in factor]))
         note_gap("^".join(factor), found.factors[-1].codes < 0, first_fault)
     return found
 
 
-def _base(text: str, keys: Keys, names: list[str]) -> str:
-    match Expression(text).tree:
-        case ast.Call(func=ast.Name(id="C"), args=[_, ast.Constant(value=given)]) if given is not None:
-            return str(match_name(keys.captions.get(given) or show(given), names, "category"))
-    return names[0]
-
-
-def learn_categories(text: str, keys: Keys, complete: Mask) -> tuple[str, ...]:
+def learn_categories(expression: Expression, keys: Keys, complete: Mask) -> tuple[str, ...]:
     """Those of the complete rows."""
     codes = np.flatnonzero(np.bincount(keys.codes[complete]))
     if len(codes) > MAX_CATEGORIES:
         raise DataError(
-            f"{title(text)} has {len(codes):,} categories, and crcfast makes dummies for up to {MAX_CATEGORIES}. "
-            "Absorb it after the bar, or if it should be numeric, convert it."
+            f"{title(expression.text)} has {len(codes):,} categories, and crcfast makes dummies for up to "
+            f"{MAX_CATEGORIES}. Absorb it after the bar, or if it should be numeric, convert it."
         )
     names = list(dict.fromkeys(map(keys.name, codes.tolist())))
-    return tuple(dict.fromkeys([_base(text, keys, names), *names]))
+    if (given := expression.reference) is not None:
+        names.insert(0, str(match_name(keys.captions.get(given) or show(given), names, "category")))
+    return tuple(dict.fromkeys(names))
 
 
 def coded(text: str, keys: Keys, categories: tuple[str, ...]) -> Variable:
