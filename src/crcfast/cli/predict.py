@@ -8,9 +8,10 @@ from pathlib import Path
 from ..helpers.atomic import write_atomically
 from ..helpers.errors import CrcError
 from ..io.files import read
+from ..report.frames import as_bytes
 from ..results.averages import Averages
 from ..results.loading import load
-from ..results.unit_files import as_bytes, check_units_file
+from ..results.unit_files import check_units_file
 from .inputs import check_before_work, file_layout
 
 
@@ -33,7 +34,12 @@ def predict(arguments: Namespace) -> None:
     found = result.posterior(data).predict(new, arguments.level)
     for note in found.attrs["notes"]:
         print(f"Note: {note}", file=sys.stderr)
-    table = new.reset_index(drop=not any(new.index.names)).join(found.reset_index(drop=True), lsuffix="_given")
+    table = new.reset_index(drop=not any(new.index.names))
+    for name in found:
+        renamed = name
+        while renamed in table:
+            renamed += "_given"
+        table = table.rename(columns={name: renamed}).assign(**{name: found[name].to_numpy()})
     if not arguments.predictions:
         with suppress(BrokenPipeError):
             print(as_bytes(table, ".csv", "").decode(), end="", flush=True)

@@ -61,9 +61,7 @@ OPERATORS: dict[type[ast.AST], np.ufunc] = {
 }
 LONGEST = 500  # characters, which also bounds how deep a tree can be
 _OPERATOR = r"\^|%/?%|&&?|\|\|?|!(?!=)"
-_TOKEN = re.compile(
-    rf"(?P<quoted>{QUOTED})|(?<![\w.])(?P<name>{NAME})(?P<role>\s*\(|\s*=(?!=))?|\^|%/?%|&&?|\|\|?|!(?!=)"
-)
+_TOKEN = re.compile(rf"(?P<quoted>{QUOTED})|(?<![\w.])(?P<name>{NAME})(?P<role>\s*\(|\s*=(?!=))?|{_OPERATOR}")
 # R's operators, as those of Python that bind alike: logic comes after any comparison.
 _FROM_R = {"^": "**", "%%": "%", "%/%": "//", "!": " not ", "&": " and ", "&&": " and ", "|": " or ", "||": " or "}
 
