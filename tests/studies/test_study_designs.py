@@ -9,7 +9,7 @@ from support.helpers import said
 import crcfast
 from crcfast import CrcError, CrcWarning, Mixture, Panel
 from crcfast.cli import main
-from crcfast.estimators.checks import common_x
+from crcfast.estimators.absorbing.design import CommonDesign
 from crcfast.estimators.linear import held_inverse
 
 BOTH_PATHS = pytest.mark.parametrize("errors", ["unstructured", "ar1"])
@@ -214,7 +214,7 @@ def test_the_shortcut_for_balanced_tables_absorbs_what_least_squares_does(layout
         return crcfast.regress("y ~ 1 | id[x] + year", table, time="step").diagnostics["absorbed_share"]["x"]
 
     quick = share()
-    monkeypatch.setattr(common_x, "_is_balanced", lambda view: False)
+    monkeypatch.setattr(CommonDesign, "is_balanced", False)
     assert 0.05 < quick == pytest.approx(share(), abs=2e-6)
 
 

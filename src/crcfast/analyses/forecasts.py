@@ -7,21 +7,17 @@ the squared error falls if that coefficient is taken to be 1.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..data.rows import Rows
-from ..data.views import Levels
-from ..estimators.absorbing import EXACT, CommonDesign, LeastSquares, Preconditioner, conjugate_gradients, dummies
+from ..estimators.absorbing.design import NO_DIRECTIONS, CommonDesign
+from ..estimators.absorbing.regression import WithinRegression
 from ..estimators.estimate import Regression
 from ..estimators.influence import Term, degrees_of_freedom
-from ..estimators.within import intercepts, period_dummies
 from ..helpers.arrays import Floats, Indices, sums_by
-from ..helpers.coded import CodedColumns
 from ..kernels.summaries import quantiles
 
 N_BINS = 8  # of the plot
@@ -41,40 +37,18 @@ class ForecastScores(NamedTuple):
     bins: CalibrationBins
 
 
-def _common_terms(view: Levels | Rows) -> sparse.csr_array:
-    """x, the controls, and the dummies of the periods or the factors."""
-    effects = list(map(dummies, view.factors)) if isinstance(view, Rows) else [period_dummies(view)]
-    levels = CodedColumns.side_by_side([CodedColumns.of(view.x), view.controls, *effects], len(view.y))
-    starts = np.arange(len(view.y) + 1) * levels.values.shape[1]
-    return sparse.csr_array((levels.values.ravel(), levels.places.ravel(), starts), (len(view.y), levels.width))
-
-
-def _residuals(values: Floats, design: sparse.csr_array, weight: Floats) -> Floats:
-    """values - D (D'W D)⁺ D'W values."""
-    sizes = np.sqrt(weight @ design.power(2))
-    root = Preconditioner(np.empty((0, 0)), 1 / np.where(sizes > 0, sizes, np.inf))
-    tolerance = EXACT * float(np.sqrt(weight @ values**2)) + 1e-300
-    target = (weight * values) @ design
-    return values - design @ conjugate_gradients(
-        lambda each: (weight * (design @ each)) @ design, target, root, tolerance
-    )
-
-
-def _changes(view: Levels | Rows, values: Floats) -> tuple[Floats, Floats]:
+def _changes(view: Rows, values: Floats) -> tuple[Floats, Floats]:
     """Between each unit's consecutive rows: those of x, and what the common terms leave of those of the values."""
-    later = view.rows.later
-    terms = _common_terms(view)
-    design = terms[later] - terms[later - 1]
-    weight = view.shares()[view.rows.unit[later]]
-    return view.rows.changes(view.x), _residuals(view.rows.changes(values), design, weight)
+    design = CommonDesign.of(view).in_changes().with_controls_first(view.rows.changes(view.x))
+    regression = WithinRegression(design, NO_DIRECTIONS, view.shares())
+    return view.rows.changes(view.x), regression.residuals(view.rows.changes(values))
 
 
 def _deviations(view: Rows, values: Floats) -> tuple[Floats, Floats]:
     """Likewise from each unit's mean, for rows that have no order."""
     x = np.column_stack([view.rows.centered(x) for x in view.x.T])
-    design = CommonDesign.of(view)
-    design = replace(design, controls=CodedColumns.side_by_side([CodedColumns.of(x), design.controls], len(x)))
-    return x, LeastSquares(design, intercepts(view.rows)[None], view.shares()).residuals(values)
+    design = CommonDesign.of(view).with_controls_first(x)
+    return x, WithinRegression.with_intercepts(design, view.shares()).residuals(values)
 
 
 class HeldOut(NamedTuple):
@@ -90,10 +64,10 @@ class HeldOut(NamedTuple):
     center: Floats  # that mean
 
     @classmethod
-    def of(cls, view: Levels | Rows, slopes: Floats, units: Indices) -> "HeldOut":
+    def of(cls, view: Rows, slopes: Floats, units: Indices) -> "HeldOut":
         """The other arguments have a row for each of the view's units. A slope that is NaN counts as the mean."""
-        is_ordered = isinstance(view, Levels) or view.time is not None
-        contrasts = partial(_changes, view) if is_ordered else partial(_deviations, cast(Rows, view))
+        is_ordered = view.time is not None
+        contrasts = partial(_changes if is_ordered else _deviations, view)
         unit = view.rows.unit[view.rows.later] if is_ordered else view.rows.unit
         weight = (np.ones(view.n_units) if view.units.weights is None else view.units.weights)[unit]
         dx, rest = contrasts(view.y)

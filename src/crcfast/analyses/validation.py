@@ -164,7 +164,7 @@ def _one_way(
     scored = other.view.subset(has_slope)
     _check_overlap(scored_units[scored.movers()], fitted, other)
 
-    held_out = HeldOut.of(scored, slopes[scored_units], scored_units)
+    held_out = HeldOut.of(Rows.of(scored.with_period_effects(True)), slopes[scored_units], scored_units)
     scores = held_out.scores(task.view.n_units)
     return Direction(
         fitted.name, other.name, is_lasting, scores["forecast_slope"].value, scores["gain"].value

@@ -1,5 +1,6 @@
 """Any long table: units with any number of rows, at any times or none, and factors to absorb."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -76,7 +77,7 @@ class Rows(ByRow):
         return self._with_rows(np.flatnonzero(kept & self.rows.repeated(counts >= least)), units, counts[units]), units
 
     def _sort_key(self) -> Floats:
-        terms = np.pi * self.y + self.x @ np.sqrt(np.arange(self.n_slopes) + np.e)
+        terms = np.pi * self.y + self.x @ np.sqrt(np.arange(self.n_slopes) + math.e)
         return np.add.reduceat(terms * np.log(np.pi + self.rows.positions()), self.rows.first)
 
     def _tie_breakers(self, units: Indices) -> list[Floats]:

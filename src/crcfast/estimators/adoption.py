@@ -13,12 +13,11 @@ import numpy as np
 
 from ..data.rows import Rows
 from ..helpers.arrays import Floats, Mask
-from .absorbing import CommonDesign, LeastSquares
+from .absorbing.design import CommonDesign
+from .absorbing.regression import UNSEEN, WithinRegression
 from .influence import Term
-from .within import intercepts
 
 FIRST_LOOK = 100  # rows, which usually show a third value
-UNDETERMINED = 1e-5  # of a row's size under random coefficients: more than this is left if the data do not determine it
 
 
 def has_two_values(x: Floats) -> bool:
@@ -70,30 +69,23 @@ class Imputation:
         return self.view.rows.sums(~self.adoption.is_treated)
 
     @cached_property
-    def _solver(self) -> LeastSquares:
+    def _solver(self) -> WithinRegression:
         """On the untreated rows."""
         untreated, units = self.view.where(~self.adoption.is_treated, least=1)
         controls = self._design.controls.at(np.flatnonzero(~self.adoption.is_treated))
         design = CommonDesign(untreated.rows, controls, untreated.factors)
-        return LeastSquares(design, intercepts(untreated.rows)[None], self.view.shares()[units])
+        return WithinRegression.with_intercepts(design, self.view.shares()[units])
 
-    def _left_of(self, values: Floats) -> Floats:
-        """Every row, less what the untreated ones predict of it."""
+    def _around_untreated(self, values: Floats) -> Floats:
+        """Less each unit's mean over its untreated rows."""
         rows = self.view.rows
-        is_untreated = ~self.adoption.is_treated
-        rest = self._design.left_of(values, self._solver.coefficients(values[is_untreated]))
-        return rest - rows.repeated(rows.sums(rest * is_untreated) / np.maximum(self._n_untreated, 1))
+        return values - rows.repeated(rows.sums(values * ~self.adoption.is_treated) / np.maximum(self._n_untreated, 1))
 
     @cached_property
     def is_imputed(self) -> Mask:
-        """The treated rows whose untreated y the data determine: there, they recover any sum of the common terms."""
-        columns = self._design.columns
-        counts = np.bincount(columns.places.ravel(), minlength=columns.width)
-        squares = np.bincount(columns.places.ravel(), columns.values.ravel() ** 2, columns.width)
-        sizes = np.sqrt(np.where(squares > 0, squares / np.maximum(counts, 1), 1))
-        probe = columns.times(np.random.default_rng(0).standard_normal(columns.width) / sizes)
-        has_intercept = self.view.rows.repeated(self._n_untreated > 0)
-        return self.adoption.is_treated & has_intercept & (np.abs(self._left_of(probe)) < UNDETERMINED)
+        """The treated rows whose untreated y the data determine."""
+        unseen = self._around_untreated(self._design.columns.times(self._solver.unseen))
+        return self.adoption.is_treated & self.view.rows.repeated(self._n_untreated > 0) & (np.abs(unseen) < UNSEEN)
 
     def mean(self, *, by_unit: bool) -> tuple[Term, Floats]:
         """Of the effects, for each unit of x: over the rows, or over the units' own means. With the units' leverage.
@@ -108,13 +100,13 @@ class Imputation:
             self.is_imputed.astype(float), 1 / np.maximum(counts, 1) if by_unit else np.ones(len(counts))
         )
         share /= weight @ rows.sums(share)
-        effects = self._left_of(rows.centered(self.view.y))
+        y = rows.centered(self.view.y)
+        effects = self._around_untreated(self._design.left_of(y, self._solver.coefficients(y[is_untreated])))
         value = weight @ rows.dots(share, effects)
 
         contrast = share - rows.times(is_untreated.astype(float), rows.sums(share) / np.maximum(self._n_untreated, 1))
-        solved = self._solver.solve(self._design.totals(contrast, weight))
         through_delta = np.zeros(len(share))
-        through_delta[is_untreated] = self._solver.design.left_of(None, solved, self._solver.basis)
+        through_delta[is_untreated] = -self._solver.row_weights(self._design.totals(contrast, weight))
         influence = weight * (rows.dots(share, effects - value) + rows.dots(through_delta, effects))
         step = self.adoption.step
         return Term(float(value / step), influence / step), np.sqrt(rows.dots(*2 * [contrast + through_delta]))

@@ -7,7 +7,7 @@ import numpy as np
 from ..data.views import ROUNDING
 from ..helpers.arrays import Floats
 from ..helpers.segments import Segments
-from .within import intercepts
+from .absorbing.columns import intercepts
 
 DEPENDENT = 1e-7  # the share of a regressor's movement that the others leave, below which it has none of its own
 

@@ -46,6 +46,10 @@ class CodedColumns(NamedTuple):
     def at(self, rows: Indices) -> "CodedColumns":
         return CodedColumns(self.values.take(rows, 0), self.places.take(rows, 0), self.width)
 
+    def plus(self, other: "CodedColumns") -> "CodedColumns":
+        """The sum of two that have the same columns."""
+        return CodedColumns(np.hstack([self.values, other.values]), np.hstack([self.places, other.places]), self.width)
+
     def only(self, kept: Mask) -> "CodedColumns":
         """These columns."""
         stays = kept[self.places]

@@ -25,8 +25,8 @@ def _is_random(summand: str) -> bool:
 
 def _random_terms(summand: str) -> Iterator[_RandomTerm]:
     """A nested a/b stands for a, and for each combination of a and b."""
-    effects, *_, groups = split(summand[1:-1], "|")
-    effects = split(re.sub(r"-\s*1\b", "+ 0", effects), "+")
+    left, *_, groups = split(summand[1:-1], "|")
+    effects = split(re.sub(r"-\s*1\b", "+ 0", left), "+")
     terms = TermReader().terms(" + ".join(each for each in effects if each not in CONSTANTS) or "1")
     slopes = list(map(":".join, terms))
     nesting = split(groups.replace(":", "^"), "/")

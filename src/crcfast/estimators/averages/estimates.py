@@ -80,7 +80,7 @@ def _equal_p(one: list[Estimated], other: list[Estimated], view: ByRow, freedom:
 def _trim_by_stayers(work: WaveEstimator, attempts: _Attempts, trim: float | None) -> Mask:
     """Where most units have no wave to spare."""
     stayers = work.stayers(trim)
-    if stayers.any() or work.terms.columns.width == len(work.terms.anchors):
+    if stayers.any() or work.regression.design.width == len(work.anchors):
         attempts.add("trimmed_mean", work.own.moves & ~stayers, partial(work.means, work.stayers_fit(stayers)))
     else:
         attempts.left_out["trimmed_mean"] = (

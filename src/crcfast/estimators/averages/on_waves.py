@@ -13,20 +13,15 @@ from ...kernels.coded import coded_totals
 from ...kernels.reduction import patterns_of
 from ...kernels.stability import UnitRows
 from ...kernels.summaries import effective_count, spread
+from ..absorbing.columns import anchored_columns, centered, period_dummies
+from ..absorbing.design import CommonDesign
+from ..absorbing.regression import WithinRegression
 from ..checks.regressors import collinearity, no_movers
 from ..checks.stability import check_stability
 from ..influence import Term
 from ..linear import independent_columns
 from ..subsample import MAX_CHECKED_UNITS, spread_over, thinned, thinning_step
-from ..within import anchored_columns, centered, period_dummies
-from .regressions import (
-    CommonFit,
-    CommonTerms,
-    fit_common,
-    fit_on_stayers,
-    near_its_origin,
-    square_designs,
-)
+from .regressions import CommonFit, fit_on_stayers, near_its_origin, square_designs
 from .rows import LEAST_UNITS, Estimated, RowEstimator
 
 STAYER_RULE = 0.5  # Graham and Powell's, in their bandwidth of 0.5 spread N^(-1/3)
@@ -44,7 +39,9 @@ class WaveEstimator(RowEstimator):
         self.n_periods = (len(view.about.waves) - 1) * period_effects
         parts = [period_dummies(view)] * period_effects + [period_dummies(view, x) for x in self.x.T if slope_shifts]
         columns = CodedColumns.side_by_side([*parts, centered(view.controls, view.rows)], len(self.y))
-        self.terms = CommonTerms(columns, view.rows, self.weight, self._anchors(columns))
+        self.anchors = self._anchors(columns)
+        design = CommonDesign(view.rows, columns)
+        self.regression = WithinRegression(design, self.own.basis, self.weight, anchors=self.anchors)
 
     def _anchors(self, columns: CodedColumns) -> Floats:
         anchored = anchored_columns(self.view)
@@ -62,21 +59,21 @@ class WaveEstimator(RowEstimator):
         for name, within, x in zip(self.names, self.own.within, self.x.T, strict=True):
             if np.abs(within).max() <= ROUNDING * np.abs(x).max():
                 raise no_movers(name)
-        first, basis = self.terms.columns.width, self.own.basis[:1]
-        columns = CodedColumns.side_by_side([self.terms.columns, CodedColumns.of(self.own.within.T)], len(self.y))
-        fit = fit_common(
-            replace(self.terms, columns=columns, anchors=np.pad(self.terms.anchors, ((0, 0), (0, self.p)))),
-            self.y,
-            basis,
-        )
+        common = self.regression.design.columns
+        first = common.width
+        columns = CodedColumns.side_by_side([common, CodedColumns.of(self.own.within.T)], len(self.y))
+        regression = WithinRegression.with_intercepts(CommonDesign(self.rows, columns), self.weight)
+        regression = replace(regression, anchors=np.pad(self.anchors, ((0, 0), (0, self.p))))
+        fit = CommonFit.of(regression, self.y)
         others = np.r_[: self.n_periods, first - self.view.controls.width : columns.width]
-        if not (free := independent_columns(fit.gram[np.ix_(others, others)])[-self.p :]).all():
+        held = regression.gram + np.pad(self.anchors.T @ self.anchors, (0, self.p))
+        if not (free := independent_columns(held[np.ix_(others, others)])[-self.p :]).all():
             raise collinearity([*self.view.about.controls, *self.names], self.view.controls.width + int(free.argmin()))
         slopes = [
             [np.eye(columns.width)[first + j] + shift for shift in self._shift_directions(j, columns.width)]
             for j in range(self.p)
         ]
-        if not all(fit.determines(direction, np.abs(direction)) for slope in slopes for direction in slope):
+        if not all(regression.determines(direction, np.abs(direction)) for slope in slopes for direction in slope):
             raise IdentificationError(
                 "In some wave, x does not differ between units, so its slope's shift is not identified. "
                 "Leave out slope_shifts."
@@ -84,18 +81,15 @@ class WaveEstimator(RowEstimator):
         return [
             Estimated(
                 [Term(float(each @ fit.delta), fit.influence(each)) for each in slope],
-                self._lengths(fit, slope[0], basis),
+                fit.lengths(slope[0]),
             )
             for slope in slopes
         ]
 
-    def common_fit(self) -> CommonFit:
-        return fit_common(self.terms, self.y, self.own.basis)
-
     def stayers_fit(self, stayers: Mask) -> CommonFit:
         """Without shifts, no origin of y or x matters. With them it is Graham and Powell's own form, in levels."""
         y, x = (near_its_origin(self.view), self.x) if self.slope_shifts else (self.y, self.own.within.T)
-        return fit_on_stayers(self.terms, y, x, np.flatnonzero(stayers), self.own.basis)
+        return fit_on_stayers(self.regression, y, x, np.flatnonzero(stayers))
 
     def stability(self, fit: CommonFit) -> float | None:
         view, units = self.view, np.arange(self.view.n_units)

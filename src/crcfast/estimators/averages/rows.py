@@ -9,10 +9,11 @@ from ...data.views import ByRow
 from ...helpers.arrays import Floats, Mask
 from ...kernels.coded import coded_totals
 from ...kernels.summaries import argsort
+from ..absorbing.regression import WithinRegression
 from ..influence import Term
 from ..own_regressions import OwnRegressions
 from ..subsample import thinned
-from .regressions import CommonFit, CommonTerms
+from .regressions import CommonFit
 
 LEAST_UNITS = 2  # behind any row, for it to have a standard error
 TIED = 1e-10  # determinants this close, relatively, are trimmed together
@@ -35,7 +36,7 @@ class UnidentifiedError(Exception):
 class RowEstimator(ABC):
     """Around common terms W δ, which a subclass lays out and fits."""
 
-    terms: CommonTerms
+    regression: WithinRegression  # with each unit's own slopes projected out
 
     def __init__(self, view: ByRow) -> None:
         self.view = view
@@ -51,9 +52,8 @@ class RowEstimator(ABC):
     def fixed_effects(self) -> list[Estimated]:
         """For each slope, and then for any controls that are reported."""
 
-    @abstractmethod
     def common_fit(self) -> CommonFit:
-        """With each unit's own slopes projected out."""
+        return CommonFit.of(self.regression, self.y)
 
     def stability(self, fit: CommonFit) -> float | None:
         """The p-value of the test of stable slopes, where there is one."""
@@ -62,11 +62,6 @@ class RowEstimator(ABC):
     def _shift_directions(self, slope: int, size: int) -> list[Floats]:
         """In δ, from the first wave's slope to each wave's."""
         return [np.zeros(size)]
-
-    def _lengths(self, fit: CommonFit, direction: Floats, basis: Floats) -> Floats:
-        """Of the weights that each unit's y has in direction'δ."""
-        weights = fit.terms.left_of(None, fit.solved(direction), basis)
-        return np.sqrt(self.rows.dots(weights, weights))
 
     def _share(self, units: Mask) -> Floats:
         if units.sum() < LEAST_UNITS:
@@ -77,21 +72,23 @@ class RowEstimator(ABC):
 
     def _sizes(self, solver: Floats, weight: Floats) -> Floats:
         """Of the terms that Σ weight W'solver adds up."""
-        columns = self.terms.columns._replace(values=np.abs(self.terms.columns.values))
-        return coded_totals(columns, self.rows.first, np.abs(solver), np.abs(weight))
+        columns = self.regression.design.columns
+        return coded_totals(
+            columns._replace(values=np.abs(columns.values)), self.rows.first, np.abs(solver), np.abs(weight)
+        )
 
     def means(self, fit: CommonFit, units: Mask) -> list[Estimated]:
         """Of these units' own slopes, b = solver'(y - W δ)."""
-        share, columns, found = self._share(units), self.terms.columns, list[Estimated]()
-        rest = self.terms.left_of(self.y, fit.delta)
+        share, design, found = self._share(units), self.regression.design, list[Estimated]()
+        rest = design.left_of(self.y, fit.delta)
         for j, solver in enumerate(self.own.solvers):
             if self.names[j] in self.view.about.unidentified:
                 found.append(NOT_GIVEN)
                 continue
-            b, pull, terms = self.rows.dots(solver, rest), self.terms.totals(solver, share), []
+            b, pull, terms = self.rows.dots(solver, rest), design.totals(solver, share), []
             sizes = self._sizes(solver, share)
-            for shift in self._shift_directions(j, columns.width):
-                if not fit.determines(shift - pull, shift + sizes):
+            for shift in self._shift_directions(j, design.width):
+                if not fit.regression.determines(shift - pull, shift + sizes):
                     raise UnidentifiedError(
                         f"the units' own slopes cannot be told from {self.view.about.effects_name} or the controls"
                     )
@@ -100,9 +97,7 @@ class RowEstimator(ABC):
                 )
             # A unit counts through its own slope, and through δ in units of a typical own slope's noise.
             noise = np.sqrt(np.median(thinned(self.rows.dots(solver, solver)[units])))
-            found.append(
-                Estimated(terms, units / (self.weight @ units) + self._lengths(fit, pull, self.own.basis) / noise)
-            )
+            found.append(Estimated(terms, units / (self.weight @ units) + fit.lengths(pull) / noise))
         return found
 
     def variances(self, fit: CommonFit, units: Mask) -> list[Estimated]:
@@ -110,7 +105,8 @@ class RowEstimator(ABC):
 
         A row's `noise` is 1, unless x is common and its waves differ in that.
         """
-        share, rows, rest, found = self._share(units), self.rows, self.terms.left_of(self.y, fit.delta), []
+        design = self.regression.design
+        share, rows, rest, found = self._share(units), self.rows, design.left_of(self.y, fit.delta), []
         noise = self.view.noise_ratios()
         freedom = rows.counts - self.p - 1 if noise is None else rows.dots(noise, 1 - self.own.leverage())
         freedom = np.where(units, freedom, 1)
@@ -120,8 +116,10 @@ class RowEstimator(ABC):
             leverage = rows.dots(solver, solver if noise is None else noise * solver) / freedom
             gap = b - share @ b
             own = gap**2 - leverage * squares
-            pull = 2 * (self.terms.totals(fit.residual, share * leverage) - self.terms.totals(solver, share * gap))
-            if name in self.view.about.unidentified and not fit.determines(pull, self._sizes(solver, share * gap)):
+            pull = 2 * (design.totals(fit.residual, share * leverage) - design.totals(solver, share * gap))
+            if name in self.view.about.unidentified and not fit.regression.determines(
+                pull, self._sizes(solver, share * gap)
+            ):
                 raise UnidentifiedError(f"the factors also absorb differences between groups of units in {name}")
             found.append(
                 Estimated([Term(float(share @ own), share * (own - share @ own) + fit.influence(pull))], 1.0 * units)

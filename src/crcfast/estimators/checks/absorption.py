@@ -12,9 +12,10 @@ from ...data.views import Block, Levels
 from ...helpers.arrays import Floats, Mask
 from ...helpers.coded import CodedColumns
 from ...helpers.errors import IdentificationError
-from ..absorbing import CommonDesign, LeastSquares
+from ..absorbing.columns import centered, evenly
+from ..absorbing.design import CommonDesign
+from ..absorbing.regression import WithinRegression
 from ..linear import RANK_TOLERANCE, independent_columns
-from ..within import centered, evenly, intercepts, projected_gram
 from .common_x import NOTHING_LEFT
 from .regressors import no_movers
 
@@ -25,9 +26,9 @@ MOST_ALONE = 0.9  # of the rows
 def _gram_of_residuals(view: Rows, columns: CodedColumns) -> Floats:
     """Of what the intercepts and the factors leave of the columns. One with next to nothing left counts as zero."""
     rows = view.rows
-    given = CommonDesign(rows, columns, ())
+    given = CommonDesign(rows, columns)
     weight = evenly(rows, columns.values[:, columns.numeric])
-    factors = LeastSquares(CommonDesign.of_factors(view), intercepts(rows)[None], weight)
+    factors = WithinRegression.with_intercepts(CommonDesign.of_factors(view), weight)
     gram = np.empty((columns.width, columns.width))
     whole = np.empty(columns.width)
     for place, direction in enumerate(np.eye(columns.width)):
@@ -80,7 +81,7 @@ def with_controls_that_count(view: Given, is_free: Mask) -> Given:
         x = np.hstack([view.x, view.random_controls])[:, np.isin((*about.x, *about.random_controls), about.common_x)]
         columns = centered(CodedColumns.side_by_side([CodedColumns.of(x), view.controls], len(x)), rows)
         weight = evenly(rows, columns.values[:, columns.numeric])
-        gram = projected_gram(columns, rows, intercepts(rows)[None], weight)
+        gram = WithinRegression.with_intercepts(CommonDesign(rows, columns), weight).gram
         is_common = independent_columns(gram, NOTHING_LEFT)[x.shape[1] :] & ~is_free
     kept = is_free | is_common
     about = replace(

@@ -15,11 +15,12 @@ from ...data.rows import Rows
 from ...data.sample import Sample
 from ...helpers.arrays import Floats
 from ...kernels.summaries import effective_count
-from ..absorbing import CommonDesign, LeastSquares
+from ..absorbing.columns import evenly
+from ..absorbing.design import CommonDesign
+from ..absorbing.regression import WithinRegression
 from ..adoption import has_two_values
 from ..linear import RANK_TOLERANCE
 from ..subsample import thinned
-from ..within import evenly, intercepts
 
 NOTHING_LEFT = 1e-3  # of x's movement. Ages with one decimal leave a third of that, over six yearly waves
 SLIPS = 0.01  # of the units, which may differ from a common x by any amount
@@ -43,22 +44,6 @@ def _is_rounding(x: Floats, left: Floats) -> bool:
     return len(steps) > 1 and bool(np.mean(left**2) <= ROUNDING_LEFT[0] * steps.min() ** 2)
 
 
-def _is_balanced(view: Rows) -> bool:
-    """Whether there is one factor, and all units pass through the same levels of it, in order."""
-    if len(view.factors) > 1 or (view.counts != view.counts[0]).any():
-        return False
-    codes = view.factors[0].codes.reshape(view.n_units, -1)
-    return bool((codes[0, 1:] > codes[0, :-1]).all() and (codes == codes[0]).all())
-
-
-def _left_by_factors(view: Rows, moved: Floats, weight: Floats) -> Floats:
-    """In a balanced table, least squares just takes out each level's mean over the units."""
-    if _is_balanced(view):
-        by_unit = moved.reshape(view.n_units, -1)
-        return (by_unit - weight @ by_unit / weight.sum()).ravel()
-    return LeastSquares(CommonDesign.of_factors(view), intercepts(view.rows)[None], weight).residuals(moved)
-
-
 def absorption(view: Rows, x: Floats) -> Absorption:
     rows = view.rows
     moved = rows.centered(x)
@@ -66,7 +51,7 @@ def absorption(view: Rows, x: Floats) -> Absorption:
     whole = weight * rows.dots(moved, moved)
     if not view.factors or not whole.any():
         return Absorption(0.0, is_common=False, is_nearly_common=False)
-    left = _left_by_factors(view, moved, weight)
+    left = WithinRegression.with_intercepts(CommonDesign.of_factors(view), weight).residuals(moved)
     own = weight * rows.dots(left, left)
     share_left = float(own.sum() / whole.sum())
     if share_left <= RANK_TOLERANCE:

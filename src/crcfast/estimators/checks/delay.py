@@ -14,11 +14,12 @@ import numpy as np
 from ...data.rows import Rows
 from ...helpers.arrays import Floats, Mask
 from ...kernels.summaries import effective_count
-from ..absorbing import CommonDesign, LeastSquares
+from ..absorbing.columns import evenly
+from ..absorbing.design import CommonDesign
+from ..absorbing.regression import WithinRegression
 from ..adoption import Adoption
 from ..influence import Term, degrees_of_freedom
 from ..own_regressions import OwnRegressions
-from ..within import evenly
 from .common_x import with_time_effects
 
 ONE_STEP = 0.02  # the tolerance on a gap in time
@@ -48,7 +49,7 @@ class _Regression:
         self.view = view
         self.own = OwnRegressions(view.rows, np.hstack([view.x, view.random_controls]))
         self.weight = view.shares() * evenly(view.rows, self.own.within.T)
-        self.solver = LeastSquares(CommonDesign.of(view), self.own.basis, self.weight, TOLERANCE)
+        self.solver = WithinRegression(CommonDesign.of(view), self.own.basis, self.weight, TOLERANCE)
         self.delta = self.solver.coefficients(view.y)
         self.residuals = self.solver.design.left_of(view.y, self.delta, self.own.basis)
 

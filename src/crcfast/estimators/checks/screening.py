@@ -13,11 +13,11 @@ from ...data.sample import Sample
 from ...data.views import Block, ByRow, Levels, View
 from ...helpers.arrays import Floats, Mask
 from ...helpers.coded import CodedColumns
+from ..absorbing.regression import WithinRegression
 from ..adoption import Adoption, has_two_values
 from ..linear import independent_columns
 from ..remarks import WARNING_LEVEL
 from ..subsample import spread_over
-from ..within import TwoWay
 from .absorption import with_controls_that_count, without_absorbed
 from .common_x import ROUNDING_LEFT, Absorption, absorption, noted, time_factor
 from .delay import LEAST_CHANGES, delays
@@ -71,9 +71,10 @@ def _without_idle_traits(view: RowView) -> RowView:
 
 
 def _without_collinear_controls(view: Block | Levels) -> Block | Levels:
-    design = TwoWay.of(view.in_levels())
-    common = slice(design.controls.stop)
-    return with_controls_that_count(view, independent_columns(design.gram[common, common])[design.controls])
+    gram = WithinRegression.two_way(view.in_levels()).gram
+    n_common = len(gram) - view.n_slopes - view.random_controls.shape[-1]
+    is_free = independent_columns(gram[:n_common, :n_common])
+    return with_controls_that_count(view, is_free[n_common - len(view.about.controls) :])
 
 
 def _move_sizes(view: View, values: Floats) -> Floats:

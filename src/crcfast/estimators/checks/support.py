@@ -14,9 +14,9 @@ from ...data.sample import SLOPES
 from ...data.views import Levels, View
 from ...helpers.arrays import Floats
 from ...kernels.summaries import effective_count, quantiles, weighted_gram
+from ..absorbing.regression import WithinRegression
 from ..influence import MANY_CLUSTERS, cluster_sums
 from ..linear import pseudo_inverse
-from ..within import TwoWay
 
 Support = dict[str, tuple[float, str]]
 LARGEST_MOVE = 0.98  # the quantile of moves past which a unit's leverage stops growing, as it does in the robust fits
@@ -46,17 +46,13 @@ def support_of(view: View, sizes: dict[str, list[Floats]]) -> Support:
 
 def _column_sizes(view: Levels) -> Iterator[list[Floats]]:
     """For each control and then each regressor: whether it moves in a unit, and what the others leave of it there."""
-    design = TwoWay.of(view)
-    inverse = pseudo_inverse(design.gram)
-    for place in range(design.controls.start, len(inverse)):
-        own, left = (
-            view.rows.centered(design.columns.times(each)) for each in (np.eye(len(inverse))[place], inverse[place])
-        )
-        size = np.sqrt(view.rows.dots(left, left))
-        yield [
-            1.0 * (view.rows.dots(own, own) > 0),
-            capped(size),
-        ]
+    regression = WithinRegression.two_way(view)
+    design = regression.design
+    count = view.controls.width + view.n_slopes + view.random_controls.shape[1]
+    for direction in np.eye(design.width)[-count:]:
+        own = view.rows.centered(design.columns.times(direction))
+        left = regression.row_weights(direction)
+        yield [1.0 * (view.rows.dots(own, own) > 0), capped(np.sqrt(view.rows.dots(left, left)))]
 
 
 def fit_support(view: View) -> Support:

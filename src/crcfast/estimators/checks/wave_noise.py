@@ -15,9 +15,9 @@ import numpy as np
 from ...data.rows import Rows
 from ...data.sample import Sample
 from ...helpers.arrays import Floats, Indices
-from ..absorbing import CommonDesign, LeastSquares
+from ..absorbing.design import CommonDesign
+from ..absorbing.regression import WithinRegression
 from ..linear import pseudo_inverse
-from ..within import intercepts
 from .common_x import time_factor, with_time_effects
 
 # With more, one noisy wave hardly biases the variance. And weights on a long series, such as a market's months, would
@@ -47,7 +47,7 @@ def _pair_sums(one: Floats, other: Floats, seen: Floats) -> Floats:
 def _variances(view: Rows, wave: Indices) -> tuple[Floats, Floats]:
     """With each wave's number of units."""
     design = CommonDesign.of(with_time_effects(view))
-    rest = LeastSquares(design, intercepts(view.rows)[None], np.ones(view.n_units)).residuals(view.y)
+    rest = WithinRegression.with_intercepts(design, np.ones(view.n_units)).residuals(view.y)
     seen = _by_wave(view, wave, np.ones(len(wave)))
     r = _by_wave(view, wave, rest)
     bound = np.sqrt(CAP * (r * r).sum(0) / seen.sum(0))

@@ -16,7 +16,8 @@ from scipy.linalg import block_diag
 
 from ....helpers.arrays import Floats, Indices, Mask
 from ....kernels.filter import Solved, combined, precision_times
-from ...absorbing import CommonDesign, Preconditioner, conjugate_gradients
+from ...absorbing.conjugate import Preconditioner, conjugate_gradients
+from ...absorbing.design import CommonDesign
 from ...linear import inverse_root, pseudo_inverse
 from .reduction import UnitGrams
 

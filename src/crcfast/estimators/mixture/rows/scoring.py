@@ -15,7 +15,7 @@ from ....data.views import View
 from ....helpers.arrays import Floats, Indices
 from ....helpers.options import MAX_SLOPES
 from ....helpers.records import ShapeCheck
-from ...absorbing import CommonDesign, kept_shares
+from ...absorbing.design import CommonDesign, kept_shares
 from ..history import Absorbed, History
 from ..transforms import BUMPS
 from .encoding import RowEncoding

@@ -16,10 +16,10 @@ from ....data.rows import Rows
 from ....helpers.arrays import Floats, Indices
 from ....kernels.filter import RowTable, combined
 from ....kernels.summaries import effective_count, median, spread
-from ...absorbing import CommonDesign, kept_shares, period_levels
+from ...absorbing.columns import anchored_columns
+from ...absorbing.design import CommonDesign, kept_shares, period_levels
 from ...protocol import CommonSlope
 from ...subsample import spread_over
-from ...within import anchored_columns
 from ..outcomes import outcome_of
 from ..shared_shift import shared_shift
 from ..tuning import Mixture

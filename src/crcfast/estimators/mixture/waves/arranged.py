@@ -14,7 +14,7 @@ from ....helpers.coded import CodedColumns
 from ....helpers.segments import Segments
 from ....helpers.stretches import by_chunks
 from ....kernels.reduction import Patterns, UnitLevels, patterns_of
-from ...within import anchored_columns
+from ...absorbing.columns import anchored_columns
 from ..outcomes import Outcome, outcome_of
 
 

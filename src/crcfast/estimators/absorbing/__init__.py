@@ -1,0 +1,1 @@
+"""What all units share, W δ, and the one least-squares regression that takes it out within units."""
