@@ -1,6 +1,5 @@
 """The familiar estimates on a formula's table, whose factors may have very many levels."""
 
-
 import numpy as np
 
 from ...data.rows import Rows

@@ -20,7 +20,7 @@ from ..checks.regressors import collinearity, no_movers
 from ..checks.stability import check_stability
 from ..influence import Term
 from ..linear import independent_columns
-from ..subsample import MAX_CHECKED_UNITS, spread_over, thinned, thinning_step
+from ..subsample import MAX_CHECKED_UNITS, spread_over, subsample_key, thinned, thinning_step
 from .regressions import CommonFit, fit_on_stayers, near_its_origin, square_designs
 from .rows import LEAST_UNITS, Estimated, RowEstimator
 
@@ -96,7 +96,7 @@ class WaveEstimator(RowEstimator):
         if self.rows.counts.max() < self.p + 3 or len(view.about.waves) > MAX_WAVES:
             return None
         if view.n_units > MAX_CHECKED_UNITS:
-            units = spread_over(self.own.determinant, thinning_step(view.n_units), view)
+            units = spread_over(subsample_key(self.own.determinant), thinning_step(view.n_units), view)
         rows, counts = self.rows.rows_of(units), self.rows.counts[units]
         x = self.x[rows] / np.median(thinned(np.einsum("njj->nj", self.own.triangle)[self.own.moves]), 0)
         few = UnitRows(fit.residual[rows], x, counts.cumsum() - counts, patterns_of(view.observed[units]))

@@ -1,6 +1,5 @@
 """Before any fit: leaves out the columns that say nothing, and notes what is unusual about y and x."""
 
-import math
 from dataclasses import replace
 from itertools import compress
 from typing import Any, TypeVar, cast
@@ -11,13 +10,13 @@ from ...data.categories import Bases, Covariates, dummy_name, linked_bases
 from ...data.rows import Rows
 from ...data.sample import Sample
 from ...data.views import Block, ByRow, Levels, View
-from ...helpers.arrays import Floats, Mask
+from ...helpers.arrays import Mask
 from ...helpers.coded import CodedColumns
 from ..absorbing.regression import WithinRegression
 from ..adoption import Adoption, has_two_values
 from ..linear import independent_columns
 from ..remarks import WARNING_LEVEL
-from ..subsample import spread_over
+from ..subsample import some_units
 from .absorption import with_controls_that_count, without_absorbed
 from .common_x import ROUNDING_LEFT, Absorption, absorption, noted, time_factor
 from .delay import LEAST_CHANGES, delays
@@ -28,9 +27,6 @@ RowView = TypeVar("RowView", bound=ByRow)
 ZERO_CHANGES = 0.4  # of y's changes; past this share it has an atom. Reported hours of work have about a quarter
 STILL_UNITS = 0.15  # of the units; if more never change their y, a mixture would take them for exact slopes of zero
 TELLING_CHANGES = 3  # that a unit needs before a y that never changes is more than chance
-CHECKED_ROWS = 20_000  # a check takes a sample of at least so many...
-CHECKED_UNITS = 300  # ...and so many units
-SCRAMBLE = 1000 * math.e  # irrational, so that round data have digits too
 
 
 def _has_dummy(names: tuple[str, ...], dummies: dict[str, str], bases: Bases) -> Mask:
@@ -75,31 +71,6 @@ def _without_collinear_controls(view: Block | Levels) -> Block | Levels:
     n_common = len(gram) - view.n_slopes - view.random_controls.shape[-1]
     is_free = independent_columns(gram[:n_common, :n_common])
     return with_controls_that_count(view, is_free[n_common - len(view.about.controls) :])
-
-
-def _move_sizes(view: View, values: Floats) -> Floats:
-    """Of one change for each unit, over their mean."""
-    if isinstance(view, ByRow):
-        sizes = np.abs(values[view.rows.first + view.rows.counts - 1] - values[view.rows.first])
-    else:
-        sizes = np.abs(values[:, 0])
-    return sizes / (sizes.mean() or 1)
-
-
-def some_units(view: View) -> Rows:
-    """An even sample of a large table, which is enough for a check."""
-    n_rows = len(view.y) if isinstance(view, ByRow) else view.y.size + view.n_units
-    step = min(n_rows // CHECKED_ROWS, view.n_units // CHECKED_UNITS)
-    if step < 2:
-        return Rows.of(view)
-    # The key ignores the units' labels and order, and the signs and the units of y and x.
-    # Its digits far behind the point are as good as random, and picking by them needs no sorting.
-    chance = (_move_sizes(view, view.x[..., 0]) + np.pi * _move_sizes(view, view.y)) * SCRAMBLE
-    chance -= np.floor(chance)
-    units = np.flatnonzero(chance < 1 / step)
-    if not 1 / 2 < len(units) * step / view.n_units < 2:  # many units have one key
-        units = spread_over(chance, step)
-    return Rows.of(view.subset(units))
 
 
 def _absorptions(view: Rows) -> list[Absorption]:

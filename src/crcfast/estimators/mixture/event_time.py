@@ -19,8 +19,8 @@ from ...helpers.coded import CodedColumns
 from ...helpers.segments import Segments
 from ..adoption import Adoption, Imputation, has_two_values
 from ..checks.delay import delays
-from ..checks.screening import some_units
 from ..influence import Term
+from ..subsample import some_units
 
 Table = TypeVar("Table", bound=Levels | Rows)
 LEVEL = 0.02  # of the test. It is laxer than a warning's, since a needless profile only costs some precision

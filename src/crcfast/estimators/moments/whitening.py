@@ -17,7 +17,7 @@ from ...kernels.summaries import median
 from ..checks.regressors import collinearity
 from ..linear import first_collinear, lag_matrices, nearest_in_span, with_floor
 from ..robust import ROBUST_STARTS, check_has_error, excess
-from ..subsample import MAX_CHECKED_UNITS, spread_over, thinning_step
+from ..subsample import MAX_CHECKED_UNITS, spread_over, subsample_key, thinning_step
 from .mean import MeanFeatures
 from .model import NEGLIGIBLE, Model, Weighting, squares
 
@@ -42,7 +42,7 @@ def _subsample(block: Block, columns: Floats) -> Indices | None:
     """By the size of the move, an order that neither the rows' nor the units of measurement alter."""
     if block.n_units < 2 * MAX_CHECKED_UNITS:
         return None
-    return spread_over(squares(columns).sum(0), thinning_step(block.n_units), block)
+    return spread_over(subsample_key(squares(columns).sum(0)), thinning_step(block.n_units), block)
 
 
 def _full_rank_units(x: Floats) -> Floats:

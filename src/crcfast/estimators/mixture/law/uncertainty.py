@@ -14,7 +14,7 @@ from ....helpers.arrays import Floats, Indices
 from ....kernels.likelihood import Law
 from ....kernels.summaries import quantiles
 from ...estimate import Nudges
-from ...subsample import spread_over
+from ...subsample import spread_over, subsample_key
 from ..unit_estimates import EstimatedPanel
 from .climbing import Approximation
 from .density import MassDerivatives, Tabulator
@@ -56,7 +56,7 @@ def _some_movers(second: StepTwo, law: Law) -> Indices:
     candidates = np.arange(len(second.weight)) if second.pilot is None else second.pilot
     movers = candidates[second.equations.x[candidates] != 0]
     m, s = law.locations_and_scales(second.equations.features[movers])
-    return movers[spread_over(np.abs(m - m.mean()) + np.pi * s, -(-len(movers) // JACOBIAN_UNITS))]
+    return movers[spread_over(subsample_key(np.abs(m - m.mean()), s), -(-len(movers) // JACOBIAN_UNITS))]
 
 
 def _jacobian(derivatives: MassDerivatives, parameters: Parameters, theta: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ....helpers.arrays import Floats, Indices
 from ...checks.noise import NoiseFit, fit_noise
 from ...checks.regressors import changes_histogram
 from ...estimate import Histogram, Regression
-from ...subsample import spread_over, standing_for_all, thinning_step
+from ...subsample import spread_over, standing_for_all, subsample_key, thinning_step
 from ..equal_slopes import EqualSlopes
 from ..outcomes import outcome_of
 from ..tuning import Mixture
@@ -55,7 +55,8 @@ def _as_shift(through_common: Floats, units: Indices) -> CommonInfluence:
 def _pilot(estimates: UnitEstimates) -> Indices | None:
     if estimates.moves.sum() < 2 * PILOT_UNITS:
         return None
-    key = np.sqrt(estimates.precision) * (1 + np.pi * np.abs(estimates.slope))
+    x = np.sqrt(estimates.precision)  # of the unit's equation in step 2
+    key = subsample_key(x, x * np.abs(estimates.slope))
     return spread_over(key, int(estimates.moves.sum()) // PILOT_UNITS)
 
 

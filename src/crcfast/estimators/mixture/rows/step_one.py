@@ -19,7 +19,7 @@ from ....kernels.summaries import effective_count, median, spread
 from ...absorbing.columns import anchored_columns
 from ...absorbing.design import CommonDesign, kept_shares, period_levels
 from ...protocol import CommonSlope
-from ...subsample import spread_over
+from ...subsample import spread_over, subsample_key
 from ..outcomes import outcome_of
 from ..shared_shift import shared_shift
 from ..tuning import Mixture
@@ -76,17 +76,13 @@ class RowStepOne:
     converged: bool
 
 
-def even_key(given: CenteredRows) -> Floats:
-    """For even samples. It ignores the units' labels, and the signs and the units of y and x."""
-    rows = given.table.rows
-    return given.sizes().sum(1) + np.pi * np.sqrt(rows.dots(given.y, given.y) / rows.counts)
-
-
 def _sample(given: CenteredRows) -> Indices:
-    counts = given.table.rows.counts
+    rows = given.table.rows
+    counts = rows.counts
+    key = subsample_key(given.sizes().sum(1), np.sqrt(rows.dots(given.y, given.y) / counts))
     candidates = np.flatnonzero(counts > 1)
     wanted = np.clip(SAMPLE_ROWS / counts[candidates].mean(), *SAMPLE_UNITS)
-    return candidates[spread_over(even_key(given)[candidates], max(round(len(candidates) / wanted), 1))]
+    return candidates[spread_over(key[candidates], max(round(len(candidates) / wanted), 1))]
 
 
 def _likelihood(units: UnitGrams, sample: Indices) -> RowLikelihood:

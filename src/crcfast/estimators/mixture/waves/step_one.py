@@ -10,7 +10,7 @@ from ....helpers.arrays import Floats, Indices
 from ....helpers.segments import Segments
 from ....kernels.summaries import effective_count, median
 from ...protocol import CommonSlope
-from ...subsample import spread_over, standing_for_all
+from ...subsample import over_mean, spread_over, standing_for_all, subsample_key
 from ..requirements import shows_pure_noise
 from ..shared_shift import shared_shift
 from ..transforms import Standardizer
@@ -67,11 +67,10 @@ class StepOneFit:
 
 
 def _pilot(units: Arranged) -> Indices | None:
-    """Evenly spaced in a key that ignores the order of the rows, and the signs and the units of y and x."""
     if len(units) < 2 * PILOT_UNITS:
         return None
     y_size = np.sqrt(Segments(units.n_waves).dots(units.levels.y, units.levels.y))
-    key = units.size / (units.size.mean() or 1) + np.pi * y_size / (y_size.mean() or 1)
+    key = subsample_key(over_mean(units.size), over_mean(y_size))
     pilot = spread_over(key, len(key) // PILOT_UNITS)
     return pilot if units.moves[pilot].sum() >= PILOT_MOVERS else None
 
