@@ -66,10 +66,11 @@ examples: $(READY)
 	$(BIN)/python bench/examples.py
 
 bench: $(READY)
-	$(BIN)/pip install --quiet finufft gpboost statsmodels
+	$(BIN)/pip install --quiet finufft gpboost statsmodels glmm mixedlm-rs
 	mkdir -p out
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest bench --benchmark-json=out/bench.json
 	$(BIN)/python bench/report.py out/bench.json
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python bench/fastest_peers.py
 
 accuracy: $(READY)
 	$(BIN)/python bench/accuracy.py

@@ -21,6 +21,13 @@ def has_lme4():
     )
 
 
+def lme4_version():
+    if not has_lme4():
+        return None
+    command = ["Rscript", "-e", 'cat(format(packageVersion("lme4")))']
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
 def long_table(dy, dx):
     """Levels with these changes. The intercepts are normal and unrelated to x, as these models assume."""
     y, x = (np.insert(changes.cumsum(1), 0, 0, axis=1) for changes in (dy, dx))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 from cases import FOUR_WAVES, MANY_WAVES, PATHS
+from mixed_models import lme4_version
 from pages import DOCS, README, publish
 from reading import SHAPES
 from speed_designs import DESIGNS, GROWING, LONG, SHORT
@@ -134,7 +135,8 @@ def headline():
     ours = sorted(seconds[name] for name in names)
     gpboost = sorted(facts[name]["GPBoost"] / seconds[name] for name in names)
     lme4 = sorted(seconds[f"lme4 {name}"] / seconds[name] for name in names if f"lme4 {name}" in seconds)
-    of_lme4 = f", and {lme4[0]:.0f} to {lme4[-1]:.0f} times as fast as lme4" if lme4 else ""
+    version = ".".join((lme4_version() or "").split(".")[:2])
+    of_lme4 = f", and {lme4[0]:.0f} to {lme4[-1]:.0f} times as fast as lme4 {version}" if lme4 else ""
     return (
         f"- On two cores, a million rows with two slopes a unit take {ours[0]:.1f} to {ours[-1]:.1f} s, over three\n"
         f"  designs. That is {gpboost[0]:.1f} to {gpboost[-1]:.1f} times as fast as GPBoost{of_lme4}."
