@@ -7,8 +7,10 @@ import numpy as np
 
 from .data.layouts import Names
 from .data.panel import Panel
+from .data.rows import Rows
 from .data.values import Missing
-from .data.views import View
+from .data.views import Levels, View
+from .estimators.checks.identification import null_directions
 from .estimators.checks.screening import screened, with_delays
 from .estimators.checks.support import fit_support
 from .estimators.estimate import Draws
@@ -16,7 +18,8 @@ from .estimators.mixture.tuning import Mixture
 from .estimators.protocol import AnyEstimator, Fit, Method
 from .estimators.registry import resolve
 from .helpers import options
-from .helpers.errors import CrcError, explaining_memory, warn
+from .helpers.errors import CrcError, explaining_memory
+from .helpers.notes import Note, announce
 from .helpers.threads import using_threads
 from .helpers.workers import Workers
 from .inference.bootstrap import bootstrap
@@ -53,6 +56,7 @@ class Task:
     estimator: AnyEstimator
     tuning: Method
     view: View
+    unscreened: View | None = None  # once it is checked: the view with the columns that the checks left out
 
     @classmethod
     def of(cls, panel: Panel, method: str | Method, one_slope_for: str | None = None) -> "Task":
@@ -63,7 +67,7 @@ class Task:
     def checked(self) -> "Task":
         view = screened(self.view)
         self.estimator.check(view, self.tuning)
-        return replace(self, view=view)
+        return replace(self, view=view, unscreened=self.view)
 
     def fit(self, seed: int, workers: Workers) -> Fit:
         return self.estimator.fit(self.view, self.tuning, seed, workers)
@@ -71,9 +75,12 @@ class Task:
     def record(self, fitted: Fit, draws: Draws | None = None, n_boot: int = 0, *, in_full: bool = True) -> Record:
         """Not `in_full`, it lacks the standard errors and the tests that a loop over many fits has no use for."""
         sample = with_delays(self.view, self.view.sample()) if in_full else self.view.sample()
-        n_units = sample.n_units - sum(fitted.dropped.values())
-        support = fit_support(self.view) if fitted.support is None else fitted.support
-        sample = replace(sample, n_units=n_units, dropped={**sample.dropped, **fitted.dropped}, support=support)
+        counts = sample.counts
+        n_units = counts.n_units - sum(fitted.dropped.values())
+        sample = sample.with_counts(n_units=n_units, dropped=counts.dropped | fitted.dropped)
+        sample = sample.with_findings(support=fit_support(self.view) if fitted.support is None else fitted.support)
+        if in_full and self.estimator.has_unit_slopes and isinstance(self.unscreened, Levels | Rows):
+            sample = sample.with_findings(null_directions=null_directions(self.unscreened, sample))
         return Record(
             self.estimator.name,
             fitted.estimate,
@@ -89,14 +96,9 @@ class Task:
         return Result(task.record(task.fit(streams(rng)[0], workers or Workers()), in_full=False))
 
 
-def fresh_warnings(record: Record) -> list[str]:
+def fresh_warnings(record: Record) -> list[Note]:
     """Without those that building the panel raised."""
-    return [text for text in record.warnings() if text not in record.sample.cautions]
-
-
-def raise_warnings(record: Record) -> None:
-    for text in fresh_warnings(record):
-        warn(text)
+    return [note for note in record.notes() if note.warns and note not in record.sample.findings.cautions]
 
 
 def fit(
@@ -151,7 +153,7 @@ def fit(
         fitted = task.fit(tuning_seed, workers)
         draws = bootstrap(resampler, [(fitted, slice(None))], n_boot, draw_rng, workers)[0] if resampler else None
         record = task.record(fitted, draws, n_boot)
-        raise_warnings(record)
+        announce(fresh_warnings(record))
     return as_result(record)
 
 

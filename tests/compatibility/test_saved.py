@@ -8,10 +8,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support.helpers import FIXED, ROOT, SAVED, assert_close
+from support.helpers import FIXED, ROOT, SAVED, assert_close, said
 from support.saved_panels import FORMULA, FORMULA_OPTIONS, REPEATED, mixture_panel, mixture_table
 
 import crcfast
+from crcfast.helpers.records import plain
 from crcfast.results import storage
 
 
@@ -96,13 +97,16 @@ def fields_of(content, path=()):
     for key, value in items:
         if isinstance(key, str):
             yield (*path, key), content, value
-        if key not in ("bases", "categories", "states"):
+        if key not in ("bases", "categories", "states", "dates", "times", "missing"):
             yield from fields_of(value, (*path, key))
 
 
 def test_a_missing_or_misshapen_field_is_refused_by_name(fitted, tmp_path):
-    content = storage.plain(fitted[1].record) | {"nudges": None}  # they would be most of each file
-    for path, parent, value in list(fields_of(content["estimate"]["unit_model"])):
+    content = plain(fitted[1].record) | {"nudges": None}  # they would be most of each file
+    parts = {"unit_model": content["estimate"]["unit_model"], "design": content["sample"]["design"]}
+    for path, parent, value in list(fields_of(parts)):
+        if len(path) == 1:
+            continue
         names = [key for key in path if isinstance(key, str)]
         is_array = isinstance(value, list) and value and isinstance(np.ravel(value[:1])[0], float)
         for damage in ["absent", [["text"]], *([value[0], [*value, value[0]]] if is_array else [])]:
@@ -114,19 +118,20 @@ def test_a_missing_or_misshapen_field_is_refused_by_name(fitted, tmp_path):
             if damage == "absent":
                 del parent[path[-1]]
             storage.write(tmp_path / "fit.json", content)
-            with pytest.raises(crcfast.DataError, match=f"unit_model.*({'|'.join(names[-2:])})"):
+            with pytest.raises(crcfast.DataError, match=f"{path[0]}.*({'|'.join(names[1:][-2:])})"):
                 crcfast.load(tmp_path / "fit.json")
         parent[path[-1]] = value
 
 
 def test_the_manual_names_every_field(fitted):
     words = set(re.findall(r"\w+", " ".join(re.findall("`(.*?)`", (ROOT / "docs/format.md").read_text()))))
-    assert {path[-1] for path, *_ in fields_of(storage.plain(fitted[1].record.estimate.unit_model))} <= words
+    saved = plain({"unit_model": fitted[1].record.estimate.unit_model, "design": fitted[1].record.sample.design})
+    assert {path[-1] for path, *_ in fields_of(saved)} <= words | set(saved)
 
 
 def every_number(content):
     numbers = []
-    json.loads(json.dumps(storage.plain(content)), parse_float=lambda text: numbers.append(float(text)))
+    json.loads(json.dumps(plain(content)), parse_float=lambda text: numbers.append(float(text)))
     return np.array([number for number in numbers if number])
 
 
@@ -163,3 +168,23 @@ def test_a_result_holds_no_units_own_value(method, waves, tmp_path):
     loaded = crcfast.load(tmp_path / "a.json")
     assert loaded.summary() == result.summary()  # which fills the same caches in both
     assert len(pickle.dumps(result)) < len(pickle.dumps(loaded)) + 8 * 201  # nor has a pickle a number for each unit
+
+
+@pytest.mark.parametrize("fit", ["averages", "from_long", "formula"])
+def test_a_saved_fit_names_no_unit(fit, tmp_path):
+    """One is mistyped, one is called a total, and a factor has levels that are named after units."""
+    table = pd.DataFrame(mixture_table(12)).dropna()
+    table["id"] = np.where(table.id == 7, "Total patients", "patient-" + table.id.astype(str))
+    table.loc[5, "x"] = 5000
+    with pytest.warns(crcfast.CrcWarning, match="mistyped: x of unit patient-0"):
+        if fit == "formula":
+            result = crcfast.regress("y ~ 1 | id[x] + id^job", table, time="wave")
+        else:
+            panel = mixture_panel(table)
+            result = crcfast.averages(panel) if fit == "averages" else crcfast.fit(panel, method="mixture")
+    result.save(tmp_path / "fit.json")
+    assert "patient" not in (tmp_path / "fit.json").read_text()
+    loaded = crcfast.load(tmp_path / "fit.json")
+    assert "A unit looks like a row of totals" in said(loaded) and "mistyped: x of a unit in" in said(loaded)
+    if fit != "averages":
+        pd.testing.assert_frame_equal(loaded.unit_slopes(table), result.unit_slopes(table))

@@ -63,7 +63,7 @@ def test_a_code_for_missing_is_noticed_and_can_be_declared(values, code, role):
     frame = FRAME.assign(v=np.where(SOME, code, values))
     with pytest.warns(CrcWarning, match=rf"missing=\[{code}\]"):
         panel = from_long(frame, **{role: "v"})
-    assert len(panel.block.about.cautions) == 1
+    assert len(panel.block.findings.cautions) == 1
     for missing in ([code], code, {"V": [code]}):
         declared = quietly(lambda missing=missing: from_long(frame, **{role: "v"}, missing=missing))
         assert declared.dropped == {"missing v": FRAME.id[SOME].nunique()}
@@ -184,7 +184,7 @@ def test_names_from_wide_columns_stay_distinct():
     columns = [[f"{stem}{year}" for year in (2001, 2002)] for stem in stems]
     table = {name: RNG.normal(size=9) for names in columns for name in names}
     about = Panel.from_wide(table, y=columns[0], x=columns[1], controls=columns[2:]).block.about
-    assert (about.y, *about.x, *about.controls) == ("v1", "v2", "age", "age2")
+    assert (about.y, *about.x, *about.design.controls.names) == ("v1", "v2", "age", "age2")
 
 
 @pytest.mark.parametrize("x", [["x2000", "x2002", "x2001"], ["x1999", "x2000", "x2001"], ["x02", "x01", "x00"]])

@@ -95,7 +95,7 @@ def test_ids_levels_and_observed_cells_are_kept():
     ids = [levels.units.ids.labels[code] for code in levels.units.ids.codes]
     expected = frame.pivot(index="id", columns="year", values="y").loc[ids]
     np.testing.assert_array_equal(levels.y, expected.to_numpy()[levels.observed])
-    assert levels.sample().dropped == {"fewer than two complete waves": 1}
+    assert levels.sample().counts.dropped == {"fewer than two complete waves": 1}
     assert levels.observed[ids.index("u0")].tolist() == [True, False, True]
 
 

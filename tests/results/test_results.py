@@ -99,7 +99,7 @@ def test_saving_and_pickling_keep_everything(method, tmp_path):
         (lambda text: text[:-200], "damaged"),
         (lambda text: text.replace('"n_boot": 5', '"n_boot": 6'), "damaged"),
         (lambda text: "[1, 2]", "damaged"),
-        (lambda text: json.dumps({**json.loads(text), "version": 5}), "Upgrade"),
+        (lambda text: json.dumps({**json.loads(text), "version": 6}), "Upgrade"),
     ],
 )
 def test_damaged_and_newer_files(damage, cause, tmp_path):

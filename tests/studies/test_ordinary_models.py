@@ -133,7 +133,7 @@ def test_collinear_controls_are_left_out(row, estimate):
     rows = rows.assign(y=rows.y + (rows.region == "north") * rows.year + 2 * rows.w, twice=2 * rows.w, trend=rows.year)
     found = estimate(from_long(rows, controls=["cell", "age", "trend", "w", "twice"], categorical="age"))
     assert_close(found.tidy().estimate[row], rows.slope.mean(), 0.03)
-    assert "absorb them" in said(found) and {"trend", "twice"} <= set(found.record.sample.collinear_controls)
+    assert "absorb them" in said(found) and {"trend", "twice"} <= set(found.record.sample.findings.collinear_controls)
     if estimate is not crcfast.averages:  # which has no rows for controls
         assert found.tidy().estimate["coefficient[w]"] == pytest.approx(2, abs=0.03)
 
@@ -149,7 +149,7 @@ def test_controls_that_absorb_x_are_refused(estimate):
 )
 def test_text_codes_are_categories(labels):
     rows = TABLE.assign(code=TABLE.region.map(dict(zip(["east", "north", "south"], labels, strict=True))))
-    assert set(from_long(rows, traits="code").given.about.trait_bases["code"]) == set(map(str, labels))
+    assert set(from_long(rows, traits="code").given.design.traits.bases["code"]) == set(map(str, labels))
 
 
 @pytest.mark.parametrize("dtype", [object, "str", "category"])
@@ -240,7 +240,7 @@ def test_few_treated_or_untreated_clusters_widen_the_interval(treated):
 
 def test_the_effective_number_is_that_of_equal_clusters():
     """Five treated clusters have the leverage 1/5 each, and 35 others 1/35."""
-    count, cause = crcfast.averages(treated_clusters(0, 5)).record.sample.support["fixed_effects"]
+    count, cause = crcfast.averages(treated_clusters(0, 5)).record.sample.findings.support["fixed_effects"]
     assert (count, cause) == (pytest.approx((1 / 5 + 1 / 35) ** 2 / (5**-3 + 35**-3)), "cluster")
 
 
@@ -264,7 +264,7 @@ def test_heavy_weights_are_named(row, estimate):
 @pytest.mark.filterwarnings("error::crcfast.CrcWarning")
 def test_crossed_cluster_columns_warn_and_nested_ones_do_not():
     rows = TABLE.assign(state=TABLE.id % 20, trade=TABLE.id // 40, county=TABLE.id % 100)
-    assert from_long(rows, cluster=["state", "county"]).levels.sample().n_clusters == 100
+    assert from_long(rows, cluster=["state", "county"]).levels.sample().counts.n_clusters == 100
     with pytest.warns(CrcWarning, match="state and trade cross, and each of their 400 combinations"):
         from_long(rows, cluster=["state", "trade"])
 
@@ -272,7 +272,7 @@ def test_crossed_cluster_columns_warn_and_nested_ones_do_not():
 @pytest.mark.parametrize("grades", [range(7, 13), range(1, 10), range(-3, 1)])
 @pytest.mark.filterwarnings("error::crcfast.CrcWarning")
 def test_a_run_of_whole_numbers_has_no_code_for_missing(grades):
-    assert not from_long(TABLE.assign(x=np.random.default_rng(5).choice(grades, len(TABLE)))).given.about.cautions
+    assert not from_long(TABLE.assign(x=np.random.default_rng(5).choice(grades, len(TABLE)))).given.findings.cautions
 
 
 @pytest.mark.parametrize("id", ["name", ["name", "region"]])

@@ -121,7 +121,9 @@ def test_a_common_control_is_kept_beside_a_common_x(errors):
 def test_waves_may_differ_in_their_noise(errors, sds):
     study = designs.growth(0, sds)
     result, units = fitted(study, errors)
-    np.testing.assert_allclose(result.record.sample.noise_ratios, np.square(sds) / np.square(sds).mean(), atol=0.15)
+    np.testing.assert_allclose(
+        result.record.sample.findings.noise_ratios, np.square(sds) / np.square(sds).mean(), atol=0.15
+    )
     assert result.var() == pytest.approx(study.slopes.var(), rel=0.3) and study.coverage(units) > 0.84
     assert crcfast.averages(study.panel()).tidy().estimate["variance"] == pytest.approx(study.slopes.var(), rel=0.3)
 
@@ -183,7 +185,7 @@ def test_a_delayed_response_is_named_by_every_estimator_until_it_is_modeled():
     panel = study.panel()
     fits = [crcfast.averages(panel), crcfast.fit(panel), crcfast.regress("y ~ 1 | id[x]", study.table, time="year")]
     for result in (*fits, crcfast.fit(panel, method="mixture")):
-        assert result.record.sample.delays["x"] == pytest.approx(0.3, abs=0.06)
+        assert result.record.sample.findings.delays["x"] == pytest.approx(0.3, abs=0.06)
         assert "response in the same wave" in notes(result) and "lag(x)" in notes(result)
     mended = crcfast.regress("y ~ lag(x) | id[x]", study.table, time="year")
     assert "same wave" not in notes(mended) and mended.diagnostics["delayed_response_p"] is None
@@ -198,8 +200,8 @@ def test_a_short_block_is_still_seen_to_be_staggered_and_is_tested_from_four_wav
     def sample(x):
         return crcfast.fit(Panel.from_differences(np.diff(x + noise), np.diff(x)), method="adaptive").record.sample
 
-    assert sample(treated).is_staggered
-    assert (sample(moves).delayed_response_p is not None) == (waves == 4)
+    assert sample(treated).findings.is_staggered
+    assert (sample(moves).findings.delayed_response_p is not None) == (waves == 4)
 
 
 @pytest.mark.parametrize("layout", ["balanced", "two cohorts", "coarse factor"])

@@ -13,16 +13,16 @@ from ..data.panel import Panel
 from ..data.rows import Rows
 from ..data.sample import SLOPES, Sample
 from ..data.views import View
+from ..estimators.checks.wording import sample_lines
 from ..estimators.estimate import Nudges
-from ..estimators.mixture.preparation import cleaned
-from ..estimators.mixture.tuning import Mixture
 from ..estimators.protocol import Method
 from ..fitting import Task, check_panel, checked_draws, fresh_warnings, streams
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices
-from ..helpers.errors import CrcError, warn
+from ..helpers.errors import CrcError
 from ..helpers.extras import require
 from ..helpers.labels import show
+from ..helpers.notes import Note, announce
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..inference.bootstrap import bootstrap
@@ -91,7 +91,7 @@ class Comparison(Tabular):
         """A label's record and the first's, whose other densities differ as the two do; and the less certain one."""
         one, other = self.results[label].record, self._reference
         if one.nudges and other.nudges:
-            one, other = _independent(one, other, self._by == "group" and not self._sample.n_clusters)
+            one, other = _independent(one, other, self._by == "group" and not self._sample.counts.n_clusters)
         elif one.nudges or other.nudges:
             one, other = replace(one, nudges=None), replace(other, nudges=None)
         return one, other, min(one, other, key=lambda each: each.estimate.freedom or np.inf)
@@ -168,7 +168,9 @@ class Comparison(Tabular):
 
     def _header(self, level: float) -> list[str]:
         record = self._reference
-        sizes = "; ".join(f"{label}: {each.record.sample.n_units:,} units" for label, each in self.results.items())
+        sizes = "; ".join(
+            f"{label}: {each.record.sample.counts.n_units:,} units" for label, each in self.results.items()
+        )
         slopes = f"slope{'s' if len(record.sample.x) > 1 else ''} of {record.sample.y} on {record.sample.slope_names()}"
         title = f"The {slopes} by {self._by} ({record.method} estimator)"
         source = (
@@ -177,16 +179,18 @@ class Comparison(Tabular):
         if not record.n_boot:
             source = f"Standard errors and {100 * level:g}% intervals from each fit's sandwich formula"
             source += "; differences need the bootstrap (n_boot=499)" * (
-                self._by == "period" or bool(self._sample.n_clusters)
+                self._by == "period" or bool(self._sample.counts.n_clusters)
             )
-        return [title, *self._sample.lines(), sizes, *[source] * record.has_bands]
+        return [title, *sample_lines(self._sample), sizes, *[source] * record.has_bands]
 
     def _notes(self) -> list[str]:
         labels: dict[str, list[str]] = {}
         for (label, result), column in zip(self.results.items(), with_one_contrast(self._levels(0.9)), strict=True):
             texts = [note.text for note in result.record.notes()]
             texts += [note.text for note in column.warnings if note.text not in texts]
-            texts += [f"{count:,} units are dropped: {why}." for why, count in result.record.sample.dropped.items()]
+            texts += [
+                f"{count:,} units are dropped: {why}." for why, count in result.record.sample.counts.dropped.items()
+            ]
             for text in texts:
                 labels.setdefault(text, []).append(label)
         return [f"{self._by.capitalize()} {', '.join(which)}: {text}" for text, which in labels.items()]
@@ -222,7 +226,7 @@ class Comparison(Tabular):
 
 def _split(view: View, by: str) -> dict[str, tuple[View, Indices]]:
     """Each label's part of the view, and the units in it."""
-    waves, group = view.about.waves, view.units.group
+    waves, group = view.design.waves, view.units.group
     if by == "period":
         if len(waves) < 3:
             raise CrcError("Comparing periods takes at least three waves, and the panel has two.")
@@ -243,7 +247,7 @@ def _by_waves(task: Task, panel: Panel) -> Task:
     """A period has two waves, however many the panel has."""
     if isinstance(panel.levels, Rows) or panel.given.n_slopes > 1:
         raise CrcError("Comparing periods takes one slope, and waves from Panel.from_long. Compare groups instead.")
-    return replace(task, view=cleaned(panel.levels, cast(Mixture, task.tuning)))
+    return replace(task, view=task.estimator.view_to_split(panel, task.tuning))
 
 
 @contextmanager
@@ -291,7 +295,7 @@ def compare(
     ['0 to 1', '1 to 2']
     """
     check_panel(panel)
-    whole = Task.of(panel, method or ("mixture" if panel.given.about.formula else "adaptive"))
+    whole = Task.of(panel, method or ("mixture" if panel.given.design.formula else "adaptive"))
     if not whole.estimator.has_unit_slopes:
         check_panel(panel, one_slope_for=f"compare with the {whole.estimator.name} estimator")
     n_boot = checked_draws(n_boot)
@@ -315,10 +319,9 @@ def compare(
     for (label, task), (fitted, _), part_draws in zip(tasks.items(), fits, draws, strict=True):
         with using_threads(n_threads):
             results[label] = cast(Result, as_result(task.record(fitted, part_draws, n_boot)))
-    labels: dict[str, list[str]] = {}
+    labels: dict[Note, list[str]] = {}
     for label, result in results.items():
-        for text in fresh_warnings(result.record):
-            labels.setdefault(text, []).append(label)
-    for text, which in labels.items():
-        warn(f"In {by} {', '.join(which)}: {text}")
+        for note in fresh_warnings(result.record):
+            labels.setdefault(note, []).append(label)
+    announce(replace(note, finding=f"In {by} {', '.join(which)}: {note.finding}") for note, which in labels.items())
     return Comparison(results, by, whole.view.sample())

@@ -6,7 +6,8 @@ from ..estimators.checks.mistyped import found_slips
 from ..estimators.checks.screening import screened
 from ..fitting import check_panel
 from ..helpers import options
-from ..helpers.errors import CrcError, explaining_memory, warn
+from ..helpers.errors import CrcError, explaining_memory
+from ..helpers.notes import announce
 from ..helpers.threads import using_threads
 from ..results.averages import Averages
 
@@ -48,7 +49,7 @@ def averages(
     slope_shifts = options.yes_or_no("slope_shifts", slope_shifts)
     if trim is not None and not 0 <= options.finite("trim", trim) < 1:
         raise CrcError(f"trim must be a share from 0 up to 1, not {trim!r}: give 0.04 for 4%.")
-    if panel.given.about.formula:
+    if panel.given.design.formula:
         if slope_shifts:
             raise CrcError("slope_shifts takes common waves. Build the panel with Panel.from_long, or leave it out.")
         period_effects = False  # the formula names all its effects
@@ -56,7 +57,5 @@ def averages(
         view, _ = found_slips(panel.levels_without_traits.with_period_effects(period_effects))
         found = estimate_averages(screened(view), slope_shifts, trim)
     result = Averages(found)
-    for note in result.table_columns(0.9)[0].warnings:
-        if note.text not in found.sample.cautions:  # building the panel raised those
-            warn(note.text)
+    announce(result.table_columns(0.9)[0].warnings, raised=found.sample.findings.cautions)
     return result

@@ -27,7 +27,7 @@ def _is_early(view: Rows) -> tuple[Mask, tuple[str, str]]:
     is_early = view.time < times[len(times) // 2]
     share = rows.sums(is_early) / rows.counts
     if np.mean(np.abs(share - 0.5) <= 0.5 - LEAST_SIDE) >= WELL_HALVED:
-        return is_early, (f"the early half of {view.about.time}", "its late half")
+        return is_early, (f"the early half of {view.design.time_name}", "its late half")
     return view.time < rows.repeated(view.time[rows.first + rows.counts // 2]), (
         "each unit's early rows",
         "its late rows",
@@ -38,7 +38,7 @@ def halves_of(view: Levels | Rows, least_waves: int) -> tuple[Half, Half]:
     if isinstance(view, Rows):
         is_early, (early_name, late_name) = _is_early(view)
         return Half(early_name, *view.where(is_early)), Half(late_name, *view.where(~is_early))
-    if (count := len(view.about.waves)) < least_waves:
+    if (count := len(view.design.waves)) < least_waves:
         raise IdentificationError(
             f"validate needs at least {least_waves} waves here, {least_waves // 2} to fit and as many to predict, but "
             f"the panel has {count}."
@@ -46,6 +46,6 @@ def halves_of(view: Levels | Rows, least_waves: int) -> tuple[Half, Half]:
 
     def half(waves: slice) -> Half:
         part, units = view.within(waves)
-        return Half(f"waves {part.about.waves[0]} to {part.about.waves[-1]}", part, units)
+        return Half(f"waves {part.design.waves[0]} to {part.design.waves[-1]}", part, units)
 
     return half(slice(count // 2)), half(slice(count // 2, None))

@@ -12,10 +12,11 @@ from ..data.views import ByRow
 from ..estimators.own_regressions import OwnRegressions
 from ..estimators.protocol import CommonSlope, Method
 from ..estimators.remarks import TEST_LEVEL
-from ..fitting import Task, raise_warnings
+from ..fitting import Task, fresh_warnings
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices
 from ..helpers.errors import CrcError
+from ..helpers.notes import announce
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..report.summary import summary_text
@@ -74,7 +75,9 @@ class Placebo(Listing):
         """The two variances, and a verdict."""
         variances, real = np.array([run.var() for run in self.runs]), self.result.var()
         method = self.result.record.method
-        residuals = "residuals with random signs" if self.result.record.sample.common_x else "shuffled residuals"
+        residuals = (
+            "residuals with random signs" if self.result.record.sample.findings.common_x else "shuffled residuals"
+        )
         low, high = np.quantile(variances, [0.05, 0.95])
         if real <= high or self.var() > real / 2 or self.result.diagnostics.get("equal_slopes_p", 0) > TEST_LEVEL:
             verdict = "The method invents most of the spread that it reports here, so it is no evidence of any."
@@ -120,7 +123,7 @@ def _with_random_signs(view: ByRow, residuals: Floats, order: Indices, rng: np.r
 def _run(task: Task, common: CommonSlope, order: Indices, seed: tuple[int, int]) -> Result:
     view = task.view
     rng = np.random.default_rng(seed)
-    if view.about.common_x and isinstance(view, ByRow):
+    if view.findings.common_x and isinstance(view, ByRow):
         noise = _with_random_signs(view, view.y - common.fitted, order, rng)
     else:
         noise = common.scale * view.shuffled((view.y - common.fitted) / common.scale, order, rng)
@@ -164,7 +167,7 @@ def placebo(
     True
     """
     task, n_runs = Task.of(panel, method, "placebo").checked(), options.whole("n_runs", n_runs, 1, MAX_RUNS)
-    if task.view.about.formula and not task.view.about.common_x:
+    if task.view.design.formula and not task.view.findings.common_x:
         raise CrcError(
             "placebo deals residuals to other units with as many waves, so it takes a panel from Panel.from_long. "
             "For a formula, read the fit's test of equal slopes, or use crcfast.validate."
@@ -172,7 +175,7 @@ def placebo(
     workers, generator = Workers(n_jobs, progress), options.generator(rng)
     with using_threads(n_threads):
         result = task.quiet_result(rng, workers)
-        raise_warnings(result.record)
+        announce(fresh_warnings(result.record))
         common = task.estimator.common_slope(task.view, result.tuning)
         each = replace(task, tuning=task.estimator.placebo_tuning(task.tuning, result.tuning))
         work = partial(_run, each, common, task.view.canonical_order())

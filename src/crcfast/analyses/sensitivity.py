@@ -10,10 +10,11 @@ import numpy as np
 
 from ..data.panel import Panel
 from ..estimators.protocol import Method, Multiples
-from ..fitting import Task, raise_warnings
+from ..fitting import Task, fresh_warnings
 from ..helpers import options
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
+from ..helpers.notes import announce
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..report.formats import as_text
@@ -154,13 +155,13 @@ def sensitivity(
     [0.5, 1.0, 2.0]
     """
     task, workers = Task.of(panel, method, "sensitivity").checked(), Workers(n_jobs, progress)
-    if task.view.about.x[0] in task.view.about.unidentified:
+    if task.view.about.x[0] in task.view.findings.unidentified:
         raise CrcError("sensitivity reports the mean slope, which the factors absorb here. Leave out that factor.")
     check = options.candidates(options.positive)
     scales = check("stayer_scales", stayer_scales), check("bandwidth_scales", bandwidth_scales)
     settings = list(product(options.as_tuple(scales[0], [1.0]), options.as_tuple(scales[1], [1.0])))
     with using_threads(n_threads):
         result = task.quiet_result(rng, workers)
-        raise_warnings(result.record)
+        announce(fresh_warnings(result.record))
         outcomes = workers.map(partial(_try, task, result.tuning), settings, "sensitivity")
     return Sensitivity(result, dict(zip(settings, outcomes, strict=True)))

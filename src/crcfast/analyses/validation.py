@@ -12,17 +12,14 @@ from ..data.sample import Sample
 from ..data.views import Levels, View
 from ..estimators.checks.screening import screened
 from ..estimators.checks.support import capped, support_of
-from ..estimators.design_notes import design_notes
-from ..estimators.estimate import UnitScorer
-from ..estimators.mixture.preparation import cleaned
-from ..estimators.mixture.tuning import Mixture
+from ..estimators.checks.wording import atom_notes, finding_notes, sample_lines
 from ..estimators.protocol import Method
-from ..estimators.remarks import atom_notes, sample_notes
+from ..estimators.unit_protocol import UnitScorer
 from ..fitting import Task
 from ..helpers import options
 from ..helpers.arrays import Floats, Indices, sums_by
-from ..helpers.errors import CrcError, IdentificationError, explaining_memory, warn
-from ..helpers.notes import Note
+from ..helpers.errors import CrcError, IdentificationError, explaining_memory
+from ..helpers.notes import Note, announce
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
 from ..inference.intervals import critical_value
@@ -74,7 +71,7 @@ class Validation(Quantities):
         return symmetric_rows(self._scores.rows, level, self._scores.freedom, self._sample)
 
     def _cautions(self) -> list[Note]:
-        notes = [*atom_notes(self._sample), *design_notes(self._sample), *sample_notes(self._sample)]
+        notes = [*atom_notes(self._sample), *finding_notes(self._sample)]
         if any(each.is_lasting != self._is_lasting for each in self._directions):
             text = (
                 "This checks constant slopes, while a fit to all waves has permanent ones: a half has too few waves or "
@@ -89,7 +86,7 @@ class Validation(Quantities):
         warnings = [note for note in self._cautions() if note.warns]
         column = Column(
             self._intervals(level),
-            counts=self._sample.counts(),
+            counts=self._sample.sizes(),
             warnings=warnings,
             variables=(self._sample.y, *self._sample.x),
         )
@@ -102,12 +99,12 @@ class Validation(Quantities):
 
     def _header(self, level: float) -> list[str]:
         sample = self._sample
-        other = "rows" if sample.formula else "waves"
+        other = "rows" if sample.design.formula else "waves"
         return [
             f"Do units' slopes of {sample.y} on {sample.slope_names()} predict their other {other}?",
-            *sample.lines(),
+            *sample_lines(sample),
             *(each.line() for each in self._directions),
-            f"Intervals: {100 * level:g}%, from standard errors by {'cluster' if sample.n_clusters else 'unit'}",
+            f"Intervals: {100 * level:g}%, from standard errors by {'cluster' if sample.counts.n_clusters else 'unit'}",
         ]
 
     def _notes(self) -> list[Note]:
@@ -147,7 +144,7 @@ def _slopes(task: Task, tunings: list[Method], half: Half, rng: options.Seed) ->
             refusal = type(error)(f"In {half.name}: {error}")
         else:
             scorer = cast(UnitScorer, record.estimate.unit_model)
-            return scorer.scored(view).table(level=0.9).estimate, record.is_lasting
+            return scorer.own_slopes(record.sample, view), record.is_lasting
     raise refusal
 
 
@@ -173,12 +170,12 @@ def _one_way(
 
 def _scored_sample(view: View, held_out: HeldOut) -> Sample:
     scored = np.unique(held_out.unit)
-    dropped = dict(view.about.dropped)
+    dropped = dict(view.about.counts.dropped)
     if len(scored) < view.n_units:
         dropped["no slope in one half, or no change in the other"] = view.n_units - len(scored)
     leverage = capped(np.sqrt(sums_by(held_out.unit, held_out.predicted**2, view.n_units)))
     sample = screened(view.subset(scored, dropped)).sample()
-    return replace(sample, support=support_of(view, {row: [leverage] for row in ROWS}))
+    return sample.with_findings(support=support_of(view, {row: [leverage] for row in ROWS}))
 
 
 def _check_moves_twice(view: Levels | Rows) -> None:
@@ -194,7 +191,7 @@ def _check_moves_twice(view: Levels | Rows) -> None:
 def _check_overlap(units: Indices, one: Half, other: Half) -> None:
     if len(units) < options.MIN_UNITS:
         lack_rows = len(np.intersect1d(one.units, other.units)) < options.MIN_UNITS
-        remedy = " Pick waves that units share with waves= (--waves)." if lack_rows and one.view.about.waves else ""
+        remedy = " Pick waves that units share with waves= (--waves)." if lack_rows and one.view.design.waves else ""
         raise IdentificationError(
             f"validate needs at least {options.MIN_UNITS} units whose x moves both in {one.name} and in {other.name}, "
             f"which takes two rows in each, but there are {len(units)}.{remedy}"
@@ -239,7 +236,7 @@ def validate(
     task = Task.of(panel, method)
     if not task.estimator.has_unit_slopes:
         raise CrcError(f'The {task.estimator.name} estimator gives no slopes of single units. Use method="mixture".')
-    whole = cleaned(panel.levels, cast(Mixture, task.tuning))
+    whole = cast(Levels | Rows, task.estimator.view_to_split(panel, task.tuning))
     _check_moves_twice(whole)
     early, late = halves_of(whole, task.estimator.validation_waves(task.tuning))
     with explaining_memory(), using_threads(n_threads):
@@ -253,6 +250,5 @@ def validate(
             task.estimator.is_lasting(tunings[0]),
             held_out.summarized(task.view.n_units, task.view.cluster),
         )
-    for note in check.table_columns(0.9)[0].warnings:
-        warn(note.text)
+    announce(check.table_columns(0.9)[0].warnings)
     return check

@@ -20,14 +20,15 @@ from ..analyses.sensitivity import Sensitivity
 from ..analyses.sensitivity import sensitivity as run_sensitivity
 from ..data.panel import Panel
 from ..helpers.errors import CrcError
+from ..helpers.records import plain
 from ..inference.quantities import COLUMNS
 from ..report.plots import finish, grid_of_axes, save_figure
 from ..report.tables import Column
 from ..results.averages import Averages
 from ..results.base import Fitted
+from ..results.flat_sample import flat
 from ..results.joint import JointResult
 from ..results.result import Result
-from ..results.storage import plain
 from ..results.tables import table
 from ..results.unit_files import check_units_file, write_units
 from .inputs import check_before_work, check_distinct, method_from, numbered, panel_from, running, split
@@ -47,7 +48,7 @@ def _described(result: Fitted, level: float) -> dict[str, object]:
     record = result.record
     return {
         "method": record.method,
-        "sample": record.sample,
+        "sample": flat(record.sample),
         "level": level,
         "estimates": _named(record.column(level)),
         "marks": {row: mark.legend for row, mark in record.marks().items()},
@@ -139,7 +140,7 @@ def compare(arguments: Namespace) -> None:
         most = (
             len(np.unique(given.units.group.codes))
             if by == "group" and given.units.group
-            else len(given.about.waves) - 1
+            else len(given.design.waves) - 1
         )
         check_distinct(arguments, [numbered(arguments.save, place + 1) for place in range(most)])
     outcome = comparison.compare(**inputs, by=by, n_boot=arguments.bootstrap)
@@ -170,7 +171,11 @@ def averages(arguments: Namespace) -> None:
     check_before_work(arguments)
     options = {name: getattr(arguments, name) for name in ("period_effects", "slope_shifts", "trim")}
     result, level = familiar.averages(panel_from(arguments), **options), arguments.level
-    content = {"sample": result.record.sample, "level": level, "estimates": _named(result.table_columns(level)[0])}
+    content = {
+        "sample": flat(result.record.sample),
+        "level": level,
+        "estimates": _named(result.table_columns(level)[0]),
+    }
     _print(arguments, result.summary(level), content | {"diagnostics": result.diagnostics})
     _write_files(arguments, result)
 

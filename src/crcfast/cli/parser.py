@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from ..data.dates import MONTHS_IN
+from ..data.time.dates import MONTHS_IN
 from ..estimators.registry import ESTIMATORS
 from ..helpers.errors import CrcError, warn
 from ..results.plots import KINDS

@@ -25,7 +25,7 @@ def predict(arguments: Namespace) -> None:
         raise CrcError(
             f"{arguments.saved} holds averages, which have no units' slopes. Save a fit of 'crcfast regress'."
         )
-    if not result.record.sample.formula and not result.record.sample.layout and result.record.estimate.unit_model:
+    if not result.record.sample.design.layout and result.record.estimate.unit_model:
         raise CrcError(
             f"{arguments.saved} does not name the columns of a long table. Fit one again, with --id and --time or by a "
             "formula, and --save it."

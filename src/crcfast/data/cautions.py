@@ -8,6 +8,7 @@ import numpy as np
 
 from ..helpers.arrays import Floats, Indices, Mask, sums_by
 from ..helpers.labels import folded, show
+from ..helpers.notes import Note, caution
 from ..helpers.segments import Segments
 from .keys import Keys
 
@@ -16,9 +17,11 @@ MOST_CODES = 8  # at one end of a variable: surveys use up to -9 to -1
 CODE_GAP = 0.5  # ranges of the other values, between them and one that is spelled like a code
 ANY_GAP = 3.0  # likewise for any whole number
 CONTINUOUS = 10  # distinct values, with fewer of which a gap says little
+RISING = 0.6  # of the changes from row to row. Values in no order rise in half at most, and three visits in two thirds
 TOTAL_TOLERANCE = 0.002  # published totals are rounded
 TOTAL_UNITS = 5  # among fewer, one may be the sum of the others by chance
-_CODE = re.compile(r"-[1-9]|-?(9+[5-9]?|88+|77+)(0+)?")
+A_TOTAL = "A unit looks like a row of totals."
+_CODE = re.compile(r"-[1-9]|-?9|-?(9+[5-9]|88+|77+)0*")
 _MISSING_LABEL = re.compile(
     r"(?i)missing|refus|(don.?t|not) know|unknown|not (applicable|asked|available|answered|stated|in universe)"
     r"|no (answer|response)|non.?response|\binap|^(dk|na|n/a|niu)\b|skip"
@@ -49,7 +52,14 @@ def _codes_at_low_end(values: Floats, counts: Indices, sign: int) -> list[float]
     return (sign * values[:found]).tolist()
 
 
-def missing_codes(name: str, levels: Floats, captions: Mapping[Any, str]) -> Iterator[str]:
+def _is_a_visit(value: float, values: Floats) -> bool:
+    """Whether it has its place in a schedule, as hour 96 after 0, 24 and 48. Rows stand by unit and time."""
+    before = values[:-1][values[1:] == value]
+    follows_next_lower = 2 * np.count_nonzero(before == values[values < value].max()) > len(before)
+    return bool(follows_next_lower and np.mean(values[1:] > values[:-1]) > RISING)
+
+
+def missing_codes(name: str, levels: Floats, captions: Mapping[Any, str]) -> Iterator[Note]:
     """Repeated far-off values, and those that the file labels as missing."""
     is_missing = np.isnan(levels)
     values = levels[~is_missing] if is_missing.any() else levels.ravel()
@@ -58,44 +68,46 @@ def missing_codes(name: str, levels: Floats, captions: Mapping[Any, str]) -> Ite
     }
     if len(values) and not (values.min() % 1 and values.max() % 1):
         distinct, counts = np.unique(values, return_counts=True)
-        codes |= {*_codes_at_low_end(distinct, counts, 1), *_codes_at_low_end(-distinct[::-1], counts[::-1], -1)}
+        codes.update(_codes_at_low_end(distinct, counts, 1))
+        high = _codes_at_low_end(-distinct[::-1], counts[::-1], -1)
+        codes.update(value for value in high if not _is_a_visit(value, values))
     if (nines := np.count_nonzero(values == -9)) >= REPEATED and 2 * nines > np.count_nonzero(
         (values % 1 == 0) & (values != 0)
     ):
         codes.add(-9.0)  # it can hide among continuous values
     if present := sorted(code for code in codes if (values == code).any()):
         shown = ", ".join(map(show, present))
-        yield (
-            f"In {name}, {np.isin(values, present).sum():,} values are {shown}, which looks like a code for missing. "
-            f"They count as real numbers unless you give missing=[{shown}] (--missing {shown.replace(' ', '')})."
+        yield caution(
+            f"In {name}, {np.isin(values, present).sum():,} values are {shown}, which looks like a code for missing.",
+            f"They count as real numbers unless you give missing=[{shown}] (--missing {shown.replace(' ', '')}).",
         )
 
 
-def labelled_numbers(name: str, values: Floats, captions: Mapping[Any, str]) -> Iterator[str]:
+def labelled_numbers(name: str, values: Floats, captions: Mapping[Any, str]) -> Iterator[Note]:
     """A control or a trait whose values the file mostly has words for. With two values, a number does as well."""
     worded = [value for value, text in captions.items() if not isinstance(value, str) and re.search(r"[^\d.\-]", text)]
     known = values[~np.isnan(values)] if worded else values[:0]
     if 2 * np.isin(known, worded).sum() > len(known) and len(np.unique(known)) > 2:
-        yield (
-            f"{name} has value labels, such as {captions[worded[0]]!r}, but counts as one number. If its values are "
-            f"codes, give categorical=[{name!r}] (--categorical {name})."
+        yield caution(
+            f"{name} has value labels, such as {captions[worded[0]]!r}, but counts as one number.",
+            f"If its values are codes, give categorical=[{name!r}] (--categorical {name}).",
         )
 
 
-def crossed_clusters(names: Sequence[Hashable], parts: Sequence[Keys], combined: Keys) -> Iterator[str]:
+def crossed_clusters(names: Sequence[Hashable], parts: Sequence[Keys], combined: Keys) -> Iterator[Note]:
     known = combined.codes >= 0
     if len(parts) > 1 and (count := len(np.unique(combined.codes[known]))) > max(
         len(np.unique(part.codes[known])) for part in parts
     ):
-        yield (
+        yield caution(
             f"The cluster columns {' and '.join(map(str, names))} cross, and each of their {count:,} combinations "
             "counts as a cluster: that is not two-way clustering, and is far too narrow if shocks are shared within "
-            "either column. Unless one is numbered within the other, cluster by each in turn and report the larger "
-            "error."
+            "either column.",
+            "Unless one is numbered within the other, cluster by each in turn and report the larger error.",
         )
 
 
-def totals(variables: Sequence[Floats], present: Mask, ids: Keys) -> Iterator[str]:
+def totals(variables: Sequence[Floats], present: Mask, ids: Keys) -> Iterator[Note]:
     """A unit that is called a total, or is the sum of the others in y and in x."""
     is_sum = np.full(len(ids.codes), len(ids.codes) >= TOTAL_UNITS)
     rows = Segments(np.count_nonzero(present, 1))
@@ -110,12 +122,13 @@ def totals(variables: Sequence[Floats], present: Mask, ids: Keys) -> Iterator[st
     yield from named_totals(ids, [ids.name(code) for code in ids.codes[is_sum]])
 
 
-def named_totals(ids: Keys, sums: Sequence[str] = ()) -> Iterator[str]:
+def named_totals(ids: Keys, sums: Sequence[str] = ()) -> Iterator[Note]:
     names = [*sums]
     if isinstance(ids.labels, list):
         names += [label for label in ids.labels if isinstance(label, str) and _TOTAL.fullmatch(folded(label))]
     if names:
-        yield f"The unit {names[0]!r} looks like a row of totals. It counts as a unit unless you remove it."
+        finding = f"The unit {names[0]!r} looks like a row of totals."
+        yield Note(finding, True, "It counts as a unit unless you remove it.", without_names=A_TOTAL)
 
 
 def _years(columns: Sequence[Hashable]) -> list[str] | None:
@@ -127,11 +140,11 @@ def _years(columns: Sequence[Hashable]) -> list[str] | None:
     return changing[0] if len(changing) == 1 else None
 
 
-def unpaired_years(y: Sequence[Hashable], others: Sequence[Sequence[Hashable]]) -> Iterator[str]:
+def unpaired_years(y: Sequence[Hashable], others: Sequence[Sequence[Hashable]]) -> Iterator[Note]:
     if (own := _years(y)) is None:
         return
     if all(len(year) == 4 for year in own) and own != sorted(own):
-        yield f"The columns {list(y)} are not in time order, but they are differenced in the order given."
+        yield caution(f"The columns {list(y)} are not in time order, but they are differenced in the order given.")
     for columns in others:
         if (years := _years(columns)) is None:
             continue
@@ -140,7 +153,7 @@ def unpaired_years(y: Sequence[Hashable], others: Sequence[Sequence[Hashable]]) 
         pair = (numbers[0] % 100 == numbers[1] % 100) if is_same_style else np.equal(*numbers.argsort(1))
         if not pair.all():
             k = int(pair.argmin())
-            yield (
-                f"Wide columns are paired by position, so {columns[k]} goes with {y[k]}. Unless that is meant, as "
-                "for a lag, reorder them."
+            yield caution(
+                f"Wide columns are paired by position, so {columns[k]} goes with {y[k]}.",
+                "Unless that is meant, as for a lag, reorder them.",
             )

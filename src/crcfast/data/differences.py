@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from ..helpers.arrays import Floats, as_finite
 from ..helpers.errors import DataError
+from .design.covariates import Covariates
+from .design.design import Design
 from .keys import Keys, encode
 from .precision import SINGLE_ROUNDING
 from .sample import Sample
@@ -37,14 +39,14 @@ def read_differences(
         _labels(group, "group", n),
         np.empty((n, 0)),
     )
-    about = Sample(
+    design = Design(
         y="y",
         x=_numbered("x", x.shape[2]),
         waves=tuple(map(str, range(x.shape[1] + 1))),
-        controls=_numbered("control", fixed.shape[2]),
+        controls=Covariates(_numbered("control", fixed.shape[2])),
         random_controls=_numbered("random_control", random.shape[2]),
     )
-    return Block(np.array(y.reshape(x.shape[:2])), x, random, units, about, fixed)
+    return Block(np.array(y.reshape(x.shape[:2])), x, random, units, Sample(design), fixed)
 
 
 def _numbered(stem: str, count: int) -> tuple[str, ...]:

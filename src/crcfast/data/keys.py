@@ -15,19 +15,25 @@ from ..helpers.labels import canonical, is_missing, show
 class Keys(NamedTuple):
     codes: Indices  # -1 where missing
     labels: Any  # indexable by code
-    ordered: bool = False  # the labels come in an order that the user declared
+    declared: Sequence[Any] = ()  # if the user gave the labels an order: all of those, even the ones that no row has
     captions: Mapping[Any, str] = {}  # what the file calls some labels
     spellings: Mapping[str, str] = {}  # how the table has some labels, such as padded with spaces
+    instants: Sequence[Any] | None = None  # if the labels are local times: the same with their time zone
+    meanings: Sequence[str] | None = None  # if they are times: a text for each that is the same however it is written
 
     def name(self, code: int) -> str:
         label = self.labels[code]
         return self.captions.get(label) or show(label)
 
-    def texts(self, codes: Indices) -> list[str]:
+    def texts(self, codes: Indices, *, as_written: bool = False) -> list[str]:
         """These labels, written so that another table's equal ones match, whatever their type."""
         if isinstance(self.labels, _JointLabels):
-            parts = (part.texts(part.codes[self.labels.rows[codes]]) for part in self.labels.parts)
+            parts = (
+                part.texts(part.codes[self.labels.rows[codes]], as_written=as_written) for part in self.labels.parts
+            )
             return list(map("^".join, zip(*parts, strict=True)))
+        if self.meanings is not None and not as_written:
+            return [self.meanings[code] for code in codes.tolist()]
         distinct, places = np.unique(codes, return_inverse=True)
         return np.array([canonical(show(self.labels[code])) for code in distinct.tolist()], object)[places].tolist()
 
@@ -50,6 +56,20 @@ class Keys(NamedTuple):
                 zip(*(part.at(self.labels.rows[self.codes]).as_given() for part in self.labels.parts), strict=True)
             )
         return [self.spellings.get(label := self.labels[code], label) for code in self.codes.tolist()]
+
+    def some_rows(self) -> Indices:
+        """For each label, one entry that has it."""
+        rows = np.zeros(len(self.labels) + 1, np.intp)
+        rows[self.codes] = np.arange(len(self.codes))
+        return rows[:-1]
+
+    def parts(self) -> list["Keys"]:
+        """Of a key from several columns: each column's, with an entry for each joint label."""
+        return [part.at(self.labels.rows[:-1]) for part in self.labels.parts]
+
+    @property
+    def is_joint(self) -> bool:
+        return isinstance(self.labels, _JointLabels)
 
     def at(self, rows: Indices) -> Self:
         return self._replace(codes=self.codes[rows])
@@ -103,7 +123,7 @@ def encode(values: ArrayLike, categories: Sequence[Hashable] | None = None) -> K
     codes = np.fromiter((code_of.get(value, -1) for value in items), np.intp, len(items))
     first_seen = {label: value for value, label in reversed(cleaned.items())}
     spellings = {label: value for label, value in first_seen.items() if value != label}
-    return Keys(codes, distinct, categories is not None, spellings=spellings)
+    return Keys(codes, distinct, categories or (), spellings=spellings)
 
 
 @dataclass(frozen=True)

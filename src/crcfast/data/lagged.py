@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -39,21 +39,23 @@ def _in_rows(view: Levels | Rows) -> Iterator[str]:
     time = view.wave if isinstance(view, Levels) else view.time
     if time is None:
         return
-    columns = dict(zip((*about.x, *about.random_controls), (*view.x.T, *view.random_controls.T), strict=True))
-    columns |= {about.controls[view.controls.places[0, k]]: view.controls.values[:, k] for k in view.controls.numeric}
+    columns = dict(zip((*about.x, *about.design.random_controls), (*view.x.T, *view.random_controls.T), strict=True))
+    columns |= {
+        about.design.controls.names[view.controls.places[0, k]]: view.controls.values[:, k]
+        for k in view.controls.numeric
+    }
     rows = np.arange(len(view.y))[:: len(view.y) // LOOKED_AT | 1]
     position = rows - view.rows.first[np.searchsorted(view.rows.first, rows, side="right") - 1]
-    is_regular = isinstance(view, Levels) or view.recipe is None or view.recipe.is_regular
     for lag in LAGS:
         later = rows[position >= lag]
-        if is_regular:
+        if view.design.has_regular_time:
             later = later[np.rint(time[later] - time[later - lag]) == lag]
         if len(later) >= LEAST_PAIRS:
             yield from (name for name, column in columns.items() if _is_earlier_y(column, view.y, later, lag))
 
 
 def with_lagged_y(given: Given) -> Given:
-    """With such columns named in its `about`."""
+    """With such columns named among its findings."""
     if isinstance(given, Block):  # where changes stand in for the levels
         some = given.subset(np.arange(min(given.n_units, LOOKED_AT))).in_levels()
         later = some.rows.later
@@ -68,4 +70,4 @@ def with_lagged_y(given: Given) -> Given:
         names = _in_rows(changes)
     else:
         names = _in_rows(given)
-    return replace(given, about=replace(given.about, lagged_y=tuple(dict.fromkeys(names))))
+    return cast(Given, given.with_findings(lagged_y=tuple(dict.fromkeys(names))))

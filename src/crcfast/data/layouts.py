@@ -10,14 +10,18 @@ from numpy.typing import NDArray
 
 from ..helpers.arrays import Floats, Mask
 from ..helpers.coded import CodedColumns
-from ..helpers.errors import DataError, warn
+from ..helpers.errors import DataError
+from ..helpers.notes import Note, announce
 from ..helpers.segments import Segments
-from .categories import Bases, dummy_name
 from .cautions import crossed_clusters, labelled_numbers, missing_codes, totals
+from .design.covariates import Covariates, dummy_name
+from .design.design import Design
+from .findings import Findings
 from .keys import Keys, combine, listed
 from .precision import rounding_caution, without_rounding
-from .sample import Sample
+from .sample import Counts, Sample
 from .selection import Gaps, Selection, fullest_run, select
+from .suspect_rows import slipped_points
 from .values import Values
 from .views import Levels, Units
 
@@ -57,7 +61,7 @@ class Variable(NamedTuple):
     name: str
     values: Floats  # one for each row, or for a trait each unit; NaN where missing
     categories: list[str] | None = None  # if the values are their codes
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Note, ...] = ()
     is_single: bool = False  # whether it was stored in single precision
 
     def at(self, rows: Mask) -> "Variable":
@@ -106,7 +110,7 @@ def read_variables(
 class UnitColumns(NamedTuple):
     units: Units
     traits: list[Variable]
-    cautions: list[str]
+    cautions: list[Note]
     cluster_name: str | None = None
 
 
@@ -114,7 +118,7 @@ def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> Un
     def labels(keys: Keys, role: str, columns: object) -> Keys:
         return keys._replace(codes=per_unit(keys.codes, role, columns))
 
-    table, weights, cluster, group, cautions = values.table, None, None, None, list[str]()
+    table, weights, cluster, group, cautions = values.table, None, None, None, list[Note]()
     if roles.weights is not None:
         weights = per_unit(values.numbers(roles.weights), "weights", roles.weights)
     if columns := list(dict.fromkeys(listed(roles.cluster))):
@@ -166,29 +170,18 @@ def _gaps(variables: list[Variable], present: Mask) -> tuple[Gaps, Mask]:
     return gaps, complete
 
 
-def described(variables: list[list[Variable]], by_unit: UnitColumns) -> Sample:
-    traits = by_unit.traits
-
-    def bases(role: list[Variable]) -> Bases:
-        return {each.name: dict.fromkeys(each.categories, each.categories[0]) for each in role if each.categories}
-
-    y, x, controls, random_controls, trait_names = (
-        tuple(name for each in role for name in each.column_names()) for role in (*variables, traits)
+def covariates_of(variables: Sequence[Variable]) -> Covariates:
+    names = tuple(name for each in variables for name in each.column_names())
+    return Covariates(
+        names, {each.name: dict.fromkeys(each.categories, each.categories[0]) for each in variables if each.categories}
     )
-    return Sample(
-        y=y[0],
-        x=x,
-        waves=(),
-        controls=controls,
-        random_controls=random_controls,
-        traits=trait_names,
-        dummies={
-            name: each.name for each in (*traits, *variables[2]) if each.categories for name in each.column_names()
-        },
-        control_bases=bases(variables[2]),
-        trait_bases=bases(traits),
-        cluster=by_unit.cluster_name,
-    )
+
+
+def design_of(variables: list[list[Variable]], by_unit: UnitColumns) -> Design:
+    """From y, x, the controls and the random controls."""
+    y, x, controls, random_controls = map(covariates_of, variables)
+    traits = covariates_of(by_unit.traits)
+    return Design(y.names[0], x.names, random_controls.names, controls, traits, cluster=by_unit.cluster_name)
 
 
 def _dense(variables: list[Variable], n_rows: int) -> Floats:
@@ -201,7 +194,7 @@ def assemble(
     present: Mask,
     waves: list[str],
     by_unit: UnitColumns,
-    cautions: Iterable[str],
+    cautions: Iterable[Note],
     *,
     choose: bool,
 ) -> Parts:
@@ -210,8 +203,9 @@ def assemble(
     units, traits = by_unit.units, by_unit.traits
     cautions = [*cautions, *by_unit.cautions, *(text for variable in (*flat, *traits) for text in variable.cautions)]
     cautions += totals([flat[0].values, flat[1].values], present, units.ids)
-    for text in cautions:
-        warn(text)
+    for x in variables[1]:
+        cautions += slipped_points(x.name, x.values, flat[0].values, Segments(np.count_nonzero(present, 1)))
+    announce(cautions)
 
     gaps, complete = _gaps(flat, present)
     observed: Mask = ~np.logical_or.reduce([gap for _, gap in gaps])
@@ -230,15 +224,13 @@ def assemble(
     slopes, controls, random_controls = (
         [variable.at(complete).without_rounding(rows) for variable in role] for role in variables[1:]
     )
-    for variable in (*slopes, *random_controls):  # a control's rounding does no harm
-        for text in variable.cautions:
-            warn(text)
-            cautions.append(text)
-    about = replace(
-        described(variables, by_unit),
-        waves=tuple(compress(waves, used)),
-        empty_waves=tuple(compress(waves, ~used)),
-        cautions=tuple(cautions),
+    # A control's rounding does no harm.
+    of_rounding = [note for variable in (*slopes, *random_controls) for note in variable.cautions]
+    announce(of_rounding)
+    about = Sample(
+        replace(design_of(variables, by_unit), waves=tuple(compress(waves, used))),
+        Counts(empty_waves=tuple(compress(waves, ~used))),
+        Findings(cautions=(*cautions, *of_rounding)),
     )
     coded = CodedColumns.side_by_side([variable.columns() for variable in controls], len(y))
     levels = Levels(y, _dense(slopes, len(y)), _dense(random_controls, len(y)), units, about, coded, observed)

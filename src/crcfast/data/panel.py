@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from ..helpers import options
 from ..helpers.arrays import Floats, frozen
 from ..helpers.errors import CrcError, DataError, explaining_memory
-from .by_formula import TableOptions, read_formula
+from .design.covariates import Covariates
 from .differences import read_differences
 from .formula.syntax import parse
 from .lagged import with_lagged_y
 from .layouts import Names, Roles
 from .long import Index, read_long
+from .reading.by_formula import TableOptions, learn_formula
 from .rows import Rows
 from .selection import Selection, reasons, select
 from .values import Missing
@@ -68,10 +69,11 @@ class Panel:
             )
 
     def _no_block(self) -> DataError:
+        cautions = " ".join(note.text for note in self.given.findings.cautions)
         remedy = 'Use method="mixture", or pick' if len(self.usable.rows) else "Check the columns, or pick"
         return DataError(
             f"No unit has complete data in consecutive waves ({reasons(self.balanced.dropped)}). {remedy} "
-            f"waves that units share with waves= (--waves). {' '.join(self.given.about.cautions)}".strip()
+            f"waves that units share with waves= (--waves). {cautions}".strip()
         )
 
     @cached_property
@@ -97,7 +99,7 @@ class Panel:
             self.given.rows.counts[self.with_traits.rows].sum(),
         )
         unused_share = max(1 - self.n_units * len(self.waves) / max(usable_rows, 1), 0.0)
-        return replace(block, about=replace(block.about, unused_share=float(unused_share)))
+        return replace(block, about=block.about.with_counts(unused_share=float(unused_share)))
 
     def _by_row(self, selection: Selection) -> Levels | Rows:
         self._check(selection)
@@ -116,7 +118,7 @@ class Panel:
         """For estimators, and not public: every usable unit."""
         view = self._by_row(self.usable)
         units = view.units._replace(traits=view.units.traits[:, :0])
-        return replace(view, units=units, about=replace(view.about, traits=(), trait_bases={}))
+        return replace(view, units=units).with_design(traits=Covariates())
 
     @property
     def dy(self) -> Floats:
@@ -147,7 +149,7 @@ class Panel:
     @property
     def waves(self) -> tuple[str, ...]:
         """The labels of the block's waves."""
-        return self.given.about.waves[self.balanced.run]
+        return self.given.design.waves[self.balanced.run]
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -156,14 +158,14 @@ class Panel:
 
     def __repr__(self) -> str:
         about = self.given.about
-        if about.formula:
-            rows = f"{len(self.given.y):,} rows, and {sum(about.dropped_rows.values()):,} dropped"
-            return f"<Panel of {about.formula}: {self.n_units:,} units, {rows}>"
+        if about.design.formula:
+            rows = f"{len(self.given.y):,} rows, and {sum(about.counts.dropped_rows.values()):,} dropped"
+            return f"<Panel of {about.design.formula}: {self.n_units:,} units, {rows}>"
         text = (
             f"<Panel of {about.y} on {', '.join(about.x)}: {len(self.usable.rows):,} units, waves "
-            f"{about.wave_names()}; {sum(self.usable.dropped.values()):,} units dropped"
+            f"{about.design.wave_names()}; {sum(self.usable.dropped.values()):,} units dropped"
         )
-        if self.n_units < len(self.usable.rows) or self.waves != about.waves:
+        if self.n_units < len(self.usable.rows) or self.waves != about.design.waves:
             text += f"; its balanced block has {self.n_units:,} units in waves {self.waves[0]} to {self.waves[-1]}"
         return text + ">"
 
@@ -212,7 +214,7 @@ class Panel:
         """
         table_options = TableOptions(time, weights, cluster, group, traits, categorical, missing, if_varying)
         with explaining_memory():
-            rows, usable = read_formula(data, parse(formula), table_options)
+            rows, usable = learn_formula(data, parse(formula), table_options)
         return cls(rows, usable, usable, usable)
 
     @classmethod

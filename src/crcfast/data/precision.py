@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..helpers.arrays import Floats
+from ..helpers.notes import Note, caution
 from ..helpers.segments import Segments
 
 SINGLE_ROUNDING = 8 * float(np.finfo(np.float32).eps)  # of a value's size: what a few operations leave
@@ -48,8 +49,11 @@ def without_rounding(values: Floats, rows: Segments, is_single: bool) -> Movemen
     return Movement(values[np.maximum.accumulate(source)], bool(is_doubtful))
 
 
-def rounding_caution(name: str, is_single: bool) -> str:
+def rounding_caution(name: str, is_single: bool) -> Note:
     start = f"Most changes in {name} are as small as the rounding of single precision at its size"
     if is_single:
-        return f"{start}, in which it is stored, so they count as none. If they are real, store it in double precision."
-    return f"{start}. They count as real. If it was once stored in single precision, they may be rounding alone."
+        finding = f"{start}, in which it is stored, so they count as none."
+        return caution(finding, "If they are real, store it in double precision.")
+    return caution(
+        f"{start}.", "They count as real. If it was once stored in single precision, they may be rounding alone."
+    )

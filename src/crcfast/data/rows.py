@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from ..helpers.arrays import Floats, Indices, Mask
 from ..helpers.errors import CrcError
 from ..helpers.segments import Segments
-from .formula.recipe import Recipe
+from .design.design import PERIOD
 from .keys import Keys
 from .sample import Sample
 from .views import ByRow, Levels, View
 
 NEEDS_WAVES = "This takes a panel with common waves. Build one with Panel.from_long."
-PERIOD = "period"  # the factor that a panel with waves has without naming it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,9 +25,8 @@ class Rows(ByRow):
 
     counts: Indices  # of each unit's rows: one or more
     time: Floats | None  # in typical steps
-    factors: tuple[Keys, ...]  # in the order of `about.absorbed`
-    recipe: Recipe | None = None  # that made it, unless it has waves
-    source: NDArray[np.signedinteger] | None = None  # then too: each row's place in the table
+    factors: tuple[Keys, ...]  # in the order of `design.factors`
+    source: NDArray[np.signedinteger] | None = None  # each row's place in its table, unless it is a panel's wave
 
     @classmethod
     def of(cls, view: View) -> "Rows":
@@ -36,10 +34,11 @@ class Rows(ByRow):
         if isinstance(view, Rows):
             return view
         levels = view.in_levels()
-        factors = {PERIOD: Keys(levels.wave.astype(np.intp), levels.about.waves)} if view.about.period_effects else {}
-        about = replace(levels.about, absorbed={name: len(factor.labels) for name, factor in factors.items()})
+        has_them = view.design.period_effects
+        factors = (Keys(levels.wave.astype(np.intp), view.design.waves),) * has_them
+        about = levels.about.with_design(factors=(PERIOD,) * has_them)
         own = levels.y, levels.x, levels.random_controls, levels.units
-        return cls(*own, about, levels.controls, levels.rows.counts, levels.times, tuple(factors.values()))
+        return cls(*own, about, levels.controls, levels.rows.counts, levels.times, factors)
 
     @property
     def times(self) -> Floats | None:
@@ -50,9 +49,8 @@ class Rows(ByRow):
         return Segments(self.counts)
 
     def sample(self) -> Sample:
-        levels = [int(np.count_nonzero(np.bincount(factor.codes))) for factor in self.factors]
-        absorbed = dict(zip(self.about.absorbed, levels, strict=True))
-        return replace(super().sample(), n_rows=len(self.y), absorbed=absorbed)
+        n_levels = tuple(int(np.count_nonzero(np.bincount(factor.codes))) for factor in self.factors)
+        return super().sample().with_counts(n_rows=len(self.y), n_levels=n_levels[: len(self.design.factors)])
 
     def _with_rows(self, rows: Indices, units: Indices, counts: Indices) -> Self:
         return replace(

@@ -1,13 +1,13 @@
 """Named columns of any table. No other column is touched."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from typing import Any, TypeAlias, cast
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..helpers.errors import DataError
-from ..helpers.labels import match_name
+from ..helpers.labels import folded, match_name
 from ..io.attributes import ERROR_CELL, FIRST_LINE, VALUE_LABELS
 from .keys import Keys, combine, encode
 
@@ -35,12 +35,27 @@ class Table:
                 ) from None
             self.names = self.data.collect_schema().names()
 
+    def is_empty(self) -> bool:
+        if isinstance(self.data, Mapping):
+            return bool(self.names) and all(isinstance(each, Sized) and not len(each) for each in self.data.values())
+        return not isinstance(self.data, nw.LazyFrame) and not len(self.data)
+
+    def present(self, names: Iterable[str]) -> list[str]:
+        """Those that it has."""
+        available = set(map(folded, self.names))
+        return [name for name in names if folded(name) in available]
+
     def load(self, names: Iterable[Hashable]) -> None:
         """Run a lazy frame's query, once for all the columns: each run may give its rows in another order."""
         if isinstance(self.data, nw.LazyFrame):
             self.data = self.data.select(*dict.fromkeys(str(match_name(name, self.names)) for name in names)).collect()
 
-    def column(self, name: Hashable) -> Series:
+    def empty_column(self, name: Hashable) -> Series:
+        """Of a table without rows."""
+        column = self._unchecked(name)
+        return column.array if self.is_pandas else np.asarray(column)
+
+    def _unchecked(self, name: Hashable) -> Series:
         name = match_name(name, self.names)
         if self.is_pandas:
             column = self.data[name] if name in self.data.columns else self.data.index.get_level_values(name)
@@ -50,6 +65,10 @@ class Table:
             column = self.data.get_column(str(name))
         if isinstance(column, nw.Series) and nw.dependencies.is_pandas_series(column.to_native()):
             column = column.to_native()
+        return column
+
+    def column(self, name: Hashable) -> Series:
+        column = self._unchecked(name)
         shape = column.shape if hasattr(column, "shape") else np.asarray(column, object).shape
         if len(shape) != 1 or shape[0] == 0 or self.n_rows not in (None, shape[0]):
             expected = "at least one row" if self.n_rows is None else f"{self.n_rows} rows, as the others do"
@@ -94,13 +113,20 @@ def _is_ordered(column: "nw.Series[Any]") -> bool:
     return isinstance(column.dtype, nw.Enum) if column.implementation.is_polars() else nw.is_ordered_categorical(column)
 
 
+def _zoned_keys(column: "nw.Series[Any]") -> Keys:
+    """Labels are local times, since the year may differ in UTC. Codes tell the hour that summer time has twice."""
+    keys = encode(column.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy())
+    some = column[keys.some_rows().tolist()]
+    return keys._replace(labels=some.dt.replace_time_zone(None).to_numpy(), instants=some.to_list())
+
+
 def _keys(column: Series) -> Keys:
     if isinstance(column, nw.Series):
         if _is_ordered(column):
             order = column.dtype.categories if isinstance(column.dtype, nw.Enum) else column.cat.get_categories()
             return encode(column.to_list(), list(order))
-        if getattr(column.dtype, "time_zone", None):  # as an array it would be in UTC, where the year may differ
-            column = column.dt.replace_time_zone(None)
+        if getattr(column.dtype, "time_zone", None):
+            return _zoned_keys(column)
         exact = column.dtype.is_float() or not column.null_count()  # nulls would turn integers into floats
         return encode(column.to_numpy() if exact else column.to_list())
     if (
@@ -112,6 +138,6 @@ def _keys(column: Series) -> Keys:
     if hasattr(column, "factorize"):  # pandas hashes its periods, categories and strings fastest itself
         codes, distinct = column.factorize()
         categories = list(column.dtype.categories) if getattr(column.dtype, "ordered", False) else None
-        keys = encode(distinct, categories)
+        keys = encode(distinct if categories is None else list(distinct), categories)
         return keys._replace(codes=np.append(keys.codes, -1)[codes])
     return encode(column.tolist() if isinstance(column, np.ma.MaskedArray) else column)

@@ -1,7 +1,7 @@
 """A table's columns as numbers: with the user's codes for missing values, yes and no as 1 and 0, and dummies."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
 from typing import Any
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..helpers.arrays import LARGEST_VALUE, Floats, Indices
 from ..helpers.errors import DataError
 from ..helpers.labels import NOT_A_NUMBER, as_number, folded, is_missing, match_name
-from .categories import MAX_CATEGORIES
+from .design.covariates import MAX_CATEGORIES
 from .keys import Keys, listed
 from .table import Table
 
@@ -33,8 +33,19 @@ def _has_text(array: NDArray) -> bool:
 
 
 class Values:
-    def __init__(self, table: Table, missing: Missing, categorical: object) -> None:
+    """One list of `missing` codes leaves the `index` columns alone. `known` categories come first, seen or not."""
+
+    def __init__(
+        self,
+        table: Table,
+        missing: Missing,
+        categorical: object,
+        index: Sequence[Hashable] = (),
+        known: Mapping[str, Iterable[str]] | None = None,
+    ) -> None:
         self.table, self.missing = table, missing
+        self._index = set(map(folded, index))
+        self._known = known or {}
         self._categorical, self._covariates = {folded(name): name for name in listed(categorical)}, set[str]()
         if isinstance(missing, Mapping):
             self.missing = {match_name(name, table.names): codes for name, codes in missing.items()}
@@ -45,7 +56,7 @@ class Values:
     def _codes(self, name: Hashable) -> list[Any]:
         if isinstance(self.missing, Mapping):
             return listed(self.missing.get(match_name(name, self.table.names)))
-        return listed(self.missing)
+        return [] if folded(name) in self._index else listed(self.missing)
 
     def codes_as_text(self, names: Sequence[Hashable]) -> dict[str, tuple[str, ...]]:
         """The missing codes of these columns, in a form that can be saved."""
@@ -151,8 +162,9 @@ class Values:
         parts = [self.keys([column]) for column in columns]
         names = [[part.name(code) for code in range(len(part.labels))] for part in parts]
         used = (names[k][code] for k, part in enumerate(parts) for code in np.unique(part.codes) if code >= 0)
-        code_of = {category: code for code, category in enumerate(dict.fromkeys(used))}
-        if len(code_of) > MAX_CATEGORIES:
+        known = list(self._known.get(name, ()))
+        code_of = {category: code for code, category in enumerate(dict.fromkeys([*known, *used]))}
+        if len(code_of) > MAX_CATEGORIES + len(known):
             raise DataError(
                 f"{name} has {len(code_of):,} categories, and crcfast makes dummies for up to {MAX_CATEGORIES}. "
                 "Merge some, or if it should be numeric, convert it."

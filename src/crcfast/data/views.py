@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,8 @@ from ..helpers.arrays import Floats, Indices, Mask, counting_type, frozen, runni
 from ..helpers.coded import CodedColumns
 from ..helpers.segments import Segments
 from ..kernels.summaries import argsort, effective_count
-from .categories import Covariates
+from .design.design import Design
+from .findings import Findings
 from .keys import Keys
 from .sample import Sample
 
@@ -50,6 +51,20 @@ class View(ABC):
                 object.__setattr__(self, name, frozen(value))
 
     @property
+    def design(self) -> Design:
+        return self.about.design
+
+    @property
+    def findings(self) -> Findings:
+        return self.about.findings
+
+    def with_design(self, **changes: Any) -> Self:  # noqa: ANN401
+        return replace(self, about=self.about.with_design(**changes))
+
+    def with_findings(self, **changes: Any) -> Self:  # noqa: ANN401
+        return replace(self, about=self.about.with_findings(**changes))
+
+    @property
     def n_units(self) -> int:
         return len(self.units.traits)
 
@@ -70,17 +85,17 @@ class View(ABC):
         n_clusters = None if self.cluster is None else int(np.count_nonzero(np.bincount(self.cluster)))
         weighted = self.units.weights is not None
         effective = effective_count(self.shares()) if weighted else None
-        return replace(
-            self.about, n_units=self.n_units, n_clusters=n_clusters, weighted=weighted, effective_units=effective
+        return self.about.with_counts(
+            n_units=self.n_units, n_clusters=n_clusters, weighted=weighted, effective_units=effective
         )
 
     def subset(self, units: Indices, dropped: dict[str, int] | None = None) -> Self:
         """These units alone, with the count of the others by reason."""
         is_all = len(units) == self.n_units and (np.diff(units) > 0).all()
-        return replace(self if is_all else self._at(units), about=replace(self.about, dropped=dropped or {}))
+        return replace(self if is_all else self._at(units), about=self.about.with_counts(dropped=dropped or {}))
 
     def with_period_effects(self, has_them: bool) -> Self:
-        return replace(self, about=replace(self.about, period_effects=has_them))
+        return self.with_design(period_effects=has_them)
 
     def canonical_order(self) -> Indices:
         """The units sorted by their data, so that nothing random depends on the order of the rows."""
@@ -115,7 +130,7 @@ class View(ABC):
 
     @abstractmethod
     def with_controls(self, kept: Mask) -> Self:
-        """These columns of the controls alone. Their names are the caller's to change."""
+        """These columns of the controls alone."""
 
     @abstractmethod
     def links(self, control: str) -> Mask:
@@ -131,7 +146,7 @@ class View(ABC):
 
 
 def _in_waves(about: Sample, waves: slice) -> Sample:
-    return replace(about, waves=about.waves[waves], waves_chosen=False)
+    return about.with_design(waves=about.design.waves[waves]).with_counts(waves_chosen=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -175,10 +190,13 @@ class Block(View):
         return np.einsum("nt,nt->n", self.x[..., 0], self.x[..., 0]) > 0
 
     def with_controls(self, kept: Mask) -> Self:
-        return replace(self, controls=self.controls.compress(kept, 2))
+        return replace(self, controls=self.controls.compress(kept, 2)).with_design(
+            controls=self.design.controls.only(kept)
+        )
 
     def links(self, control: str) -> Mask:
-        changes = self.controls[..., [self.about.dummies.get(name) == control for name in self.about.controls]]
+        named = self.design.controls
+        changes = self.controls[..., [named.variable_of(name) == control for name in named.names]]
         changes = changes.reshape(self.y.size, -1)
         changes = np.column_stack([-changes.sum(1), changes])  # the first category gains what the others lose
         return changes.T @ changes != 0
@@ -219,14 +237,16 @@ class ByRow(View):
         view, _ = self.where(~rows & ~self.rows.repeated(lost), min(least, 1))
         dropped_rows = {reason: len(self.y) - len(view.y)} if rows.any() else {}
         dropped = {reason: int(lost.sum())} if lost.any() else {}
-        about = replace(about, dropped_rows=about.dropped_rows | dropped_rows, dropped=about.dropped | dropped)
+        about = about.with_counts(
+            dropped_rows=about.counts.dropped_rows | dropped_rows, dropped=about.counts.dropped | dropped
+        )
         return replace(view, about=about)
 
     def noise_ratios(self) -> Floats | None:
         """Of each row, if the waves differ in their noise."""
-        if not self.about.noise_times or (times := self.times) is None:
-            return None
-        return np.interp(times, self.about.noise_times, self.about.noise_ratios)
+        return (
+            self.findings.noise_at(times) if self.findings.noise_times and (times := self.times) is not None else None
+        )
 
     def moves(self) -> Mask:
         """(units, slopes): whether each regressor changes."""
@@ -243,10 +263,10 @@ class ByRow(View):
         return np.asarray(self.moves().any(1))
 
     def with_controls(self, kept: Mask) -> Self:
-        return replace(self, controls=self.controls.only(kept))
+        return replace(self, controls=self.controls.only(kept)).with_design(controls=self.design.controls.only(kept))
 
     def links(self, control: str) -> Mask:
-        categories, codes = Covariates(self.controls, self.about.controls, self.about.control_bases).codes(control)
+        codes, categories, *_ = self.design.controls.categories(control, self.controls)
         linked = np.diag(np.bincount(codes, minlength=len(categories)) > 0)
         linked[codes[self.rows.later], codes[self.rows.later - 1]] = True
         return linked
@@ -339,9 +359,9 @@ class Levels(ByRow):
 
     def differenced(self, run: slice) -> Block:
         """Over a run of waves in which every unit is observed."""
-        waves = self.about.waves[run]
-        about = replace(self.about, waves=waves, waves_chosen=len(waves) < len(self.about.waves))
-        part = self.in_waves(np.arange(len(self.about.waves))[run], about) if about.waves_chosen else self
+        waves = self.design.waves[run]
+        about = self.about.with_design(waves=waves).with_counts(waves_chosen=len(waves) < len(self.design.waves))
+        part = self.in_waves(np.arange(len(self.design.waves))[run], about) if about.counts.waves_chosen else self
         y, x, random, controls = (
             np.diff(levels.reshape(self.n_units, len(waves), *levels.shape[1:]), axis=1)
             for levels in (part.y, part.x, part.random_controls, part.controls.dense())

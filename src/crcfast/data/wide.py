@@ -14,8 +14,8 @@ from .cautions import unpaired_years
 from .keys import Keys, listed
 from .layouts import Names, Parts, Roles, Spec, assemble, read_units, read_variables
 from .table import Table
+from .time.waves import positions
 from .values import Missing, Values
-from .waves import positions
 
 Unnamed = tuple[str | None, list[Hashable]]
 

@@ -34,7 +34,7 @@ class Adoption(NamedTuple):
     @classmethod
     def of(cls, view: Rows) -> "Adoption | None":
         """None unless there is one x, and every unit in which it moves makes the same one switch."""
-        if view.time is None or view.n_slopes > 1 or view.random_controls.size or view.about.common_x:
+        if view.time is None or view.n_slopes > 1 or view.random_controls.size or view.findings.common_x:
             return None
         x = view.x[:, 0]
         if not has_two_values(x):

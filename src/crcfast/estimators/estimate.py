@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypedDict, TypeVar
 
 import numpy as np
 
-from ..data.formula.recipe import Recipe
-from ..data.views import View
 from ..distributions.protocol import Stack
-from ..helpers.arrays import Complexes, Floats, Indices
+from ..helpers.arrays import Complexes, Floats
 from ..helpers.extras import require
+from .unit_protocol import UnitScorer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
 Tuning = TypeVar("Tuning")
 Diagnostics = TypeVar("Diagnostics")
 POOL = 5  # units behind any value that a result keeps, as statistical offices commonly ask
-UNIT_COLUMNS = ("estimate", "std_error", "lower", "upper", "prob_negative", "own_estimate")
 Regression = dict[str, tuple[float, float]]  # estimates, each with a standard error that needs no bootstrap
 
 
@@ -98,35 +96,6 @@ class Spectrum:
 
     frequencies: Floats
     values: Complexes
-
-
-class UnitSlopes(NamedTuple):
-    values: Floats  # (units, UNIT_COLUMNS for each slope in turn)
-    n_waves: Indices
-
-    @property
-    def estimate(self) -> Floats:
-        """(units, slopes)."""
-        return self.values[:, UNIT_COLUMNS.index("estimate") :: len(UNIT_COLUMNS)]
-
-
-class Scored(Protocol):
-    def table(self, level: float) -> UnitSlopes:
-        """With NaN where a unit has no slope."""
-
-
-class UnitScorer(Protocol):
-    """What it takes to find any unit's own slope."""
-
-    @property
-    def recipe(self) -> Recipe | None:
-        """If it was fitted by a formula."""
-
-    def marginal(self, slope: int) -> "UnitScorer":
-        """One that gives this slope alone."""
-
-    def scored(self, given: View, *, with_later_waves: bool = False) -> Scored:
-        """Every unit of the panel. Waves that the fit never saw are left out, unless they are later and asked for."""
 
 
 @dataclass(frozen=True, eq=False)

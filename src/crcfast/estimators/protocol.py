@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from ..data.design.design import Design
 from ..data.panel import Panel
 from ..data.sample import Sample
 from ..data.views import View
@@ -14,7 +15,8 @@ from ..helpers.arrays import Floats
 from ..helpers.notes import Note
 from ..helpers.workers import Workers
 from .checks.support import Support
-from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Nudges, Tuning, UnitScorer
+from .estimate import AnyEstimate, Diagnostics, Draws, Estimate, Nudges, Tuning
+from .unit_protocol import UnitScorer
 
 Data = TypeVar("Data", bound=View)
 
@@ -80,7 +82,7 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
     def fit(self, view: Data, tuning: Tuning, seed: int, workers: Workers) -> Fit: ...
 
     @abstractmethod
-    def header(self, estimate: Estimate[Tuning, Diagnostics]) -> list[str]:
+    def header(self, estimate: Estimate[Tuning, Diagnostics], sample: Sample) -> list[str]:
         """Its own lines at the head of a summary."""
 
     @abstractmethod
@@ -93,9 +95,17 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
     @abstractmethod
     def common_slope(self, view: Data, chosen: Tuning) -> CommonSlope: ...
 
-    def unit_model_from_saved(self, content: Mapping[str, Any]) -> UnitScorer:
+    def view_to_split(self, panel: Panel, tuning: Tuning) -> View:
+        """For an analysis that fits parts of its waves: the view, before anything that rests on them all."""
+        return self.view(panel, tuning)
+
+    def unit_model_from_saved(self, content: Mapping[str, Any], design: Design) -> UnitScorer:
         """It goes with `has_unit_slopes`."""
         raise NotImplementedError
+
+    def migrated(self, version: int, estimate: dict[str, Any], sample: dict[str, Any]) -> dict[str, Any]:
+        """Its own part of a saved estimate, from that version of the format to the next."""
+        return estimate
 
     def validation_tunings(self, view: Data, given: Tuning) -> list[Tuning]:
         """The model that `fit` chooses for the whole view, and then any for halves that cannot bear it."""

@@ -1,9 +1,10 @@
 """Header lines and notes that more than one estimator has reason to give."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import cast
 
-from ..data.sample import ONE_CLUSTER, Sample, some_names
+from ..data.sample import Sample
 from ..distributions.protocol import Densities
 from ..helpers.notes import Note
 from .estimate import AnyEstimate, SharedDiagnostics
@@ -13,10 +14,7 @@ WARNING_LEVEL = 0.01  # stricter, so that one sound fit in a hundred warns and n
 RESOLVED_ERROR = 0.1  # the standard error of the slope's CF up to which a frequency is resolved
 SHAPE_FREQUENCY = 2.0  # in 1 / standard deviations; skewness and kurtosis show most there
 FEW_STAYERS = 30  # the error's CF then has a standard error near 0.2
-MUCH_UNUSED = 0.2  # of the usable rows
 FEW_UNITS = 100  # docs/accuracy.md measures how the intervals fare below this
-FEW_CLUSTERS = 20  # below this, cluster standard errors are known to be too small
-THIN_SUPPORT = 10  # effective clusters behind a row, below which its widening is worth a warning
 HARMFUL_NOISE_RATIO = 1.1  # a smaller one, though significant in a huge panel, biases little
 DISAGREEMENT = 3.0  # standard errors between the density's moment and the regression's
 FAR_BELOW_ZERO = 5.0  # standard errors; more than above, since a low variance comes with too low a standard error
@@ -68,13 +66,15 @@ def stability_lines(p: float | None) -> list[str]:
 
 def stability_notes(p: float | None, sample: Sample) -> Iterator[Note]:
     """For an estimate that takes slopes as constant."""
-    if p is None and 0 < len(sample.waves) < 4:
-        count = "two" if len(sample.waves) == 2 else "three"
+    if p is None and 0 < len(sample.design.waves) < 4:
+        count = "two" if len(sample.design.waves) == 2 else "three"
         yield Note(
             f"With {count} waves, the data cannot tell how much of the spread in slopes is permanent. That takes four."
         )
-    elif p is not None and p < TEST_LEVEL and not sample.has_atom and not sample.lagged_y:  # those warn of the cause
-        only = ", with the random controls in x" if sample.random_controls else ""
+    elif (
+        p is not None and p < TEST_LEVEL and not sample.findings.has_atom and not sample.findings.lagged_y
+    ):  # those warn of the cause
+        only = ", with the random controls in x" if sample.design.random_controls else ""
         yield Note(
             f"Units' slopes change from wave to wave ({p_value(p)}), so the spread here includes a part that does not "
             "last, the transitory one. A curved response or a mismeasured x looks the same.",
@@ -104,12 +104,12 @@ def by_slope(sample: Sample, notes: Iterable[Iterable[Note]]) -> Iterator[Note]:
         for note in own:
             names.setdefault(note, []).append(name)
     for note, which in names.items():
-        yield note._replace(finding=f"{', '.join(which)}: {note.finding}") if len(sample.x) > 1 else note
+        yield replace(note, finding=f"{', '.join(which)}: {note.finding}") if len(sample.x) > 1 else note
 
 
 def disagreements(estimate: AnyEstimate, sample: Sample) -> Iterator[Note]:
     """Between one slope's density and its moment estimates. A floored variance is marked as such already."""
-    if sample.has_atom or estimate.diagnostics.get("has_far_slopes"):  # each has its own note
+    if sample.findings.has_atom or estimate.diagnostics.get("has_far_slopes"):  # each has its own note
         return
     (mean,), (variance,) = cast(Densities, estimate.density).mean_and_variance()
     gaps = {}  # in the slope's standard deviations, or its variances
@@ -148,87 +148,6 @@ def few_stayers_notes(count: float) -> Iterator[Note]:
             f"Few stayers: the error's distribution rests on about {count:.0f} units, so the estimate is fragile.",
             warns=True,
             advice="Check it with crcfast.sensitivity.",
-        )
-
-
-def block_notes(sample: Sample) -> Iterator[Note]:
-    """For an estimator that reads the balanced block alone."""
-    faults = ["ignores the traits"] if sample.traits else []
-    if sample.unused_share > MUCH_UNUSED:
-        share = f"{sample.unused_share:.0%}"
-        faults.append(f"needs units that are complete in consecutive waves, and leaves out {share} of the usable rows")
-    if faults:
-        only = ", but takes no random controls" if sample.random_controls else ""
-        yield Note(f"This fit {'. It '.join(faults)}.", warns=True, advice=f'method="mixture" uses them all{only}.')
-
-
-def _thin_support(sample: Sample) -> Iterator[str]:
-    rows: dict[tuple[int, str], list[str]] = {}
-    for row, (count, kind) in sample.support.items():
-        if count < THIN_SUPPORT:
-            rows.setdefault((1 if count < ONE_CLUSTER else max(round(count), 2), kind), []).append(row)
-    for (count, kind), names in sorted(rows.items()):
-        if count == 1:
-            yield f"One {kind} decides {', '.join(names)}, so there is no standard error or interval."
-        else:
-            yield f"About {count} {kind}s decide {', '.join(names)}."
-    if any(count > 1 for count, _ in rows):
-        yield "The interval is widened for that; the standard error is too small."
-
-
-def _has_uneven_weights(sample: Sample) -> bool:
-    return sample.effective_units is not None and sample.effective_units < min(FEW_UNITS, sample.n_units / 2)
-
-
-def _little_data(sample: Sample) -> Iterator[str]:
-    if _has_uneven_weights(sample):
-        yield f"The weights are so uneven that the {sample.n_units:,} units count as {sample.effective_units:.0f}."
-    if sample.n_clusters is not None and sample.n_clusters < FEW_CLUSTERS:
-        yield f"With only {sample.n_clusters} clusters, standard errors and intervals are too small."
-    yield from _thin_support(sample)
-
-
-def sample_notes(sample: Sample, *, of_distribution: bool = False) -> Iterator[Note]:
-    """For any estimate. All that comes of too few units or clusters is one warning."""
-    texts = list(_little_data(sample))
-    if of_distribution and sample.n_units < FEW_UNITS:
-        texts.insert(
-            0,
-            f"With only {sample.n_units} units, intervals are somewhat too narrow, and little beyond the mean and the "
-            "variance of the slopes can be learned.",
-        )
-    if texts:
-        advice = (
-            "Check the largest weights, or compare with a fit that has none." if _has_uneven_weights(sample) else ""
-        )
-        yield Note(" ".join(texts), warns=True, advice=advice)
-    yield from unidentified_notes(sample)
-
-
-def unidentified_notes(sample: Sample) -> Iterator[Note]:
-    for name in filter(sample.x.__contains__, sample.unidentified):
-        yield Note(
-            f"{name} is alike for all units within the levels of {', '.join(sample.absorbed)}, so those effects absorb "
-            "its mean slope, and no number is given for it. Any density, variance and units' slopes are measured from "
-            "that mean, or from each group's if groups have effects of their own.",
-            warns=True,
-            advice="To estimate it, drop the factor.",
-        )
-    if pairs := tuple(name for name in sample.unidentified if name not in sample.x):
-        yield Note(f"The absorbed effects take over {some_names(pairs)}, so the projection omits them.", warns=True)
-
-
-def atom_cause(sample: Sample) -> str:
-    return f"{sample.y} often does not change at all, as with zeros and ones or a count. Its noise then depends on x"
-
-
-def atom_notes(sample: Sample) -> Iterator[Note]:
-    if sample.has_atom:
-        yield Note(
-            f"{atom_cause(sample)}, so every variance can be too large or too small. The density and single "
-            "units' slopes cannot be trusted.",
-            warns=True,
-            advice="Read only moment_mean, or the means of crcfast.averages ('crcfast averages').",
         )
 
 

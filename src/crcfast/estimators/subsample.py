@@ -39,7 +39,7 @@ def over_mean(sizes: Floats) -> Floats:
 
 
 def spread_over(key: Floats, step: int, view: View | None = None) -> Indices:
-    """Every step-th unit in the order of a `subsample_key`. Ties go by the view's canonical order, or else as they stand."""
+    """Every step-th unit by a `subsample_key`. Ties go by the view's canonical order, or else as they stand."""
     order = argsort(key)
     if view is not None and not np.diff(key[order]).all():
         order = view.canonical_order()

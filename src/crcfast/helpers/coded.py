@@ -52,9 +52,14 @@ class CodedColumns(NamedTuple):
 
     def only(self, kept: Mask) -> "CodedColumns":
         """These columns."""
+        return self.moved(np.maximum(kept.cumsum() - 1, 0), kept, int(kept.sum()))
+
+    def moved(self, new_places: Indices, kept: Mask, width: int) -> "CodedColumns":
+        """The kept columns, at their new places among so many."""
         stays = kept[self.places]
-        used, places = stays.any(0), np.maximum(kept.cumsum() - 1, 0).astype(np.int32)[self.places]
-        return CodedColumns((self.values * stays).compress(used, 1), places.compress(used, 1), int(kept.sum()))
+        used = stays.any(0)
+        places = new_places.astype(np.int32)[self.places]
+        return CodedColumns(np.where(stays, self.values, 0).compress(used, 1), places.compress(used, 1), width)
 
     def times(self, coefficients: Floats) -> Floats:
         return np.einsum("rv,rv->r", self.values, coefficients[self.places])

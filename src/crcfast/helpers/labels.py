@@ -1,6 +1,7 @@
 """Names and labels as people write them."""
 
 import difflib
+import hashlib
 import unicodedata
 from collections.abc import Hashable, Sequence
 
@@ -19,6 +20,7 @@ OFFICE_MARKERS = frozenset(
     | {f": {flag}" for flag in ("b", "bc", "bu", "c", "d", "m", "n", "u", "z")}
 )
 NOT_A_NUMBER = MISSING_WORDS | STATA_MISSING | DASHES | OFFICE_MARKERS  # in lower case; missing among numbers only
+DIGEST_BYTES = 8  # with which a million labels collide once in 37 million fits
 NAMES_SHOWN = 20  # keeps the message about a very wide table readable
 
 
@@ -73,3 +75,8 @@ def match_name(name: Hashable, available: Sequence[Hashable], noun: str = "colum
         more = ", ..." * (len(available) > NAMES_SHOWN)
         raise DataError(f"There is no {noun} {name!r}. {hint}The {noun}s are: {listed}{more}.")
     return matches[0]
+
+
+def digest(text: str) -> str:
+    """It stands for a label in a saved file. The label can be matched with it, but not read from it."""
+    return hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=DIGEST_BYTES).hexdigest()

@@ -30,7 +30,7 @@ TAIL_BYTES = 50_000  # notes below a table are shorter
 _field_limit = threading.Lock()
 
 
-class Layout(NamedTuple):
+class Dialect(NamedTuple):
     """What the user said of a text file. None means that it is detected."""
 
     sep: str | None
@@ -109,15 +109,15 @@ def _header(rows: list[list[str]], place: int) -> list[str]:
     return [*header, ""]
 
 
-def _read_utf8(path: Path, scratch: Path, columns: Sequence[str] | None, layout: Layout) -> "pd.DataFrame":
+def _read_utf8(path: Path, scratch: Path, columns: Sequence[str] | None, dialect: Dialect) -> "pd.DataFrame":
     pandas, arrow = require("pandas", "crcfast.read"), require("pyarrow", "Reading a text file")
-    lines = _first_lines(path, layout.header_line or 0, SAMPLE_ROWS)
-    sep = layout.sep or _find_separator(lines)
+    lines = _first_lines(path, dialect.header_line or 0, SAMPLE_ROWS)
+    sep = dialect.sep or _find_separator(lines)
     if sep == " ":
         path = as_utf8(path, "utf-8-sig", scratch / "squeezed", lambda line: re.sub(r"^ +| +$|(?<= ) +", "", line))
-        lines = _first_lines(path, layout.header_line or 0, SAMPLE_ROWS)
+        lines = _first_lines(path, dialect.header_line or 0, SAMPLE_ROWS)
     rows, line_numbers = _rows(lines, sep)
-    place = find_header(rows, columns, layout.header_line)
+    place = find_header(rows, columns, dialect.header_line)
     names, start = column_names(_header(rows, place)), len("".join(lines[: line_numbers[place]]).encode())
     wanted, width = select(names, columns), len(names)
     body = Body(path, start, _end_of_data(path, start, sep, width), sep, width, line_numbers[place] + 1)
@@ -133,19 +133,19 @@ def _read_utf8(path: Path, scratch: Path, columns: Sequence[str] | None, layout:
     cells, line_by_line = body.read([places[name] for name in wanted])
     by_name = dict(zip(wanted, cells, strict=True))
     del cells
-    parsed, spellings = parse_columns(by_name, evidence, layout.decimal, point_by_default=sep in ", ")
+    parsed, spellings = parse_columns(by_name, evidence, dialect.decimal, point_by_default=sep in ", ")
     frame = pandas.DataFrame(parsed, copy=False)
     frame.attrs |= {FIRST_LINE: body.first_line} if line_by_line else {}
     frame.attrs |= {VALUE_LABELS: spellings} if spellings else {}
     return frame
 
 
-def read_delimited(path: Path, scratch: Path, columns: Sequence[str] | None, layout: Layout) -> "pd.DataFrame":
-    encoding = layout.encoding or wide_encoding(start_of(path))
+def read_delimited(path: Path, scratch: Path, columns: Sequence[str] | None, dialect: Dialect) -> "pd.DataFrame":
+    encoding = dialect.encoding or wide_encoding(start_of(path))
     try:
         if encoding and not codecs.lookup(encoding).name.startswith("utf-8"):
             path = as_utf8(path, encoding, scratch / "text")
-        return _read_utf8(path, scratch, columns, layout)
+        return _read_utf8(path, scratch, columns, dialect)
     except (UnicodeError, LookupError) as error:
         if encoding:
             raise undecodable(error) from None
@@ -153,4 +153,4 @@ def read_delimited(path: Path, scratch: Path, columns: Sequence[str] | None, lay
             raise
     path = as_utf8(path, WESTERN, scratch / "text")
     warn_of_western()
-    return _read_utf8(path, scratch, columns, layout)
+    return _read_utf8(path, scratch, columns, dialect)

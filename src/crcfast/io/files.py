@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..helpers import options
 from ..helpers.atomic import PathLike
 from ..helpers.errors import CrcError, DataError, explaining_memory
-from .delimited import Layout, read_delimited
+from .delimited import Dialect, read_delimited
 from .request import Request
 from .sources import ZIP, is_binary, start_of, undecodable, unpacked
 from .spreadsheet import read_spreadsheet
@@ -36,22 +36,22 @@ def _fault(error: Exception) -> str:
 
 
 def _read(
-    path: Path, scratch: Path, columns: Sequence[str] | None, sheet: str | None, layout: Layout
+    path: Path, scratch: Path, columns: Sequence[str] | None, sheet: str | None, dialect: Dialect
 ) -> "pd.DataFrame":
     file = unpacked(path, scratch)
     start = start_of(file)
     if start.startswith((ZIP, _OLD_EXCEL)):
-        return read_spreadsheet(file, columns, layout.decimal, sheet, layout.header_line)
+        return read_spreadsheet(file, columns, dialect.decimal, sheet, dialect.header_line)
     by_content = [format for format in FORMATS if start.startswith(format.signatures)]
     if formats := by_content or [format for format in FORMATS if file.suffix.lower() in format.suffixes]:
-        return formats[0].read(Request(file, columns, layout.encoding, sheet))
-    if is_binary(start) and not layout.encoding:
+        return formats[0].read(Request(file, columns, dialect.encoding, sheet))
+    if is_binary(start) and not dialect.encoding:
         known = ", ".join(dict.fromkeys(format.name for format in FORMATS))
         raise DataError(
             f"{path} is a binary file that is damaged, or of a kind that crcfast does not know. Save the data as "
             f"{known}, Excel or CSV."
         )
-    return read_delimited(file, scratch, columns, layout)
+    return read_delimited(file, scratch, columns, dialect)
 
 
 def read(
@@ -101,8 +101,8 @@ def read(
         options.whole("header_line", header_line, 1, 10_000)
     try:
         with explaining_memory(), tempfile.TemporaryDirectory() as scratch:
-            layout = Layout(sep, decimal, encoding, header_line)
-            return _read(Path(path).expanduser(), Path(scratch), columns, sheet, layout)
+            dialect = Dialect(sep, decimal, encoding, header_line)
+            return _read(Path(path).expanduser(), Path(scratch), columns, sheet, dialect)
     except CrcError:
         raise
     except UnicodeError as error:

@@ -2,6 +2,7 @@
 
 import copy
 from abc import abstractmethod
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..estimators.estimate import Scores, Spectrum
@@ -99,7 +100,11 @@ class Fitted(Quantities):
     def diagnostics(self) -> dict[str, Any]:
         """The checks behind the summary's notes, by name."""
         record = self.record
-        counts = {"n_units": record.sample.n_units, "dropped": record.sample.dropped, "n_boot": record.n_boot}
+        counts = {
+            "n_units": record.sample.counts.n_units,
+            "dropped": record.sample.counts.dropped,
+            "n_boot": record.n_boot,
+        }
         degenerate = record.n_boot - record.usable_draws
         return copy.deepcopy(
             {**counts, "degenerate_draws": degenerate, **record.sample.checks(), **record.estimate.diagnostics}
@@ -107,8 +112,9 @@ class Fitted(Quantities):
 
     def save(self, path: PathLike) -> None:
         """Write JSON that `crcfast.load` reads. The file is replaced whole or not at all."""
-        storage.write(path, self.record)
+        storage.write(path, replace(self.record, sample=self.record.sample.anonymous()))
 
     def __repr__(self) -> str:
         sample, method = self.record.sample, self.record.method
-        return f"<{type(self).__name__} for {sample.y} on {', '.join(sample.x)}: {method}, {sample.n_units:,} units>"
+        n_units = sample.counts.n_units
+        return f"<{type(self).__name__} for {sample.y} on {', '.join(sample.x)}: {method}, {n_units:,} units>"

@@ -7,10 +7,11 @@ from typing import Any, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimators.remarks import unidentified_notes
+from ..estimators.checks.wording import unidentified_notes
 from ..helpers import options
 from ..helpers.arrays import LARGEST_VALUE, Complexes, Floats
-from ..helpers.errors import CrcError, warn
+from ..helpers.errors import CrcError
+from ..helpers.notes import announce
 from .points import checked_shares, elementwise
 from .record import Record
 
@@ -123,7 +124,7 @@ class Distribution:
     def mean(self) -> float:
         """The mean slope. If absorbed effects leave it unknown, it is NaN with a warning."""
         if self.record.is_centered:
-            warn(next(unidentified_notes(self.record.sample)).text)
+            announce([next(unidentified_notes(self.record.sample))])
             return math.nan
         return float(self.record.density.mean_and_variance()[0][0])
 

@@ -57,7 +57,7 @@ class JointResult(Fitted):
     def mean(self) -> Floats:
         """The mean slopes. One that absorbed effects leave unknown is NaN, with a warning."""
         means = self._density.mean_and_covariance()[0][0]
-        unknown = self.record.sample.unidentified
+        unknown = self.record.sample.findings.unidentified
         return np.array([self.marginal(k).mean() if name in unknown else means[k] for k, name in enumerate(self.names)])
 
     def cov(self) -> Floats:

@@ -6,6 +6,7 @@ from ..helpers.records import FieldError
 from . import averages, storage
 from .averages import Averages
 from .joint import JointResult
+from .migrations import AVERAGES
 from .record import Record
 from .result import Result
 
@@ -35,9 +36,7 @@ def load(path: PathLike) -> Result | JointResult | Averages:
     """
     try:
         content = storage.read(path)
-        return (
-            averages.restore(content) if content["method"] == averages.METHOD else as_result(storage.as_record(content))
-        )
+        return averages.restore(content) if content["method"] == AVERAGES else as_result(storage.as_record(content))
     except DataError:
         raise
     except FieldError as error:

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..estimators.mixture.law.coefficients import INDEX_REACH
-from ..estimators.mixture.version_2 import named_fields
+from ..estimators.registry import ESTIMATORS
+from .flat_sample import nested
 
 Content = dict[str, Any]
+AVERAGES = "averages"  # the method of a saved `Averages`
 
 
 def _from_version_1(content: Content) -> Content:
@@ -33,44 +34,33 @@ def _from_version_1(content: Content) -> Content:
     return {**content, "estimate": estimate(content["estimate"]), "draws": draws}
 
 
+def _with_own_part(version: int, content: Content) -> Content:
+    estimate = ESTIMATORS[content["method"]].migrated(version, content["estimate"], content["sample"])
+    return content | {"estimate": estimate}
+
+
 def _from_version_2(content: Content) -> Content:
-    """Version 2 had no test of stable slopes, and its mixture took them as constant."""
+    """Version 2 had no test of stable slopes."""
     untested = {"stable_slopes_p": None}
-    if content["method"] == "averages":
+    if content["method"] == AVERAGES:
         return {**content, "averages": content["averages"] | untested}
 
     def estimate(old: Content) -> Content:
         return {**old, "diagnostics": old["diagnostics"] | untested, "marginals": list(map(estimate, old["marginals"]))}
 
-    new = estimate(content["estimate"])
-    if content["method"] == "mixture":
-        new["unit_model"] = named_fields(new["unit_model"], content["sample"], new["tuning"]["n_components"])
-        new["tuning"] = new["tuning"] | {"slopes": "constant"}
-    return {**content, "estimate": new, "nudges": None}
+    return _with_own_part(2, {**content, "estimate": estimate(content["estimate"]), "nudges": None})
 
 
 def _from_version_3(content: Content) -> Content:
-    """Version 3's mixture took waves alone. What version 4 adds to the sample has defaults that mean what it did.
-
-    A part of the unit model that is damaged is left for the reader to name.
-    """
-    if content["method"] != "mixture":
-        return content
-    old = content["estimate"]
-    model = old["unit_model"] | {"kind": "waves"}
-    if isinstance(scales := model.get("scales"), dict) and isinstance(law := model.get("law"), dict):
-        model["scales"] = scales | {"shift": 0.0}
-        model["law"] = law | {"common_loads": None}
-        if isinstance(coefficients := law.get("coefficients"), dict):
-            model["law"]["coefficients"] = coefficients | {"reach": INDEX_REACH}
-    return {**content, "estimate": old | {"tuning": old["tuning"] | {"errors": "unstructured"}, "unit_model": model}}
+    """What version 4 adds to the sample has defaults that mean what version 3 did."""
+    return content if content["method"] == AVERAGES else _with_own_part(3, content)
 
 
 def _from_version_4(content: Content) -> Content:
-    model = content["method"] == "mixture" and content["estimate"]["unit_model"]
-    if model and model.get("recipe"):
-        model["recipe"]["formula"]["has_older_meaning"] = True
-    return content
+    """Version 4 had the sample as one flat object, and what reads a formula's table in the unit model."""
+    if content["method"] == AVERAGES:
+        return content | {"averages": content["averages"] | {"sample": nested(content["averages"]["sample"], {})}}
+    return _with_own_part(4, content) | {"sample": nested(content["sample"], content["estimate"]["unit_model"] or {})}
 
 
 MIGRATIONS: dict[int, Callable[[Content], Content]] = {

@@ -112,7 +112,7 @@ def caption_doubts(ax: "Axes", slopes: Sequence[Record], figure: str) -> None:
     """The gravest one about any of the slopes that are drawn."""
     sample = slopes[0].sample
     reports = [each.estimate.diagnostics for each in slopes]
-    if sample.has_atom:
+    if sample.findings.has_atom:
         caption(ax, f"This {figure} cannot be trusted: {sample.y} often does not change at all")
     elif any(report.get("variance_floored") for report in reports):
         caption(ax, f"The data do not show the width of this {figure}: the slopes may all be equal")

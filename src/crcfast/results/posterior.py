@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from ..estimators.mixture.law.posteriors import SharedErrors, SlopePosteriors
+from ..data.table import Table
+from ..estimators.unit_protocol import Predicting, Predictions, SharedErrors, SlopePrior, UnitPosteriors
 from ..helpers import options
 from ..helpers.arrays import Floats
-from ..helpers.errors import CrcError, explaining_memory, warn
+from ..helpers.errors import CrcError, explaining_memory
 from ..helpers.extras import require
+from ..helpers.notes import announce, caution
 from ..helpers.threads import using_threads
-from .predictions import PredictionTable
 from .ranking import RankDraws, number_of_draws, selected
 from .record import Record
-from .units import ScoredTable, unit_cautions
+from .units import as_frame, index_of, scored_units, unit_cautions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,23 +41,26 @@ class Posterior:
 
     def __init__(self, record: Record, data: object) -> None:
         self._record = record
-        self._table = ScoredTable.of(record, data, with_later_waves=True)
+        self._scored = scored_units(record, data, with_later_waves=True)
+
+    @cached_property
+    def _index(self) -> "pd.Index":
+        return index_of(self._scored.ids)
 
     def tidy(self, level: float = 0.9) -> "pd.DataFrame":
         """By id, as `unit_slopes`."""
-        return self._table.frame(level)
+        with explaining_memory(), using_threads(None):
+            return as_frame(self._record, self._scored.table(options.fraction("level", level)), self._index)
 
-    def _one(self, slope: Slope) -> tuple[Record, SlopePosteriors]:
+    def _one(self, slope: Slope) -> tuple[Record, UnitPosteriors]:
         """It warns of what the fit's marks mean for that slope."""
         names = self._record.sample.x
         if slope is None and len(names) > 1:
             raise CrcError(f"There are several slopes. Name one, as in slope={names[0]!r}.")
         place = self._record.place_of(slope or 0)
         record = self._record.marginal(place) if len(names) > 1 else self._record
-        for text in unit_cautions(record):
-            warn(text)
-        scored = self._table.scored
-        return record, scored.posteriors[scored.reported[place]]
+        announce(map(caution, unit_cautions(record)))
+        return record, self._scored.slope(place)
 
     @staticmethod
     def _noted(frame: Labelled, record: Record) -> Labelled:
@@ -64,7 +68,7 @@ class Posterior:
         return frame
 
     @staticmethod
-    def _chances(posteriors: SlopePosteriors, below: float | None, above: float | None) -> Floats:
+    def _chances(posteriors: UnitPosteriors, below: float | None, above: float | None) -> Floats:
         if below is None and above is None:
             raise CrcError("Give a threshold for the slope, as in below=-1 or above=0. Both give a range.")
         upper = np.inf if below is None else options.finite("below", below)
@@ -82,9 +86,7 @@ class Posterior:
         """By id, the posterior probability that the unit's slope is below a value, above one, or between two."""
         record, posteriors = self._one(slope)
         chances = self._chances(posteriors, below, above)
-        return self._noted(
-            require("pandas", "probability()").Series(chances, self._table.index, name="probability"), record
-        )
+        return self._noted(require("pandas", "probability()").Series(chances, self._index, name="probability"), record)
 
     def select(
         self, *, below: float | None = None, above: float | None = None, fdr: float = 0.1, slope: Slope = None
@@ -100,7 +102,7 @@ class Posterior:
         record, posteriors = self._one(slope)
         chances = self._chances(posteriors, below, above)
         columns = {"estimate": posteriors.mean_and_sd[0], "probability": chances}
-        frame = require("pandas", "select()").DataFrame(columns, self._table.index)
+        frame = require("pandas", "select()").DataFrame(columns, self._index)
         return self._noted(frame.iloc[selected(chances, fdr)], record)
 
     def ranks(self, level: float = 0.9, top: int | None = None, *, slope: Slope = None) -> "pd.DataFrame":
@@ -136,7 +138,7 @@ class Posterior:
         if top is not None:
             columns["prob_top"] = draws.among_first(top)
         by_unit = {name: posteriors.among_all(values) for name, values in columns.items()}
-        return self._noted(require("pandas", "ranks()").DataFrame(by_unit, self._table.index), record)
+        return self._noted(require("pandas", "ranks()").DataFrame(by_unit, self._index), record)
 
     def rvs(self, size: int = 1, rng: options.Seed = 0, *, slope: Slope = None) -> Floats:
         """Joint draws of all units' slopes, of shape (size, units), with the units in the order of `tidy()`.
@@ -152,8 +154,10 @@ class Posterior:
         return draws
 
     @cached_property
-    def _predictions(self) -> PredictionTable:
-        return PredictionTable(self._record, self._table)
+    def _predictor(self) -> Predicting:
+        whole = self._record
+        records = [whole.marginal(k) for k in range(len(whole.sample.x))] if whole.estimate.marginals else [whole]
+        return self._scored.predictor(list(map(_prior, records)))
 
     def predict(self, new: object, level: float = 0.9) -> "pd.DataFrame":
         """y in new rows, on the formula's scale, with a prediction interval.
@@ -172,14 +176,30 @@ class Posterior:
         -------
         pandas.DataFrame
             `estimate`, `lower` and `upper` for each row of `new`, in its order and with its index. Its
-            `attrs["notes"]` counts the new units and levels. A row that lacks a value is NaN, with a warning.
+            `attrs["notes"]` counts the new units and levels. A row that lacks a value is NaN, and one that the
+            data do not identify has no interval, each with a warning.
         """
+        level = options.fraction("level", level)
+        pandas = require("pandas", "predict()")
         with explaining_memory(), using_threads(None):
-            return self._predictions.frame(new, options.fraction("level", level))
+            found = Predictions(np.empty((0, 3)), []) if Table(new).is_empty() else self._predictor.predict(new, level)
+        announce(found.notes)
+        index = new.index if isinstance(new, pandas.DataFrame) else None
+        frame = pandas.DataFrame(found.values, index, ["estimate", "lower", "upper"])
+        frame.attrs["notes"] = [note.text for note in found.notes] + self._record.warnings()
+        return frame
 
     def __repr__(self) -> str:
         sample = self._record.sample
-        return f"<Posterior for {sample.y} on {', '.join(sample.x)}: {len(self._table.scored.counts):,} units>"
+        return f"<Posterior for {sample.y} on {', '.join(sample.x)}: {len(self._scored.ids.codes):,} units>"
+
+
+def _prior(record: Record) -> SlopePrior:
+    """For one slope: its projection on the traits, and the variance of the density."""
+    (mean,), (variance,) = record.density.mean_and_variance()
+    rows = record.estimate.regression
+    on_traits = [rows.get(f"projection[{trait}]", (0.0,))[0] for trait in record.sample.design.traits.names]
+    return SlopePrior(float(mean), np.array(on_traits), float(np.sqrt(variance)))
 
 
 def _shared_errors(record: Record) -> SharedErrors:
@@ -191,5 +211,5 @@ def _shared_errors(record: Record) -> SharedErrors:
         return next((each for each in errors if np.isfinite(each)), otherwise)
 
     variance = rows["variance"].estimate
-    n = record.sample.n_units
+    n = record.sample.counts.n_units
     return SharedErrors(error("mean", np.sqrt(variance / n)), min(error("variance", variance) / variance, 1.0))

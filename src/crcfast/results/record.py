@@ -10,12 +10,11 @@ import numpy as np
 from ..data.sample import SLOPES, Sample
 from ..distributions.joint_sieve import JointSieves
 from ..distributions.protocol import Densities, Stack
-from ..estimators.design_notes import delay_lines, design_notes
+from ..estimators.checks.wording import atom_notes, delay_lines, finding_notes, sample_lines
 from ..estimators.estimate import AnyEstimate, Draws, Nudges
 from ..estimators.influence import MANY_CLUSTERS
 from ..estimators.protocol import AnyEstimator
 from ..estimators.registry import ESTIMATORS
-from ..estimators.remarks import atom_notes, sample_notes
 from ..helpers.arrays import Floats
 from ..helpers.errors import CrcError
 from ..helpers.labels import match_name
@@ -94,15 +93,14 @@ class Record:
             share = None if draws.variance_share is None else draws.variance_share[:, [slope]]
             draws = Draws(cast(JointSieves, draws.density).marginal(slope), share)
         nudges = self.nudges and replace(self.nudges, density=cast(JointSieves, self.nudges.density).marginal(slope))
-        model = self.estimate.unit_model
-        estimate = replace(self.estimate.marginals[slope], unit_model=model and model.marginal(slope))
+        estimate = replace(self.estimate.marginals[slope], unit_model=self.estimate.unit_model)
         sample = self.sample.marginal(slope, estimate.regression)
         return replace(self, estimate=estimate, sample=sample, draws=draws, nudges=nudges)
 
     @property
     def is_centered(self) -> bool:
         """For one slope: whether it is measured from its mean, which the absorbed effects leave unknown."""
-        return self.sample.x[0] in self.sample.unidentified
+        return self.sample.x[0] in self.sample.findings.unidentified
 
     @cached_property
     @using_threads(None)  # so that a loaded result has the bits that the fit had
@@ -135,7 +133,7 @@ class Record:
                 (f"{row}[{name}]", mark) for name, each in self._marginals.items() for row, mark in each.marks().items()
             )
             return {row: mark for row, mark in marked if row in self.quantities or row in self.estimate.regression}
-        if self.sample.has_atom:
+        if self.sample.findings.has_atom:
             return dict.fromkeys([*self.quantities, *{"moment_variance"} & set(self.estimate.regression)], UNTRUSTED)
         found = self.estimate.diagnostics
         floored = dict.fromkeys(
@@ -173,12 +171,14 @@ class Record:
         return Column(
             rows,
             marks=self.marks(),
-            counts=self.sample.counts(),
+            counts=self.sample.sizes(),
             p_values=p_values,
             warnings=warnings,
             contrasts=self.sample.contrasts(),
             remarks=remarks * self.is_lasting,
-            design=self.sample.design(self.estimator.has_period_effects and self.sample.period_effects),
+            design=self.sample.effects_and_clusters(
+                self.estimator.has_period_effects and self.sample.design.period_effects
+            ),
             source=f"Standard errors are from {self.usable_draws:,} bootstrap replications." if self.n_boot else "",
             variables=(self.sample.y, *self.sample.x),
         )
@@ -186,31 +186,29 @@ class Record:
     def header(self, level: float) -> list[str]:
         sample = self.sample
         slopes = ("the permanent slope" if self.is_lasting else "the slope") + ("s" if len(sample.x) > 1 else "")
+        group = "cluster" if sample.counts.n_clusters else "unit"
         if self.n_boot:
-            source = (
-                f", from {self.usable_draws:,} bootstrap replications by {'cluster' if sample.n_clusters else 'unit'}"
-            )
+            source = f", from {self.usable_draws:,} bootstrap replications by {group}"
         elif self.nudges:
-            source = f", from sandwich standard errors by {'cluster' if sample.n_clusters else 'unit'}"
+            source = f", from sandwich standard errors by {group}"
         else:
             source = "; those for the density's rows need a bootstrap (n_boot=499)"
         return [
             f"Distribution of {slopes} of {sample.y} on {sample.slope_names()} ({self.method} estimator)",
-            *sample.lines(),
-            *self.estimator.header(self.estimate),
+            *sample_lines(sample),
+            *self.estimator.header(self.estimate, sample),
             *delay_lines(sample),
             f"Intervals: {100 * level:g}%{source}",
         ]
 
     def notes(self) -> Iterator[Note]:
-        yield from map(Note.of_caution, self.sample.cautions)
+        yield from self.sample.findings.cautions
         yield from atom_notes(self.sample)
         yield from self.estimator.notes(self.estimate, self.sample, self.draws)
         if count := self.n_boot - self.usable_draws:
             yield Note(f"{count} of {self.n_boot} bootstrap replications were degenerate and are left out.", warns=True)
         yield from self._sandwich_notes()
-        yield from design_notes(self.sample)
-        yield from sample_notes(self.sample, of_distribution=True)
+        yield from finding_notes(self.sample, of_distribution=True)
 
     def _sandwich_notes(self) -> Iterator[Note]:
         if self.nudges is None:

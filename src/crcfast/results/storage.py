@@ -2,13 +2,12 @@
 
 import hashlib
 import json
-import math
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..data.design.design import Design
 from ..data.sample import Sample
 from ..distributions.kinds import KINDS
 from ..distributions.protocol import Stack
@@ -17,26 +16,11 @@ from ..estimators.protocol import AnyEstimator
 from ..estimators.registry import ESTIMATORS
 from ..helpers.atomic import PathLike, write_atomically
 from ..helpers.errors import DataError
+from ..helpers.records import plain, rebuilt
 from .migrations import MIGRATIONS, Content
 from .record import Record
 
 FORMAT, VERSION = "crcfast-result", 5
-
-
-def plain(value: object) -> object:
-    """Strict JSON values. Anything that is not finite becomes null."""
-    if is_dataclass(value):
-        tag = {"kind": value.kind} if hasattr(value, "kind") else {}
-        return tag | {field.name: plain(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, np.ndarray | np.generic):
-        if np.iscomplexobj(value):
-            return {"real": plain(np.real(value)), "imag": plain(np.imag(value))}
-        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _checksum(content: object) -> str:
@@ -96,7 +80,8 @@ def _spectrum(content: Content) -> Spectrum:
     return Spectrum(np.array(content["frequencies"], float), real + 1j * imag)
 
 
-def _estimate(content: Content, estimator: AnyEstimator, has_unit_model: bool) -> AnyEstimate:
+def _estimate(content: Content, estimator: AnyEstimator, design: Design | None) -> AnyEstimate:
+    """It has a unit model if the `design` for one is given."""
     return Estimate(
         density=_stack(content["density"]),
         tuning=estimator.from_saved(content["tuning"]),
@@ -107,8 +92,8 @@ def _estimate(content: Content, estimator: AnyEstimator, has_unit_model: bool) -
         first_stage=content["first_stage"] and _spectrum(content["first_stage"]),
         cv=content["cv"] and Scores(**restored(content["cv"], "score", "std_error")),
         noise=content["noise"] and NoiseCurve(**restored(content["noise"], *content["noise"])),
-        unit_model=estimator.unit_model_from_saved(content["unit_model"]) if has_unit_model else None,
-        marginals=tuple(_estimate(marginal, estimator, has_unit_model=False) for marginal in content["marginals"]),
+        unit_model=estimator.unit_model_from_saved(content["unit_model"], design) if design else None,
+        marginals=tuple(_estimate(marginal, estimator, design=None) for marginal in content["marginals"]),
     )
 
 
@@ -119,7 +104,8 @@ def _draws(content: Content) -> Draws:
 
 def as_record(content: Content) -> Record:
     estimator = ESTIMATORS[content["method"]]
-    estimate = _estimate(content["estimate"], estimator, estimator.has_unit_slopes)
+    sample = rebuilt(Sample, content["sample"], "sample")
+    estimate = _estimate(content["estimate"], estimator, sample.design if estimator.has_unit_slopes else None)
     draws = content["draws"] and _draws(content["draws"])
     nudges = content["nudges"] and Nudges(_stack(content["nudges"]["density"]), content["nudges"]["step"])
-    return Record(content["method"], estimate, Sample(**restored(content["sample"])), draws, content["n_boot"], nudges)
+    return Record(content["method"], estimate, sample, draws, content["n_boot"], nudges)

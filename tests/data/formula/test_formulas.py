@@ -25,7 +25,7 @@ def table():
 
 def columns(formula, data, **options):
     view = Panel.from_formula(formula, data, **options).levels
-    names = [view.about.y, *view.about.x, *view.about.controls]
+    names = [view.about.y, *view.about.x, *view.design.controls.names]
     return pd.DataFrame(np.column_stack([view.y, view.x, view.controls.dense()]), columns=names)
 
 
@@ -75,7 +75,7 @@ def test_any_column_name_will_do(table):
 def test_text_with_two_values_keeps_its_name(table):
     table["arm"] = np.where(table.z > 1, "treated", "control")
     panel = Panel.from_formula("y ~ 1 | id[arm]", table, time="t")
-    assert panel.given.about.codings == ("arm is 1 for treated and 0 for control",)
+    assert panel.given.findings.codings == ("arm is 1 for treated and 0 for control",)
     np.testing.assert_array_equal(columns("y ~ 1 | id[arm]", table, time="t").arm, table.z > 1)
     assert list(columns("y ~ 1 | id[g]", table)) == ["y", "g=b", "g=c"]
 
@@ -145,7 +145,7 @@ def test_every_row_is_used_or_counted(table):
     table.loc[11:19, "g"] = None  # leaves a unit with one row, which stays
     sample = Panel.from_formula("y ~ z | id[x] + g", table, time="t", weights="w", missing=-9).levels.sample()
     reasons = {"missing id": 1, "missing t": 2, "missing y": 3, "missing z": 1, "missing g": 9, "zero weight": 10}
-    assert (sample.dropped_rows, sample.n_rows, sample.n_units) == (reasons, 600 - 26, 59)
+    assert (sample.counts.dropped_rows, sample.counts.n_rows, sample.counts.n_units) == (reasons, 600 - 26, 59)
 
 
 @pytest.mark.parametrize(
@@ -183,7 +183,7 @@ def test_a_bad_formula_names_its_fault(table, formula, message):
 
 def test_a_log_of_zero_in_a_row_that_goes_anyway_is_no_fault(table):
     table.loc[3, ["z", "y"]] = 0, np.nan
-    assert Panel.from_formula("y ~ log(z) | id[x]", table).given.about.dropped_rows == {"missing y": 1}
+    assert Panel.from_formula("y ~ log(z) | id[x]", table).given.about.counts.dropped_rows == {"missing y": 1}
 
 
 @pytest.mark.parametrize(
@@ -195,7 +195,7 @@ def test_no_term_is_run_as_code(table, term, tmp_path, monkeypatch):
         Panel.from_formula(f"y ~ {term} | id[x]", table)
     crcfast.regress("y ~ z | id[x]", table).save("fit.json")
     content = json.loads((tmp_path / "fit.json").read_text())["result"]
-    content["estimate"]["unit_model"]["recipe"]["formula"]["controls"] = [[term]]
+    content["sample"]["design"]["coding"]["formula"]["controls"] = [[term]]
     storage.write("fit.json", content)
     with pytest.raises(DataError, match="damaged"):
         crcfast.load("fit.json")

@@ -86,7 +86,7 @@ def test_six_slopes_with_units_too_short_for_their_own_regression():
     units = result.marginal("x3").unit_slopes(simulated.table)
     is_short = units.n_waves.between(2, 6)
     assert units.estimate[is_short].corr(simulated.slopes.x3[is_short]) > 0.3
-    assert result.record.sample.n_rows == len(simulated.table)
+    assert result.record.sample.counts.n_rows == len(simulated.table)
     assert result.plot(slopes=["x5", "x2"]).get_xlabel().endswith("x5")
 
 
@@ -316,7 +316,7 @@ def test_real_tables_have_the_mean_of_their_units_own_slopes(name, formula, time
         pytest.skip(f"set CRCFAST_DATA_DIR to the folder that holds {name}.parquet")
     table = crcfast.read(path)
     result = crcfast.regress(formula, table, time=time)
-    assert result.record.sample.n_rows == len(table)
+    assert result.record.sample.counts.n_rows == len(table)
     own = crcfast.averages(Panel.from_formula(formula, table, time=time)).tidy().estimate["mean_group"]
     assert result.mean() == pytest.approx(own, rel=0.03)
 

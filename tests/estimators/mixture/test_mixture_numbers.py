@@ -85,7 +85,7 @@ def test_units_slopes_match_columns_by_name():
         for traits, controls in ((["a", "b"], ["v", "w"]), (["b", "a"], ["w", "v"]))
     )
     result = fit(one)
-    assert result.unit_slopes(other).equals(result.unit_slopes(one))
+    assert_close(result.unit_slopes(other), result.unit_slopes(one), 1e-12)  # the controls are summed in another order
     assert np.std(result.unit_slopes(other).estimate - slopes) < 0.35
 
 

@@ -1,1 +1,1 @@
-"""From a formula and a table to `Rows`. Nothing in a formula is ever run as code."""
+"""A formula's text, checked and taken apart. Nothing in it is ever run as code."""

@@ -90,6 +90,22 @@ class Expression:
         return ast.unparse(self.tree)
 
     @property
+    def bare_column(self) -> str | None:
+        """If it is just that, or that in C()."""
+        match self.tree:
+            case ast.Name(id=name) | ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=name), _]):
+                return name
+        return None
+
+    @property
+    def has_constants(self) -> bool:
+        """Whether it sets its columns beside numbers, as x > 200106 does. A power or an option is no such number."""
+        nodes = list(ast.walk(self.tree))
+        exempt = [node.right for node in nodes if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)]
+        exempt += [each for node in nodes if isinstance(node, ast.Call) for each in node.args[1:]]
+        return any(isinstance(node, ast.Compare | ast.Constant) and node not in exempt for node in nodes)
+
+    @property
     def reference(self) -> str | float | None:
         """The category that C(x, ref=) names."""
         match self.tree:

@@ -11,7 +11,7 @@ from ...helpers.segments import Segments
 
 def period_dummies(view: Levels, times: Floats | float = 1.0) -> CodedColumns:
     """For every wave but the first."""
-    return CodedColumns.one_hot(view.wave, len(view.about.waves), times)
+    return CodedColumns.one_hot(view.wave, len(view.design.waves), times)
 
 
 def centered(columns: CodedColumns, rows: Segments) -> CodedColumns:
@@ -39,8 +39,17 @@ def evenly(rows: Segments, columns: Floats) -> Floats:
 def anchored_columns(view: Levels | Rows) -> list[Floats]:
     """The period effects, or the factors, are held orthogonal to these: each common x, and each common control."""
     about = view.about
-    anchored = about.unidentified if about.formula else about.common_x if about.period_effects else ()
-    own = zip((*about.x, *about.random_controls), (*view.x.T, *view.random_controls.T), strict=True)
+    anchored = (
+        about.findings.unidentified
+        if about.design.formula
+        else about.findings.common_x
+        if about.design.period_effects
+        else ()
+    )
+    own = zip((*about.x, *about.design.random_controls), (*view.x.T, *view.random_controls.T), strict=True)
     columns = [column for name, column in own if name in anchored]
-    columns += [view.controls.times(1.0 * (np.array(about.controls) == name)) for name in about.common_controls]
+    columns += [
+        view.controls.times(1.0 * (np.array(about.design.controls.names) == name))
+        for name in about.findings.common_controls
+    ]
     return [view.rows.centered(column) for column in columns]

@@ -38,7 +38,7 @@ class WithinRegression:
     def two_way(cls, view: Levels) -> "WithinRegression":
         """On any period effects, the controls, and then the regressors. No one huge move hides the others."""
         own = CodedColumns.of(np.hstack([view.x, view.random_controls]))
-        periods = [period_dummies(view)] if view.about.period_effects else []
+        periods = [period_dummies(view)] if view.design.period_effects else []
         numbers = centered(CodedColumns.side_by_side([view.controls, own], len(view.y)), view.rows)
         design = CommonDesign(view.rows, CodedColumns.side_by_side([*periods, numbers], len(view.y)))
         return cls.with_intercepts(design, view.shares() * evenly(view.rows, numbers.values[:, numbers.numeric]))
@@ -86,17 +86,14 @@ class WithinRegression:
         return self.design.left_of(None, -self.solve(direction), self.basis)
 
     @cached_property
-    def _probe(self) -> Floats:
+    def probe(self) -> Floats:
         """A random δ, with which each column adds about 1 to the rows that have it."""
         columns = self.design.columns
         places = columns.places.ravel()
         squares = sums_by(places, columns.values.ravel() ** 2, columns.width)
         counts = sums_by(places, columns.values.ravel() != 0, columns.width)
-        probe = np.random.default_rng(0).standard_normal(columns.width)
-        probe /= np.sqrt(np.where(squares > 0, squares / np.maximum(counts, 1), 1))
-        if self.anchors is not None:
-            probe -= self.anchors.T @ (pseudo_inverse(self.anchors @ self.anchors.T) @ (self.anchors @ probe))
-        return probe
+        sizes = np.sqrt(np.where(squares > 0, squares / np.maximum(counts, 1), 1))
+        return np.random.default_rng(0).standard_normal(columns.width) / sizes
 
     @cached_property
     def unseen(self) -> Floats:
@@ -104,9 +101,11 @@ class WithinRegression:
 
         The data identify a combination of δ just if it is orthogonal to this, all but surely.
         """
-        size = self._length(self.design.left_of(None, self._probe))
-        return self._probe - self.solve(self._system(self._probe), size)
+        probe = self.probe
+        if self.anchors is not None:
+            probe = probe - self.anchors.T @ (pseudo_inverse(self.anchors @ self.anchors.T) @ (self.anchors @ probe))
+        return probe - self.solve(self._system(probe), self._length(self.design.left_of(None, probe)))
 
     def determines(self, direction: Floats, sizes: Floats) -> bool:
         """Whether the data identify direction'δ. `sizes` are those of the terms in the direction's entries."""
-        return bool(abs(direction @ self.unseen) <= UNSEEN * np.linalg.norm(sizes * self._probe))
+        return bool(abs(direction @ self.unseen) <= UNSEEN * np.linalg.norm(sizes * self.probe))

@@ -13,6 +13,7 @@ from ...helpers.notes import Note
 from ...helpers.workers import Workers
 from .. import remarks
 from ..checks.regressors import check_variation
+from ..checks.wording import block_notes
 from ..estimate import Draws, Estimate
 from ..moments.noise import common_slope
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
@@ -63,14 +64,14 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
     def fit(self, view: Block, tuning: Adaptive, seed: int, workers: Workers) -> Fit:
         return fit_adaptive(view, tuning)
 
-    def header(self, estimate: AdaptiveEstimate) -> list[str]:
+    def header(self, estimate: AdaptiveEstimate, sample: Sample) -> list[str]:
         found = estimate.diagnostics
         tests = [*remarks.noise_lines(found), *remarks.stability_lines(found["stable_slopes_p"])]
         return [*stayer_lines(found), *tests, remarks.equal_slopes_line(found)]
 
     def notes(self, estimate: AdaptiveEstimate, sample: Sample, draws: Draws | None) -> Iterator[Note]:
         found = estimate.diagnostics
-        yield from remarks.block_notes(sample)
+        yield from block_notes(sample)
         yield from remarks.stability_notes(found["stable_slopes_p"], sample)
         yield from remarks.shape_notes(found)
         if found["shape_resolved"] and self.is_normal(estimate.tuning):
@@ -78,7 +79,7 @@ class AdaptiveEstimator(Estimator[Block, Adaptive, AdaptiveDiagnostics]):
         marginals = estimate.marginals or [estimate]
         yield from remarks.by_slope(sample, (remarks.disagreements(each, sample) for each in marginals))
         corrected = estimate.tuning.noise_model == "size"
-        if not sample.has_atom:  # whose own warning has the cause
+        if not sample.findings.has_atom:  # whose own warning has the cause
             remedy = "Leave noise_model out to correct for it."
             yield from remarks.noise_notes(found, corrected=corrected, remedy=remedy)
         if count := found["exact_stayers"]:

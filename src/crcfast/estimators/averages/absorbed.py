@@ -18,7 +18,7 @@ class AbsorbingEstimator(RowEstimator):
         self.regression = WithinRegression(CommonDesign.of(view), self.own.basis, self.weight)
 
     def fixed_effects(self) -> list[Estimated]:
-        is_given = np.isin(self.names, self.view.about.unidentified, invert=True)
+        is_given = np.isin(self.names, self.view.findings.unidentified, invert=True)
         design = self.regression.design.with_controls_first(self.own.within[is_given].T)
         fit = CommonFit.of(WithinRegression.with_intercepts(design, self.weight), self.y)
         found = []

@@ -1,7 +1,7 @@
 """Which of the familiar estimates a panel allows, and their rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -91,17 +91,19 @@ def _trim_by_stayers(work: WaveEstimator, attempts: _Attempts, trim: float | Non
 
 
 def _named_rows(work: RowEstimator, found: dict[str, list[Estimated]], sample: Sample) -> tuple[Regression, Sample]:
-    rows, leverage, groups = {}, {}, sample.n_clusters or sample.n_units
+    rows, leverage, groups = {}, {}, sample.counts.n_clusters or sample.counts.n_units
     for row, slopes in found.items():
         # The usual factor for the within estimator. The other rows have none, as in Graham and Powell.
         factor = groups / (groups - 1) if row == "fixed_effects" else 1.0
-        for place, (name, (terms, sizes)) in enumerate(zip((*work.names, *sample.controls), slopes, strict=False)):
+        for place, (name, (terms, sizes)) in enumerate(
+            zip((*work.names, *sample.design.controls.names), slopes, strict=False)
+        ):
             for wave, term in enumerate(terms):
-                suffix = ", ".join([name] * (work.p > 1) + ([sample.waves[wave]] if len(terms) > 1 else []))
+                suffix = ", ".join([name] * (work.p > 1) + ([sample.design.waves[wave]] if len(terms) > 1 else []))
                 label = row + (f"[{suffix}]" if suffix else "") if place < work.p else f"coefficient[{name}]"
                 error = np.linalg.norm(cluster_sums(term.influence, work.view.cluster))
                 rows[label], leverage[label] = (term.value, float(np.sqrt(factor) * error)), [sizes]
-    return rows, replace(sample, support=support_of(work.view, leverage))
+    return rows, sample.with_findings(support=support_of(work.view, leverage))
 
 
 def _impute(view: Rows, attempts: _Attempts) -> None:
@@ -120,7 +122,7 @@ def _impute(view: Rows, attempts: _Attempts) -> None:
 
 def estimate_averages(view: Levels | Rows, slope_shifts: bool, trim: float | None) -> AverageEstimates:
     sample = with_delays(view, view.sample())
-    if (groups := sample.n_clusters or sample.n_units) < LEAST_UNITS:
+    if (groups := sample.counts.n_clusters or sample.counts.n_units) < LEAST_UNITS:
         raise DataError(f"Standard errors need at least {LEAST_UNITS} units or clusters. Check those columns.")
     work = AbsorbingEstimator(view) if isinstance(view, Rows) else WaveEstimator(view, slope_shifts)
     attempts = _Attempts({"fixed_effects": work.fixed_effects()}, {"fixed_effects": view.n_units})
@@ -147,13 +149,13 @@ def estimate_averages(view: Levels | Rows, slope_shifts: bool, trim: float | Non
         attempts.add("variance", long, partial(work.variances, fit))
     else:
         attempts.left_out.setdefault("variance", attempts.left_out["mean_group"])
-    if sample.is_staggered:
+    if sample.findings.is_staggered:
         _impute(Rows.of(view), attempts)
 
     rows, sample = _named_rows(work, found, sample)
     order = ("mean_group", "trimmed_mean") if mostly_long else ("trimmed_mean", "mean_group")
     against = next((row for row in order if row in found), None)
-    decided = any(count < ONE_CLUSTER for count, _ in sample.support.values())
+    decided = any(count < ONE_CLUSTER for count, _ in sample.findings.support.values())
     few_waves = counts <= work.p + has_long
     return AverageEstimates(
         sample=sample,
@@ -168,7 +170,7 @@ def estimate_averages(view: Levels | Rows, slope_shifts: bool, trim: float | Non
         fixed_effects_p=_equal_p(found["fixed_effects"], found[against], view, groups - 1)
         if against and not decided
         else None,
-        period_effects=sample.period_effects,
+        period_effects=sample.design.period_effects,
         stable_slopes_p=stable_p,
         not_imputed=attempts.not_imputed,
     )

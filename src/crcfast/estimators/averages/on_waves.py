@@ -34,9 +34,9 @@ class WaveEstimator(RowEstimator):
 
     def __init__(self, view: Levels, slope_shifts: bool) -> None:
         super().__init__(view)
-        period_effects = view.about.period_effects
+        period_effects = view.design.period_effects
         self.slope_shifts = slope_shifts
-        self.n_periods = (len(view.about.waves) - 1) * period_effects
+        self.n_periods = (len(view.design.waves) - 1) * period_effects
         parts = [period_dummies(view)] * period_effects + [period_dummies(view, x) for x in self.x.T if slope_shifts]
         columns = CodedColumns.side_by_side([*parts, centered(view.controls, view.rows)], len(self.y))
         self.anchors = self._anchors(columns)
@@ -52,7 +52,7 @@ class WaveEstimator(RowEstimator):
         return anchors
 
     def _shift_directions(self, slope: int, size: int) -> list[Floats]:
-        later = (len(self.view.about.waves) - 1) * self.slope_shifts
+        later = (len(self.view.design.waves) - 1) * self.slope_shifts
         return [np.zeros(size), *np.eye(size)[self.n_periods + slope * later :][:later]]
 
     def fixed_effects(self) -> list[Estimated]:
@@ -68,7 +68,9 @@ class WaveEstimator(RowEstimator):
         others = np.r_[: self.n_periods, first - self.view.controls.width : columns.width]
         held = regression.gram + np.pad(self.anchors.T @ self.anchors, (0, self.p))
         if not (free := independent_columns(held[np.ix_(others, others)])[-self.p :]).all():
-            raise collinearity([*self.view.about.controls, *self.names], self.view.controls.width + int(free.argmin()))
+            raise collinearity(
+                [*self.view.design.controls.names, *self.names], self.view.controls.width + int(free.argmin())
+            )
         slopes = [
             [np.eye(columns.width)[first + j] + shift for shift in self._shift_directions(j, columns.width)]
             for j in range(self.p)
@@ -93,7 +95,7 @@ class WaveEstimator(RowEstimator):
 
     def stability(self, fit: CommonFit) -> float | None:
         view, units = self.view, np.arange(self.view.n_units)
-        if self.rows.counts.max() < self.p + 3 or len(view.about.waves) > MAX_WAVES:
+        if self.rows.counts.max() < self.p + 3 or len(view.design.waves) > MAX_WAVES:
             return None
         if view.n_units > MAX_CHECKED_UNITS:
             units = spread_over(subsample_key(self.own.determinant), thinning_step(view.n_units), view)

@@ -43,7 +43,7 @@ class RowEstimator(ABC):
         self.rows = view.rows
         self.weight = view.shares()
         self.x = np.hstack([view.x, view.random_controls])  # each has a slope of its own
-        self.names = (*view.about.x, *view.about.random_controls)
+        self.names = (*view.about.x, *view.design.random_controls)
         self.p = len(self.names)
         self.own = OwnRegressions(view.rows, self.x)
         self.y = view.rows.centered(view.y)
@@ -82,7 +82,7 @@ class RowEstimator(ABC):
         share, design, found = self._share(units), self.regression.design, list[Estimated]()
         rest = design.left_of(self.y, fit.delta)
         for j, solver in enumerate(self.own.solvers):
-            if self.names[j] in self.view.about.unidentified:
+            if self.names[j] in self.view.findings.unidentified:
                 found.append(NOT_GIVEN)
                 continue
             b, pull, terms = self.rows.dots(solver, rest), design.totals(solver, share), []
@@ -90,7 +90,7 @@ class RowEstimator(ABC):
             for shift in self._shift_directions(j, design.width):
                 if not fit.regression.determines(shift - pull, shift + sizes):
                     raise UnidentifiedError(
-                        f"the units' own slopes cannot be told from {self.view.about.effects_name} or the controls"
+                        f"the units' own slopes cannot be told from {self.view.design.effects_name} or the controls"
                     )
                 terms.append(
                     Term(float(share @ b + shift @ fit.delta), share * (b - share @ b) + fit.influence(shift - pull))
@@ -117,7 +117,7 @@ class RowEstimator(ABC):
             gap = b - share @ b
             own = gap**2 - leverage * squares
             pull = 2 * (design.totals(fit.residual, share * leverage) - design.totals(solver, share * gap))
-            if name in self.view.about.unidentified and not fit.regression.determines(
+            if name in self.view.findings.unidentified and not fit.regression.determines(
                 pull, self._sizes(solver, share * gap)
             ):
                 raise UnidentifiedError(f"the factors also absorb differences between groups of units in {name}")

@@ -52,7 +52,9 @@ def _absorbed_traits(view: Rows) -> Iterator[str]:
         moved = view.rows.centered(x)
         columns = np.column_stack([moved, *(view.rows.times(moved, trait - trait.mean()) for trait in traits.T)])
         _, *is_free = independent_columns(_gram_of_residuals(view, CodedColumns.of(columns)))
-        yield from (f"{name}:{trait}" for trait, free in zip(view.about.traits, is_free, strict=True) if not free)
+        yield from (
+            f"{name}:{trait}" for trait, free in zip(view.design.traits.names, is_free, strict=True) if not free
+        )
 
 
 def _collinear_slope(name: str, others: Iterable[str]) -> IdentificationError:
@@ -63,7 +65,7 @@ def _collinear_slope(name: str, others: Iterable[str]) -> IdentificationError:
 
 
 def _check_rows_left(view: Rows) -> None:
-    for name, factor in zip(view.about.absorbed, view.factors, strict=True):
+    for name, factor in zip(view.design.factor_names, view.factors, strict=True):
         counts = np.bincount(factor.codes)
         if np.count_nonzero(counts == 1) > MOST_ALONE * len(view.y):
             raise IdentificationError(
@@ -76,21 +78,24 @@ def with_controls_that_count(view: Given, is_free: Mask) -> Given:
     """Those that the period effects leave free. Beside a common x, also those that are common but do not follow it."""
     about = view.about
     is_common = np.zeros(len(is_free), bool)
-    if about.common_x and about.period_effects and not about.formula and not isinstance(view, Block):
+    if (
+        about.findings.common_x
+        and about.design.period_effects
+        and not about.design.formula
+        and not isinstance(view, Block)
+    ):
         rows = view.rows
-        x = np.hstack([view.x, view.random_controls])[:, np.isin((*about.x, *about.random_controls), about.common_x)]
+        x = np.hstack([view.x, view.random_controls])[
+            :, np.isin((*about.x, *about.design.random_controls), about.findings.common_x)
+        ]
         columns = centered(CodedColumns.side_by_side([CodedColumns.of(x), view.controls], len(x)), rows)
         weight = evenly(rows, columns.values[:, columns.numeric])
         gram = WithinRegression.with_intercepts(CommonDesign(rows, columns), weight).gram
         is_common = independent_columns(gram, NOTHING_LEFT)[x.shape[1] :] & ~is_free
     kept = is_free | is_common
-    about = replace(
-        about,
-        controls=tuple(compress(about.controls, kept)),
-        collinear_controls=tuple(compress(about.controls, ~kept)),
-        common_controls=tuple(compress(about.controls, is_common)),
-    )
-    return cast(Given, replace(view.with_controls(kept), about=about))
+    names = about.design.controls.names
+    found = {"collinear_controls": tuple(compress(names, ~kept)), "common_controls": tuple(compress(names, is_common))}
+    return cast(Given, view.with_controls(kept).with_findings(**found))
 
 
 def without_absorbed(view: Rows, some: Rows) -> Rows:
@@ -103,22 +108,28 @@ def without_absorbed(view: Rows, some: Rows) -> Rows:
         if not moves.any():
             raise no_movers(name)
     _check_rows_left(view)
-    unidentified = about.common_x if about.formula else ()  # waves take that mean from the period effects
-    if about.traits and view.factors:
+    unidentified = (
+        about.findings.common_x if about.design.formula else ()
+    )  # waves take that mean from the period effects
+    if about.design.traits.names and view.factors:
         unidentified += tuple(_absorbed_traits(view))
-    about = replace(about, unidentified=unidentified)
+    about = about.with_findings(unidentified=unidentified)
     # Columns that are independent in some units are so in all.
-    is_plain = (not about.controls and view.n_slopes == 1) or (
-        some.n_units < view.n_units and not about.common_x and independent_columns(_gram_of_columns(some)[1]).all()
+    is_plain = (not about.design.controls.names and view.n_slopes == 1) or (
+        some.n_units < view.n_units
+        and not about.findings.common_x
+        and independent_columns(_gram_of_columns(some)[1]).all()
     )
     if is_plain:
         return replace(view, about=about)
     x, gram = _gram_of_columns(view)
-    kept, is_free = np.split(independent_columns(gram), [len(about.controls)])
-    is_common = np.isin(about.x, about.common_x)
+    kept, is_free = np.split(independent_columns(gram), [len(about.design.controls.names)])
+    is_common = np.isin(about.x, about.findings.common_x)
     # Slopes whose means are absorbed must still differ from each other.
     is_free[is_common] = independent_columns(x.values[:, is_common].T @ x.values[:, is_common])
     if not is_free.all():
         place = int(is_free.argmin())
-        raise _collinear_slope(about.x[place], [*about.x[:place], *compress(about.controls, kept), *about.absorbed])
+        raise _collinear_slope(
+            about.x[place], [*about.x[:place], *compress(about.design.controls.names, kept), *about.design.factor_names]
+        )
     return with_controls_that_count(replace(view, about=about), kept)

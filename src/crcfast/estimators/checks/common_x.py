@@ -67,9 +67,8 @@ def absorption(view: Rows, x: Floats) -> Absorption:
 
 def noted(about: Sample, found: list[Absorption]) -> Sample:
     """`found` is for each regressor, and then for each random control."""
-    names = (*about.x, *about.random_controls)
-    return replace(
-        about,
+    names = (*about.x, *about.design.random_controls)
+    return about.with_findings(
         absorbed_shares={name: round(each.share, 6) for name, each in zip(names, found, strict=True)},
         common_x=tuple(compress(names, (each.is_common for each in found))),
         nearly_common_x=tuple(compress(names, (each.is_nearly_common for each in found))),
@@ -86,6 +85,6 @@ def time_factor(view: Rows) -> Keys | None:
 
 def with_time_effects(view: Rows) -> Rows:
     """For checks, which shocks to all units at once would mislead."""
-    if view.about.has_time_effects or (factor := time_factor(view)) is None:
+    if view.design.has_time_effects or (factor := time_factor(view)) is None:
         return view
     return replace(view, factors=(*view.factors, factor))

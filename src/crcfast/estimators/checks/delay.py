@@ -41,7 +41,7 @@ class Delay(NamedTuple):
 def _has_previous_row(view: Rows, time: Floats) -> Mask:
     gap = np.diff(time, prepend=np.nan)
     gap[view.rows.first] = np.nan
-    return np.abs(gap - 1) <= ONE_STEP if view.recipe is None or view.recipe.is_regular else gap > 0
+    return np.abs(gap - 1) <= ONE_STEP if view.design.has_regular_time else gap > 0
 
 
 class _Regression:

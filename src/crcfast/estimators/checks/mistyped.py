@@ -4,14 +4,15 @@ One such row has more leverage than all others together, so it would decide its 
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from ...data.findings import Slip
 from ...data.rows import Rows
 from ...data.sample import MISTYPED
+from ...data.suspect_rows import FOLLOWS
 from ...data.views import Levels
 from ...helpers.arrays import Floats
 from ...helpers.segments import Segments
@@ -23,19 +24,11 @@ SHORT = 8  # rows a unit, under which a loop over them is faster than one over t
 FAR = 3.0  # times the next largest ranges of x within a unit
 MOST_UNITS = 0.01  # of the movers. If more have such a range, it is a feature of the data
 ALONE = 0.75  # of the unit's range, that lies between the value and its next
-FOLLOWS = 0.25  # of y's usual change for such a change in x; with more, the move counts as real
 
 
 class Limit(NamedTuple):
     range: float  # of x within a unit
     y_per_x: float  # the median range of y over that of x
-
-
-class Slip(NamedTuple):
-    unit: int
-    row: int
-    regressor: str
-    times: float  # its distance from the unit's other values, in the usual largest ranges
 
 
 def _ranges(rows: Segments, values: Floats) -> Floats:
@@ -62,7 +55,8 @@ def _limit(view: Levels | Rows, x_ranges: Floats) -> Limit | None:
     return Limit(float(f"{limits[beyond[-1] + 1 if len(beyond) else 0]:.3g}"), float(f"{y_per_x:.3g}"))
 
 
-def _slips(view: Table, name: str, ranges: Floats, limit: Limit) -> Iterator[Slip]:
+def _slips(view: Table, name: str, ranges: Floats, limit: Limit) -> Iterator[tuple[int, Slip]]:
+    """With their rows."""
     column = view.x[:, view.about.x.index(name)]
     for unit in np.flatnonzero(ranges > limit.range):
         own = view.rows.rows_of(np.array([unit]))
@@ -71,30 +65,27 @@ def _slips(view: Table, name: str, ranges: Floats, limit: Limit) -> Iterator[Sli
         distance = np.abs(np.delete(x, place) - x[place]).min()
         change_in_y = abs(y[place] - np.median(np.delete(y, place)))
         if distance >= ALONE * ranges[unit] and change_in_y < FOLLOWS * limit.y_per_x * distance:
-            yield Slip(int(unit), int(own[place]), name, FAR * distance / limit.range)
+            unit_name = view.units.ids.name(view.units.ids.codes[unit])
+            yield own[place], Slip(name, unit_name, _where(view, own[place]), round(FAR * distance / limit.range))
 
 
-def _described(view: Table, slip: Slip) -> str:
-    ids = view.units.ids
-    unit = ids.name(ids.codes[slip.unit])
+def _where(view: Table, row: int) -> str:
     if isinstance(view, Levels):
-        where = f"wave {view.about.waves[view.wave[slip.row]]}"
-    else:
-        where = "one row" if view.source is None else f"row {view.source[slip.row] + 1} of the table"
-    return f"{slip.regressor} of unit {unit} in {where} ({slip.times:.0f} times)"
+        return f"wave {view.design.waves[view.wave[row]]}"
+    return "one row" if view.source is None else f"row {view.source[row] + 1} of the table"
 
 
-def found_slips(view: Table, limits: dict[str, Limit] | None = None) -> tuple[Table, list[Slip]]:
-    """The view's `about` then names them, and has the limits. By default those are learned from the view."""
-    slips: list[Slip] = []
+def found_slips(view: Table, limits: dict[str, Limit] | None = None) -> tuple[Table, list[int]]:
+    """And their rows. Its findings then name them, and have the limits, which by default are learned from the view."""
+    slips: list[tuple[int, Slip]] = []
     learned = {}
     for name, x in zip(view.about.x, view.x.T, strict=True):
         ranges = _ranges(view.rows, x)
         if limit := (_limit(view, ranges) if limits is None else limits.get(name)):
             learned[name] = Limit(*limit)
             slips += _slips(view, name, ranges, learned[name])
-    about = replace(view.about, move_limits=dict(learned), mistyped=tuple(_described(view, each) for each in slips))
-    return replace(view, about=about), slips
+    view = cast(Table, view.with_findings(move_limits=dict(learned), mistyped=tuple(slip for _, slip in slips)))
+    return view, [row for row, _ in slips]
 
 
 def without_slips(view: Table, limits: dict[str, Limit] | None = None, least: int = 2) -> Table:
@@ -103,5 +94,5 @@ def without_slips(view: Table, limits: dict[str, Limit] | None = None, least: in
     if not slips:
         return view
     is_slip = np.zeros(len(view.y), bool)
-    is_slip[[slip.row for slip in slips]] = True
+    is_slip[slips] = True
     return cast(Table, view.without(is_slip, MISTYPED, least))

@@ -28,14 +28,14 @@ def check_variation(block: Block) -> None:
     for name, changes in zip(block.about.x, np.moveaxis(block.x, 2, 0), strict=True):
         if max(changes.max(), -changes.min()) < 1e-60:
             raise no_movers(name)
-        if name in block.about.common_x:
+        if name in block.findings.common_x:
             raise IdentificationError(
                 f"The change in {name} is the same constant for every unit, or nearly so, as for time, age or a "
                 "market's return,"
                 ' so there are no stayers for this method to compare with. Use method="mixture", or '
                 "crcfast.averages."
             )
-    for name, changes in zip(block.about.random_controls, np.moveaxis(block.random_controls, 2, 0), strict=True):
+    for name, changes in zip(block.design.random_controls, np.moveaxis(block.random_controls, 2, 0), strict=True):
         if not changes.any():
             raise IdentificationError(
                 f"The random control {name} never changes within a unit, so it has no slope. Leave it out."

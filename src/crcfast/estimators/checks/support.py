@@ -58,16 +58,16 @@ def _column_sizes(view: Levels) -> Iterator[list[Floats]]:
 def fit_support(view: View) -> Support:
     about, movers = view.about, 1.0 * view.movers()
     sizes = {SLOPES: [movers]}
-    if about.controls or view.cluster is not None:
+    if about.design.controls.names or view.cluster is not None:
         for k, measures in enumerate(_column_sizes(view.in_levels())):
-            sizes.setdefault(f"coefficient[{about.controls[k]}]" if k < len(about.controls) else SLOPES, []).extend(
-                measures
-            )
-    if about.traits and isinstance(view, Levels):
+            sizes.setdefault(
+                f"coefficient[{about.design.controls.names[k]}]" if k < len(about.design.controls.names) else SLOPES, []
+            ).extend(measures)
+    if about.design.traits.names and isinstance(view, Levels):
         design = np.column_stack([np.ones(view.n_units), view.units.traits])
         center = np.append(0, np.average(view.units.traits, 0, view.shares() * movers))
         inverse = pseudo_inverse(weighted_gram(view.shares() * movers, design - center))
         inverse[0] -= center @ inverse
-        for name, direction in zip(("intercept", *about.traits), inverse, strict=True):
+        for name, direction in zip(("intercept", *about.design.traits.names), inverse, strict=True):
             sizes[f"projection[{name}]"] = [movers * np.abs(design @ direction - center @ direction)]
     return support_of(view, sizes)

@@ -7,7 +7,6 @@ With r what the common terms leave of y, and C the slopes' covariance, any two w
 which is a regression over the pairs of waves. What it leaves open, as with three waves, comes from a smooth σ².
 """
 
-from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -81,4 +80,4 @@ def with_wave_noise(about: Sample, view: Rows) -> Sample:
     if spread < CLEAR * np.average(sampling, weights=counts) or np.ptp(logs) < np.log(MATERIAL):
         return about
     ratios = np.exp(logs) / np.average(np.exp(logs), weights=counts)
-    return replace(about, noise_times=tuple(factor.labels.tolist()), noise_ratios=tuple(ratios.round(6).tolist()))
+    return about.with_findings(noise_times=tuple(factor.labels.tolist()), noise_ratios=tuple(ratios.round(6).tolist()))

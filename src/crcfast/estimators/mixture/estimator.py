@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ...data.design.design import Design
 from ...data.panel import Panel
 from ...data.rows import Rows
 from ...data.sample import Sample
@@ -17,12 +18,13 @@ from ...helpers.records import FieldError, check_shapes, rebuilt
 from ...helpers.workers import Workers
 from .. import remarks
 from ..checks.regressors import check_count
-from ..estimate import Draws, Estimate, UnitScorer
+from ..estimate import Draws, Estimate
 from ..linear import first_collinear
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from .diagnostics import MixtureDiagnostics
 from .event_time import imputed_mean
-from .preparation import prepared
+from .migrations import MIGRATIONS
+from .preparation import cleaned, prepared
 from .row_fit import fit_on_rows
 from .row_model import RowModel
 from .rows import step_one as rows_step
@@ -51,7 +53,7 @@ def _lasting_note(stable_p: float | None) -> Note:
 
 
 def _takes_waves(view: Levels | Rows, tuning: Mixture) -> bool:
-    can = isinstance(view, Levels) and view.n_slopes == 1 and len(view.about.waves) <= MAX_WAVES
+    can = isinstance(view, Levels) and view.n_slopes == 1 and len(view.design.waves) <= MAX_WAVES
     if tuning.errors == "unstructured" and not can:
         raise CrcError(
             f'errors="unstructured" takes one slope and up to {MAX_WAVES} common waves, as Panel.from_long gives '
@@ -62,7 +64,7 @@ def _takes_waves(view: Levels | Rows, tuning: Mixture) -> bool:
     # A tuning from before `errors` existed names its slopes, and has to repeat its fit.
     # And effects that grow, each at its unit's own pace, are far from an AR(1).
     return can and (
-        tuning.slopes is not None or view.about.switch is not None or float(np.median(view.rows.counts)) < LONG_PANEL
+        tuning.slopes is not None or view.findings.switch is not None or float(np.median(view.rows.counts)) < LONG_PANEL
     )
 
 
@@ -70,9 +72,11 @@ def _slope_notes(estimate: MixtureEstimate, sample: Sample) -> Iterator[Note]:
     """For one slope."""
     found = estimate.diagnostics
     yield from remarks.disagreements(estimate, sample)
-    assumed = "a normal shape" if sample.is_heaped else "a smooth shape with one peak"
+    assumed = "a normal shape" if sample.findings.is_heaped else "a smooth shape with one peak"
     yield from remarks.shape_notes(found, assumed)
-    if (found["noise_test_p"] or 0) < remarks.TEST_LEVEL and not sample.has_atom:  # an atom has its own warning
+    if (
+        found["noise_test_p"] or 0
+    ) < remarks.TEST_LEVEL and not sample.findings.has_atom:  # an atom has its own warning
         corrected = estimate.tuning.noise_model != "constant"
         yield from remarks.noise_notes(found, corrected=corrected, remedy="Leave noise_model out to correct for it.")
     if found.get("has_far_slopes"):
@@ -114,7 +118,7 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
 
     def view(self, panel: Panel, tuning: Mixture) -> Levels | Rows:
         view = panel.levels
-        if view.about.random_controls:
+        if view.design.random_controls:
             raise CrcError(
                 "The mixture estimator takes no random controls. List them in x= for slopes of their own, which may "
                 'be correlated, or use the default, method="adaptive".'
@@ -126,7 +130,7 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
 
     def check(self, view: Levels | Rows, tuning: Mixture) -> None:
         check_count(view)
-        names = view.about.traits
+        names = view.design.traits.names
         if len(names) > MAX_TRAITS:
             raise CrcError(f"The traits make {len(names)} columns; the limit is {MAX_TRAITS}. Merge some categories.")
         if not names or not len(traits := view.units.traits[view.movers()]):
@@ -134,7 +138,7 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
         differences = traits - traits[0]
         if (place := first_collinear(differences.T @ differences, 0)) is not None:
             raise IdentificationError(
-                f"Among the units whose x moves, the trait {view.about.dummies.get(names[place], names[place])} is the "
+                f"Among the units whose x moves, the trait {view.design.traits.variable_of(names[place])} is the "
                 "same for all, or follows from the other traits. Leave it out."
             )
 
@@ -145,10 +149,10 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
         check = {"imputed_mean": (imputed.value, imputed.std_error(view.cluster))}
         return replace(fitted, estimate=replace(fitted.estimate, regression=fitted.estimate.regression | check))
 
-    def header(self, estimate: MixtureEstimate) -> list[str]:
+    def header(self, estimate: MixtureEstimate, sample: Sample) -> list[str]:
         found = estimate.diagnostics
         return [
-            *([] if cast(UnitScorer, estimate.unit_model).recipe else [f"Observations: {found['n_rows']:,}"]),
+            *([] if sample.design.formula else [f"Observations: {found['n_rows']:,}"]),
             remarks.resolution_line(
                 cast(float, each.diagnostics["resolution"]) for each in estimate.marginals or [estimate]
             ),
@@ -167,30 +171,36 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
             )
         if estimate.tuning.slopes == "lasting":
             yield _lasting_note(found["stable_slopes_p"])
-            if estimate.tuning.errors != "unstructured" and found["n_rows"] < FEW_ROWS * sample.n_units:
+            if estimate.tuning.errors != "unstructured" and found["n_rows"] < FEW_ROWS * sample.counts.n_units:
                 yield Note(
                     "With so few rows a unit, heavy-tailed errors make the density's variance and the units' intervals "
                     "too small. If the units share their waves, Panel.from_long and its default errors do better."
                 )
         else:
             yield from remarks.stability_notes(found["stable_slopes_p"], sample)
-        if sample.switch:
+        if sample.findings.switch:
             yield from _event_time_notes(estimate, sample)
-        if sample.is_heaped:
+        if sample.findings.is_heaped:
             yield Note(
                 f"Many units report the same {sample.y} in every wave, as with rounded answers. The fit therefore "
                 "takes slopes and errors as normal, which keeps the mean and the variance right."
             )
         marginals = estimate.marginals or [estimate]
         yield from remarks.by_slope(sample, (_slope_notes(each, sample) for each in marginals))
-        if sample.common_x and estimate.tuning.errors == "ar1" and found["n_rows"] < TELLING_ROWS * sample.n_units:
+        if (
+            sample.findings.common_x
+            and estimate.tuning.errors == "ar1"
+            and found["n_rows"] < TELLING_ROWS * sample.counts.n_units
+        ):
             yield Note(
-                f"Where {sample.common_x[0]} is the same for all units, so few rows cannot tell correlated errors from "
-                "differences in slopes, and the variance may be far too small.",
+                f"Where {sample.findings.common_x[0]} is the same for all units, so few rows cannot tell "
+                "correlated errors from differences in slopes, and the variance may be far too small.",
                 warns=True,
                 advice="Leave out errors=.",
             )
-        if not sample.common_x and sample.n_units >= remarks.FEW_UNITS:  # few units have their own warning
+        if (
+            not sample.findings.common_x and sample.counts.n_units >= remarks.FEW_UNITS
+        ):  # few units have their own warning
             yield from remarks.few_stayers_notes(found["effective_stayers"])
 
     def varied(self, given: Mixture, chosen: Mixture, multiples: Multiples) -> Mixture:
@@ -218,7 +228,13 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
     def is_lasting(self, chosen: Mixture) -> bool:
         return chosen.slopes == "lasting"
 
-    def unit_model_from_saved(self, content: Mapping[str, Any]) -> WaveModel | RowModel:
+    def view_to_split(self, panel: Panel, tuning: Mixture) -> Levels | Rows:
+        return cleaned(panel.levels, tuning)
+
+    def migrated(self, version: int, estimate: dict[str, Any], sample: dict[str, Any]) -> dict[str, Any]:
+        return MIGRATIONS[version](estimate, sample)
+
+    def unit_model_from_saved(self, content: Mapping[str, Any], design: Design) -> WaveModel | RowModel:
         model: WaveModel | RowModel
         match content:
             case {"kind": RowModel.kind}:
@@ -227,5 +243,5 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
                 model = rebuilt(WaveModel, content, "unit_model")
             case _:
                 raise FieldError("unit_model.kind", "is missing or unknown")
-        check_shapes(model.shapes(), "unit_model")
+        check_shapes(model.shapes(design), "unit_model")
         return model

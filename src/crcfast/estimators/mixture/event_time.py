@@ -35,12 +35,9 @@ def profile_columns(adoption: Adoption, knots: tuple[float, ...]) -> Floats:
 
 
 def _with_columns(view: Table, columns: Floats, fitted: Sample) -> Table:
-    about = replace(
-        view.about,
-        controls=view.about.controls + fitted.profile_names(),
-        switch=fitted.switch,
-        event_times=fitted.event_times,
-    )
+    named = replace(view.design.controls, names=view.design.controls.names + fitted.profile_names())
+    found = fitted.findings
+    about = view.about.with_design(controls=named).with_findings(switch=found.switch, event_times=found.event_times)
     controls = CodedColumns.side_by_side([view.controls, CodedColumns.of(columns)], len(columns))
     return replace(view, controls=controls, about=about)
 
@@ -52,27 +49,29 @@ def _own_means(rows: Segments, columns: Floats, is_treated: Mask) -> Floats:
 
 def with_profile(view: Table, fitted: Sample) -> Table:
     """The columns of a fit that has one, for any table."""
-    if fitted.switch is None:
+    if fitted.findings.switch is None:
         return view
     table = Rows.of(view)
-    adoption = Adoption.from_value(table, cast(Floats, table.time), *fitted.switch)
-    columns = profile_columns(adoption, fitted.event_times)
+    adoption = Adoption.from_value(table, cast(Floats, table.time), *fitted.findings.switch)
+    columns = profile_columns(adoption, fitted.findings.event_times)
     means = table.rows.repeated(_own_means(table.rows, columns, adoption.is_treated))
     return _with_columns(view, columns - adoption.is_treated[:, None] * means, fitted)
 
 
 def with_later_profile(new: Rows, place_of_unit: Indices, past: Rows, fitted: Sample) -> Rows:
     """Likewise for rows to predict. A unit that was not yet treated is centered as the average treated one is."""
-    if fitted.switch is None:
+    if fitted.findings.switch is None:
         return new
-    before = Adoption.from_value(past, cast(Floats, past.time), *fitted.switch)
-    means = _own_means(past.rows, profile_columns(before, fitted.event_times), before.is_treated)
+    before = Adoption.from_value(past, cast(Floats, past.time), *fitted.findings.switch)
+    means = _own_means(past.rows, profile_columns(before, fitted.findings.event_times), before.is_treated)
     was_treated = np.isfinite(before.start)
     usual = means[was_treated].sum(0) / max(was_treated.sum(), 1)
     means = np.vstack([np.where(was_treated[:, None], means, usual), usual])[place_of_unit]
     earlier_start = np.append(before.start, np.inf)[place_of_unit]
-    adoption = Adoption.from_value(new, cast(Floats, new.time), *fitted.switch, earlier_start)
-    columns = profile_columns(adoption, fitted.event_times) - adoption.is_treated[:, None] * new.rows.repeated(means)
+    adoption = Adoption.from_value(new, cast(Floats, new.time), *fitted.findings.switch, earlier_start)
+    columns = profile_columns(adoption, fitted.findings.event_times) - adoption.is_treated[:, None] * new.rows.repeated(
+        means
+    )
     return _with_columns(new, columns, fitted)
 
 
@@ -97,15 +96,17 @@ def with_event_times(view: Table) -> Table:
     if not is_imputed.any() or len(knots := _knots(adoption.since[is_imputed])) < 2:
         return view
     view = cast(Table, view.without(adoption.is_treated & ~is_imputed, REASON, least=2))
-    about = replace(view.about, switch=(adoption.untreated, adoption.step), event_times=knots, delayed_response_p=p)
+    about = view.about.with_findings(
+        switch=(adoption.untreated, adoption.step), event_times=knots, delayed_response_p=p
+    )
     return with_profile(replace(view, about=about), about)
 
 
 def imputed_mean(view: Levels | Rows) -> Term | None:
     """The mean of the units' mean effects without any profile, as a check on a fit that has one."""
-    if view.about.switch is None:
+    if view.findings.switch is None:
         return None
-    table = Rows.of(view.with_controls(np.isin(view.about.controls, view.about.profile_names(), invert=True)))
-    adoption = Adoption.from_value(table, cast(Floats, table.time), *view.about.switch)
+    table = Rows.of(view.with_controls(np.isin(view.design.controls.names, view.about.profile_names(), invert=True)))
+    adoption = Adoption.from_value(table, cast(Floats, table.time), *view.findings.switch)
     imputation = Imputation(table, adoption)
     return imputation.mean(by_unit=True)[0] if imputation.is_imputed.any() else None

@@ -28,6 +28,6 @@ WITH_ATOM = Outcome(is_linear=True, has_standard_errors=False)  # as zeros and o
 
 
 def outcome_of(sample: Sample) -> Outcome:
-    if sample.has_atom:
+    if sample.findings.has_atom:
         return WITH_ATOM
-    return HEAPED if sample.is_heaped else CONTINUOUS
+    return HEAPED if sample.findings.is_heaped else CONTINUOUS

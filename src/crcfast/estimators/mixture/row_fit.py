@@ -101,7 +101,7 @@ def _marginal(view: Rows, found: RowFindings, k: int, law: LawFit) -> MixtureEst
         tuning=law.tuning,
         diagnostics=report,
         changes=slope.changes,
-        regression=_identified(slope.moments.rows, view.about.x[k], view.about.unidentified) | found.controls,
+        regression=_identified(slope.moments.rows, view.about.x[k], view.findings.unidentified) | found.controls,
         freedom=slope.moments.freedom,
         noise=slope.noise.public_curve() if slope.noise else None,
     )
@@ -168,13 +168,11 @@ def fit_on_rows(view: Rows, method: Mixture, workers: Workers) -> RowFit:
     marginals = [_marginal(view, found, k, law) for k, law in enumerate(laws)]
     estimate = marginals[0] if found.correlations is None else _joint(view, found, marginals, found.correlations)
     model = RowModel(
-        recipe=view.recipe,
         step_one=LearnedRows.of(found.first, view),
         slopes=tuple(
             SlopeLaw(law.fitted(given_shape=True), law.panel.scale.origin, slope.moments.hidden_mean)
             for law, slope in zip(laws, found.slopes, strict=True)
         ),
-        reported=tuple(range(view.n_slopes)),
     )
     return RowFit(
         found.slopes,

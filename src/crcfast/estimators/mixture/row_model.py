@@ -1,17 +1,23 @@
 """All that a fit to a long table learned, and from it any unit's slopes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import ClassVar
 
-from ...data.formula.recipe import Recipe
-from ...data.views import View
+import numpy as np
+
+from ...data.design.design import Design
+from ...data.keys import Keys
+from ...data.rows import Rows
+from ...data.sample import Sample
+from ...data.views import Levels
 from ...helpers.records import ShapeCheck
 from .law.fitted import FittedLaw
+from .predict.scored import ScoredUnits, UnitModel
 from .rows.estimates import slope_estimates
 from .rows.scoring import LearnedRows
-from .scored import ScoredUnits
 from .unit_estimates import SlopeScale
 
 
@@ -23,39 +29,38 @@ class SlopeLaw:
 
 
 @dataclass(frozen=True, eq=False)
-class RowModel:
+class RowModel(UnitModel):
     """Its fields, and theirs in turn, are its saved form. docs/format.md lists them."""
 
     kind: ClassVar[str] = "rows"
-    recipe: Recipe | None  # None for a panel with waves
     step_one: LearnedRows
     slopes: tuple[SlopeLaw, ...]
-    reported: tuple[int, ...]  # the slopes that `unit_slopes` gives
 
-    def shapes(self) -> Iterator[ShapeCheck]:
+    def shapes(self, design: Design) -> Iterator[ShapeCheck]:
         """The kernels check nothing, so every size that they rely on is listed here."""
-        n_slopes = len(self.step_one.encoding.x)
-        yield "slopes", (len(self.slopes),), (n_slopes,)
-        yield "reported", (len(set(self.reported) - set(range(n_slopes))),), (0,)
-        for name, found, expected in self.step_one.shapes():
+        yield "slopes", (len(self.slopes),), (len(design.x),)
+        for name, found, expected in self.step_one.shapes(design):
             yield f"step_one.{name}", found, expected
         for k, slope in enumerate(self.slopes):
             for name, found, expected in slope.law.shapes(*self.step_one.law_counts(k)):
                 yield f"slopes[{k}].law.{name}", found, expected
 
-    def marginal(self, slope: int) -> "RowModel":
-        return replace(self, reported=(slope,))
-
     def scale(self, k: int) -> SlopeScale:
         return self.step_one.scales.of_slope(k)._replace(origin=self.slopes[k].origin)
 
-    def scored(self, given: View, *, with_later_waves: bool = False) -> ScoredUnits:
-        rows = self.step_one.score(given, with_later_waves)
+    def seen_waves(self, design: Design) -> tuple[str, ...]:
+        if not design.waves or not design.period_effects:
+            return design.waves
+        places = self.step_one.factors[0].places(Keys(np.arange(len(design.waves)), design.waves))
+        return tuple(compress(design.waves, places >= 0))
+
+    def units(self, fitted: Sample, view: Levels | Rows) -> ScoredUnits:
+        rows = self.step_one.score(Rows.of(view), fitted)
         posteriors = [
             slope.law.posteriors(
-                slope.law.evidence(slope_estimates(rows.units, k)), self.scale(k), rows.places, given.n_units
+                slope.law.evidence(slope_estimates(rows.units, k)), self.scale(k), rows.places, view.n_units
             )
             for k, slope in enumerate(self.slopes)
         ]
         hidden = [slope.hidden_mean for slope in self.slopes]
-        return ScoredUnits(posteriors, self.reported, hidden, rows.counts, partial(self.step_one.history, rows))
+        return ScoredUnits(posteriors, hidden, view.rows.counts, partial(self.step_one.history, rows))

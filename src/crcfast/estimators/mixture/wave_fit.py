@@ -15,7 +15,6 @@ from .law.fit import LawFit, fit_law
 from .tuning import Mixture
 from .wave_model import WaveModel
 from .waves import checks
-from .waves.encoding import Encoding
 from .waves.estimates import ReducedPanel
 from .waves.findings import find
 from .waves.scales import anonymous_unit
@@ -52,9 +51,8 @@ def fit_on_waves(view: Levels, method: Mixture) -> WaveFit:
     pilot = found.pilot
     units = found.reduced.reduction.units
     law = fit_law(found.estimated, pilot.tuning)
-    model = WaveModel(
-        Encoding.learn(view), pilot.scales, pilot.step_one, found.reduced.features, law.fitted(given_shape=False)
-    )
+    fitted_waves = tuple(map(bool, np.bincount(view.wave, minlength=len(view.design.waves))))
+    model = WaveModel(fitted_waves, pilot.scales, pilot.step_one, found.reduced.features, law.fitted(given_shape=False))
 
     noise = checks.noise_by_size(pilot)
     resolution = law.resolution()

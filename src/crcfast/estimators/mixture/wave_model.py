@@ -7,27 +7,30 @@ later waves.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import takewhile
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
 
-from ...data.rows import PERIOD, Rows
-from ...data.views import Levels, View
-from ...data.waves import later_waves
+from ...data.design.design import PERIOD, Design
+from ...data.reading.by_columns import unseen_waves
+from ...data.reading.matching import in_columns
+from ...data.rows import Rows
+from ...data.sample import Sample
+from ...data.views import Levels
 from ...helpers.arrays import Floats, Indices, Mask
+from ...helpers.errors import DataError
+from ...helpers.notes import announce
 from ...helpers.options import MAX_WAVES, MIN_UNITS
 from ...helpers.records import ShapeCheck
 from ...helpers.stretches import by_chunks
 from ...kernels.reduction import patterns_of
 from ..subsample import thinned
-from .covariates import in_fitted_columns
-from .history import Absorbed, History
 from .law.fitted import FittedLaw
 from .law.posteriors import Evidence
-from .scored import ScoredUnits
+from .predict.history import Absorbed, History
+from .predict.scored import ScoredUnits, UnitModel
 from .waves.arranged import arrange
-from .waves.encoding import Encoding
 from .waves.estimates import FeatureMap
 from .waves.forecast import WaveErrors
 from .waves.later import extended, with_later_effects
@@ -36,24 +39,25 @@ from .waves.scales import Scales
 
 
 @dataclass(frozen=True, eq=False)
-class WaveModel:
+class WaveModel(UnitModel):
     """Its fields, and theirs in turn, are its saved form. docs/format.md lists them."""
 
     kind: ClassVar[str] = "waves"
-    encoding: Encoding
+    fitted_waves: tuple[bool, ...]  # whether any fitted unit was observed in each
     scales: Scales
     step_one: StepOne
     features: FeatureMap
     law: FittedLaw
 
-    def shapes(self) -> Iterator[ShapeCheck]:
+    def shapes(self, design: Design) -> Iterator[ShapeCheck]:
         """The kernels check nothing, so every size that they rely on is listed here."""
-        waves = len(self.encoding.waves)
-        n_controls = sum(each.n_columns for each in self.encoding.controls)
-        n_traits = sum(each.n_columns for each in self.encoding.traits)
+        waves = len(design.waves)
+        n_controls = len(design.controls.names)
+        n_traits = len(design.traits.names)
         moves = self.features.moves
         slopes = self.features.slopes
-        yield "encoding.fitted_waves", (len(self.encoding.fitted_waves),), (waves,)
+        yield "fitted_waves", (len(self.fitted_waves),), (waves,)
+        yield "slopes", (1,), (len(design.x),)
         for name, found, expected in moves.lengths(waves, n_traits):
             yield f"features.moves.{name}", (found,), (expected,)
         for name, found, expected in slopes.lengths(waves):
@@ -82,42 +86,32 @@ class WaveModel:
             law=self.law.in_unit(ratio),
         )
 
-    @property
-    def recipe(self) -> None:
-        return None
-
-    def marginal(self, slope: int) -> "WaveModel":
-        return self
+    def seen_waves(self, design: Design) -> tuple[str, ...]:
+        return tuple(compress(design.waves, self.fitted_waves))
 
     def _reduction(self, view: Levels, units: Indices, *, split: bool) -> Reduction:
         arranged = self.scales.apply(arrange(view, units))
         return Reduction(arranged, self.features.moves.apply(arranged), has_pure_noise=False, split=split)
 
-    def _with_later_waves(self, given: Levels) -> "WaveModel":
+    def _with_later_waves(self, view: Levels) -> Levels:
         """As far as enough units show their period effects."""
-        encoding = self.encoding
-        counts = dict(zip(given.about.waves, given.observed.sum(0), strict=True))
-        later = later_waves(encoding.waves, given.about.waves)[: MAX_WAVES - len(encoding.waves)]
-        later = tuple(takewhile(lambda wave: counts[wave] >= MIN_UNITS, later))
-        if not later:
-            return self
-        encoding = replace(
-            encoding, waves=encoding.waves + later, fitted_waves=encoding.fitted_waves + (True,) * len(later)
-        )
-        return replace(self, encoding=encoding, step_one=extended(self.step_one, len(later)))
+        n_fitted = len(self.fitted_waves)
+        is_shown = view.observed[:, n_fitted:MAX_WAVES].sum(0) >= MIN_UNITS
+        count = n_fitted + int(np.logical_and.accumulate(is_shown).sum())
+        if not (others := view.design.waves[count:]):
+            return view
+        announce([unseen_waves(others)])
+        return view.in_waves(np.arange(count), view.about.with_design(waves=view.design.waves[:count]))
 
-    def scored(self, given: View, *, with_later_waves: bool = False) -> ScoredUnits:
-        levels = given.in_levels()
-        model = self._with_later_waves(levels) if with_later_waves else self
-        return model.in_own_waves(levels, n_later=len(model.encoding.waves) - len(self.encoding.waves))
-
-    def in_own_waves(self, given: Levels, n_later: int) -> ScoredUnits:
-        """The period effects of so many at the end are still to be found."""
-        view, is_known = self.encoding.apply(given)
-        step_one = self.step_one
+    def units(self, fitted: Sample, view: Levels | Rows) -> ScoredUnits:
+        view, is_known = in_columns(fitted.design, self._with_later_waves(view.in_levels()))
         units = np.flatnonzero(is_known & (view.rows.counts >= 2))
+        if not len(units):
+            raise DataError("No unit of this panel has two observations in the fit's waves, and all its traits.")
+        n_later = len(view.design.waves) - len(self.fitted_waves)
+        step_one = extended(self.step_one, n_later) if n_later else self.step_one
         units = units[np.argsort(patterns_of(view.observed)[units], kind="stable")]
-        if n_later and given.about.period_effects:
+        if n_later and view.design.period_effects:
             step_one = with_later_effects(self._reduction(view, thinned(units), split=False), step_one, n_later)
 
         def chunk(part: slice) -> list[Floats]:
@@ -130,11 +124,11 @@ class WaveModel:
         values_each = len(self.law.coefficients.mean) + len(step_one.common)
         level, pure_noise, *evidence = by_chunks(chunk, len(units), values_each)
         posteriors = self.law.posteriors(Evidence(*evidence), self.scales.of_slope, units, view.n_units)
-        history = partial(self._history, step_one.common, view, is_known, units, level, pure_noise)
-        return ScoredUnits([posteriors], (0,), [0.0], view.rows.counts, history)
+        history = partial(self._history, step_one, view, is_known, units, level, pure_noise)
+        return ScoredUnits([posteriors], [0.0], view.rows.counts, history)
 
     def _history(
-        self, common: Floats, view: Levels, is_known: Mask, scored: Indices, level: Floats, pure_noise: Floats
+        self, step_one: StepOne, view: Levels, is_known: Mask, scored: Indices, level: Floats, pure_noise: Floats
     ) -> History:
         """A unit with one row has the median level of noise."""
         y_unit = self.scales.y_unit
@@ -142,23 +136,21 @@ class WaveModel:
         rows = Rows.of(view.subset(places))
         levels = np.full(view.n_units, np.median(level))
         levels[scored] = level
-        waves = self.encoding.waves
-        effects, coefficients = np.split(y_unit * common, [len(waves)])
-        exact = np.where(self.encoding.fitted_waves, np.inf, 0)
+        waves = view.design.waves
+        effects, coefficients = np.split(y_unit * step_one.common, [len(waves)])
+        exact = np.where(self.fitted_waves + (True,) * (len(waves) - len(self.fitted_waves)), np.inf, 0)
         transitory = self.step_one.passing * levels[places] + self.law.transitory_variance()
         return History(
             view=rows,
             places=places,
             coefficients=coefficients,
-            factors=tuple(Absorbed.of(PERIOD, factor, effects, exact) for factor in rows.factors),
+            factors=tuple(Absorbed.of(PERIOD.name, factor, effects, exact) for factor in rows.factors),
             mean_traits=self.features.moves.traits.mean,
             errors=WaveErrors(
                 view=rows,
-                covariance=y_unit**2 * self.step_one.covariance,
+                covariance=y_unit**2 * step_one.covariance,
                 level=levels[places],
                 transitory=self.scales.of_slope.unit**2 * transitory,
                 pure_noise=thinned(pure_noise[~np.isnan(pure_noise)]),
             ),
-            encoded=partial(in_fitted_columns, controls=self.encoding.controls, traits=self.encoding.traits),
-            waves=waves,
         )

@@ -64,7 +64,7 @@ def _check_collinearity(columns: Floats, weight: Floats, names: tuple[str, ...])
 
 def _in_typical_moves(block: Block, weight: Floats, n: float, shrinkage: float) -> Model:
     names, p, q = (
-        (*block.about.x, *block.about.controls, *block.about.random_controls),
+        (*block.about.x, *block.design.controls.names, *block.design.random_controls),
         block.n_slopes,
         block.random_controls.shape[2],
     )
@@ -91,7 +91,7 @@ def _in_typical_moves(block: Block, weight: Floats, n: float, shrinkage: float) 
         y=_units_last(block.y),
         columns=columns,
         weighting=Weighting.of(columns, p, np.eye(p + q)),
-        robust=not block.about.has_atom,
+        robust=not block.findings.has_atom,
         trust=np.ones(block.n_units),
         removed=np.zeros(len(columns)),
         unit=1 / sizes,

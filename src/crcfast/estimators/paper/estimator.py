@@ -16,10 +16,11 @@ from ...helpers.errors import CrcError
 from ...helpers.notes import Note
 from ...helpers.workers import Workers
 from ..checks.regressors import check_variation
+from ..checks.wording import block_notes
 from ..estimate import Draws, Estimate
 from ..moments.noise import common_slope
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
-from ..remarks import block_notes, noise_lines, noise_notes, stability_notes
+from ..remarks import noise_lines, noise_notes, stability_notes
 from ..stayers import stayer_lines, stayer_notes
 from .fit import PaperDiagnostics, fit_paper
 from .tuning import CrossValidation, Paper
@@ -59,7 +60,7 @@ class PaperEstimator(Estimator[Block, Paper, PaperDiagnostics]):
     def fit(self, view: Block, tuning: Paper, seed: int, workers: Workers) -> Fit:
         return fit_paper(view, tuning, seed, workers)
 
-    def header(self, estimate: PaperEstimate) -> list[str]:
+    def header(self, estimate: PaperEstimate, sample: Sample) -> list[str]:
         found = estimate.diagnostics
         lines = stayer_lines(found)
         if "support_range" in found:

@@ -138,7 +138,10 @@ def test_the_saved_model_scores_as_the_fitted_one(waves, ratio, monkeypatch):
     if ratio:
         monkeypatch.setattr("crcfast.estimators.mixture.wave_fit.anonymous_unit", lambda _: ratio)
     fitted = ESTIMATORS["mixture"].fit(view, crcfast.Mixture(), 0, Workers())
-    exact, saved = (model.scored(panel.given).table(0.9).values for model in (fitted.model, fitted.estimate.unit_model))
+    exact, saved = (
+        model.scored(panel.levels.about, panel).table(0.9).values
+        for model in (fitted.model, fitted.estimate.unit_model)
+    )
     assert np.quantile(np.abs(saved - exact)[:, :4] / exact[:, 1:2], 0.95) < 0.01
     assert_close(saved[:, 5], exact[:, 5])
 
@@ -151,5 +154,8 @@ def test_the_saved_model_keeps_the_weight_of_transitory_slopes(monkeypatch):
     monkeypatch.setattr("crcfast.estimators.mixture.wave_fit.anonymous_unit", lambda _: 0.5)
     fitted = ESTIMATORS["mixture"].fit(panel.levels, crcfast.Mixture(), 0, Workers())
     assert fitted.model.step_one.passing > 0
-    exact, saved = (model.scored(panel.given).table(0.9).values for model in (fitted.model, fitted.estimate.unit_model))
+    exact, saved = (
+        model.scored(panel.levels.about, panel).table(0.9).values
+        for model in (fitted.model, fitted.estimate.unit_model)
+    )
     assert_close(saved[:, 5], exact[:, 5])

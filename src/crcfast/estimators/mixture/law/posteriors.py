@@ -13,7 +13,7 @@ import numpy as np
 from ....helpers.arrays import Floats, Indices
 from ....kernels.likelihood import Equations, Law, posteriors
 from ....kernels.posterior_normals import posterior_normals
-from ...estimate import UNIT_COLUMNS
+from ...unit_protocol import UNIT_COLUMNS, SharedErrors
 from ..unit_estimates import SlopeScale
 
 DRAWN_UNITS = 1024  # at a time
@@ -40,13 +40,6 @@ class Evidence(NamedTuple):
         features = np.column_stack([np.ones(len(self.x)), self.location, self.spread_index])
         unused = np.zeros(len(self.x))
         return Equations(features, self.x, self.y, unused, unused, self.level_error, unused, self.halves)
-
-
-class SharedErrors(NamedTuple):
-    """Standard errors of the fitted distribution."""
-
-    mean: float  # in the user's units
-    log_variance: float
 
 
 @dataclass(frozen=True, eq=False)

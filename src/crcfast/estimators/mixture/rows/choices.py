@@ -34,7 +34,7 @@ def errors_of(view: Rows, wanted: str | None) -> str:
     if wanted == "ar1" and view.time is None:
         raise IdentificationError('errors="ar1" needs the order of the rows. Name their time with time= (--time).')
     # Along a common x, correlated errors look like slopes, and few rows cannot tell the two apart.
-    is_confounded = bool(view.about.common_x) and view.counts.mean() < TELLING_ROWS
+    is_confounded = bool(view.findings.common_x) and view.counts.mean() < TELLING_ROWS
     return wanted or ("independent" if view.time is None or is_confounded else "ar1")
 
 

@@ -10,12 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ....data.findings import Findings
 from ....helpers.arrays import Floats, Indices
 from ....helpers.stretches import by_chunks
 from ....kernels.filter import combined, filtered_states, innovations, unit_grams
 from ....kernels.sweep import sweep
 from ...subsample import thinned
-from ..history import Forecast, TargetRows
+from ..predict.history import Forecast, TargetRows
 from .reduction import UnitGrams
 from .tables import RowScales, without_shifts
 from .variances import less_effects, posterior_effects
@@ -30,7 +31,7 @@ class RowErrors:
     rest: Floats  # y less the common terms, before it was stretched
     scales: RowScales
     time: Floats | None
-    noise_at: tuple[tuple[float, ...], tuple[float, ...]]  # as `Sample.noise_times` and `noise_ratios`
+    findings: Findings  # which have the waves' noise
 
     def _last_rows(self, targets: TargetRows) -> tuple[Indices, Floats]:
         """Each target's last earlier row, and the gap to it; infinite if it has none.
@@ -88,8 +89,8 @@ class RowErrors:
             loads = x - state @ columns.slopes.T - np.einsum("na,nak->nk", z, taken_from_slopes[unit])
 
             new = self._new_error(x, x - x_then, usual_move[unit], gap[part])
-            if self.noise_at[0] and targets.time is not None:
-                new *= np.interp(targets.time[part], *self.noise_at)
+            if targets.time is not None and (ratios := self.findings.noise_at(targets.time[part])) is not None:
+                new *= ratios
             of_state = decay[:, 0] ** 2 * states.variances[slot[part]]
             variance = units.level[unit] * (new + of_state + np.einsum("na,nab,nb->n", z, own.covariance[unit], z))
             variance += (x - decay * x_then) ** 2 @ (variances.by_half + shifts**2 / 4)

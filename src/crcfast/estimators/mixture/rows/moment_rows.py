@@ -99,9 +99,11 @@ class RowMoments:
         self.bearings.clear()
         mean = exact.mean().plus(shift)
         rows = maker.moments(mean, within.plus(rough.covariance(rough, self._coefficient_covariance[k, :, k])), scale)
-        terms = exact.projection(self.view.units.traits) if about.traits else []
-        projection = maker.projection(about.traits, [term.plus(shift) for term in terms[:1]] + terms[1:], scale)
-        hidden_mean = rows["moment_mean"][0] if about.x[k] in about.unidentified else 0.0
+        terms = exact.projection(self.view.units.traits) if about.design.traits.names else []
+        projection = maker.projection(
+            about.design.traits.names, [term.plus(shift) for term in terms[:1]] + terms[1:], scale
+        )
+        hidden_mean = rows["moment_mean"][0] if about.x[k] in about.findings.unidentified else 0.0
         through_common = mean.influence - rough.mean().influence
         return SlopeRows(
             rows=rows | projection,
@@ -115,7 +117,7 @@ class RowMoments:
 
     def controls(self) -> tuple[Regression, Leverages]:
         """With each unit's leverage on them."""
-        names = self.view.about.controls
+        names = self.view.design.controls.names
         response = self.first.units.shared.response
         terms = []
         self.bearings.clear()

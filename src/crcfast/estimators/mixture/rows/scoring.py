@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....data.design.design import Design
+from ....data.reading.matching import in_columns
 from ....data.rows import Rows
-from ....data.views import View
+from ....data.sample import Sample
 from ....helpers.arrays import Floats, Indices
+from ....helpers.errors import DataError
 from ....helpers.options import MAX_SLOPES
 from ....helpers.records import ShapeCheck
 from ...absorbing.design import CommonDesign, kept_shares
-from ..history import Absorbed, History
+from ..predict.history import Absorbed, History
 from ..transforms import BUMPS
-from .encoding import RowEncoding
 from .features import Description
 from .forecast import RowErrors
 from .reduction import Shared, UnitGrams, reduced
@@ -33,16 +35,13 @@ class ScoredRows(NamedTuple):
     units: UnitGrams
     view: Rows  # those units, with the fit's columns
     places: Indices  # of them among all that were given
-    counts: Indices  # of all units' rows
     delta: Floats  # the controls' coefficients, and the effects of the table's own levels
     level_weights: list[Floats]
     rest: Floats  # y less those
-    waves: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class LearnedRows:
-    encoding: RowEncoding
     is_serial: bool  # whether the errors go by the time
     scales: RowScales
     shared: Shared
@@ -53,13 +52,13 @@ class LearnedRows:
     def of(cls, first: RowStepOne, view: Rows) -> "LearnedRows":
         delta = first.coefficients.delta
         effects = first.regression.design.by_factor(delta)
-        factors = tuple(map(Absorbed.of, view.about.absorbed, view.factors, effects, first.level_weights))
+        factors = tuple(map(Absorbed.of, view.design.factor_names, view.factors, effects, first.level_weights))
         is_serial = first.units.table.gap is not None
         coefficients = delta[: view.controls.width]
-        return cls(RowEncoding.learn(view), is_serial, first.scales, first.units.shared, coefficients, factors)
+        return cls(is_serial, first.scales, first.units.shared, coefficients, factors)
 
     def _one_unit(self) -> Description:
-        by_slope = np.zeros((len(self.encoding.x), 1))
+        by_slope = np.zeros((len(self.scales.x_unit), 1))
         traits = np.zeros((len(self.shared.features.trait_ranks), 1))
         return Description(by_slope, by_slope, by_slope, np.zeros((1, 1)), traits, by_slope == 0)
 
@@ -68,17 +67,18 @@ class LearnedRows:
         features = self.shared.features.for_law(k, self._one_unit(), np.zeros(1))
         return features.values.shape[1], features.n_spread
 
-    def shapes(self) -> Iterator[ShapeCheck]:
+    def shapes(self, design: Design) -> Iterator[ShapeCheck]:
         """Each comes before any that depends on it."""
-        slopes = (len(self.encoding.x),)
-        traits = (sum(each.n_columns for each in self.encoding.traits),)
+        slopes = (len(design.x),)
+        traits = (len(design.traits.names),)
         variances = self.shared.variances
         features = self.shared.features
-        yield "encoding.x", slopes, (int(np.clip(*slopes, 1, MAX_SLOPES)),)
+        yield "slopes", slopes, (int(np.clip(*slopes, 1, MAX_SLOPES)),)
         yield "scales.removed", self.scales.removed.shape, slopes
         yield "scales.shifts", self.scales.shifts.shape, slopes
         yield "scales.x_unit", self.scales.x_unit.shape, slopes
-        yield "coefficients", self.coefficients.shape, (sum(each.n_columns for each in self.encoding.controls),)
+        yield "coefficients", self.coefficients.shape, (len(design.controls.names),)
+        yield "factors", (len(self.factors),), (len(design.factors),)
         for place, factor in enumerate(self.factors):
             yield f"factors[{place}].effects", factor.effects.shape, (len(factor.levels),)
             yield f"factors[{place}].weights", factor.weights.shape, (len(factor.levels),)
@@ -101,10 +101,17 @@ class LearnedRows:
         )
         yield "shared.means", self.shared.means.shape, slopes + features.for_means(unit, np.zeros(1))[0].shape
 
-    def score(self, given: View, with_later_waves: bool) -> ScoredRows:
-        view, places, counts, waves = self.encoding.apply(given, self.factors, with_later_waves)
+    def score(self, given: Rows, fitted: Sample) -> ScoredRows:
+        places = np.flatnonzero(given.counts)
+        view, is_known = in_columns(fitted.design, given.subset(places))
+        if not is_known.any():
+            raise DataError("No unit of this table has complete rows, and all the fit's traits in known categories.")
+        view = view.subset(np.flatnonzero(is_known))
+        view = view.with_findings(noise_times=fitted.findings.noise_times, noise_ratios=fitted.findings.noise_ratios)
         rows = self.scales.apply(CenteredRows.of(view, self.is_serial))
-        description = self.shared.features.scored(Description.of(rows, view.units.traits, self.encoding.has_time))
+        description = self.shared.features.scored(
+            Description.of(rows, view.units.traits, has_time=view.time is not None)
+        )
         design = CommonDesign.of(view)
         known = [saved.places(factor) for saved, factor in zip(self.factors, view.factors, strict=True)]
         effects = [np.append(saved.effects, 0)[place] for saved, place in zip(self.factors, known, strict=True)]
@@ -127,22 +134,18 @@ class LearnedRows:
 
         rest = design.left_of(rows.y, delta)
         units = reduced(self.shared, description, rows.table, rest, kept_at)
-        return ScoredRows(units, view, places, counts, delta, weights, rest, waves)
+        return ScoredRows(units, view, places[is_known], delta, weights, rest)
 
     def history(self, scored: ScoredRows) -> History:
         view = scored.view
-        encoding = self.encoding
         y_unit = self.scales.y_unit
         effects = CommonDesign.of(view).by_factor(scored.delta)
-        own = map(Absorbed.of, view.about.absorbed, view.factors, effects, scored.level_weights)
-        noise_at = encoding.noise_times, encoding.noise_ratios
+        own = map(Absorbed.of, view.design.factor_names, view.factors, effects, scored.level_weights)
         return History(
             view=view,
             places=scored.places,
             coefficients=y_unit * self.coefficients,
             factors=tuple(saved.joined(new).in_unit(y_unit) for saved, new in zip(self.factors, own, strict=True)),
             mean_traits=self.shared.features.traits.mean,
-            errors=RowErrors(scored.units, scored.rest, self.scales, view.time, noise_at),
-            encoded=encoding.new_rows,
-            waves=scored.waves,
+            errors=RowErrors(scored.units, scored.rest, self.scales, view.time, view.findings),
         )

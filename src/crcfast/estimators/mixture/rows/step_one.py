@@ -148,8 +148,8 @@ class _Part:
         about = self.view.about
         absorbed_traits = tuple(
             (k, j)
-            for (k, name), (j, trait) in product(enumerate(about.x), enumerate(about.traits))
-            if f"{name}:{trait}" in about.unidentified
+            for (k, name), (j, trait) in product(enumerate(about.x), enumerate(about.design.traits.names))
+            if f"{name}:{trait}" in about.findings.unidentified
         )
         anchored = [column for column in anchored_columns(self.view) if column.any()]
         return {"anchored": anchored, "absorbed_traits": absorbed_traits, "periods": period_levels(self.view)}

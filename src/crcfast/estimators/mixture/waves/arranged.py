@@ -111,9 +111,9 @@ def sorted_units(view: Levels) -> Indices:
 
 def _anchors(view: Levels) -> Floats:
     """Σ share (x - the unit's mean) in each wave is the period effects' direction that a common x has too."""
-    waves = len(view.about.waves)
+    waves = len(view.design.waves)
     n_common = waves + view.controls.width
-    if not view.about.period_effects:
+    if not view.design.period_effects:
         return np.eye(waves, n_common)
     sums = [sums_by(view.wave, view.rows.times(each, view.shares()), n_common) for each in anchored_columns(view)]
     return np.reshape([each / np.linalg.norm(each) for each in sums], (-1, n_common))
@@ -121,7 +121,7 @@ def _anchors(view: Levels) -> Floats:
 
 def arrange(view: Levels, order: Indices) -> Arranged:
     """These of the view's units, in this order."""
-    waves = len(view.about.waves)
+    waves = len(view.design.waves)
     rows = Segments(view.rows.counts[order])
     movers = view.moves()[order, 0]
     y, x = np.empty((2, rows.counts.sum()))

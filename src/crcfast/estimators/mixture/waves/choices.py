@@ -55,4 +55,4 @@ def check_collinearity(units: Arranged, weight: Floats, about: Sample) -> None:
     gram[common, common] += share.sum() * units.anchors.T @ units.anchors
     *_, x_is_free = independent_columns(gram)
     if not x_is_free:
-        raise collinearity([*about.controls, *about.x], len(about.controls))
+        raise collinearity([*about.design.controls.names, *about.x], len(about.design.controls.names))

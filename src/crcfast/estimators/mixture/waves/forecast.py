@@ -11,7 +11,7 @@ import numpy as np
 from ....data.rows import Rows
 from ....helpers.arrays import Floats, Indices
 from ....helpers.segments import Segments
-from ..history import Forecast, TargetRows
+from ..predict.history import Forecast, TargetRows
 from .later import continued
 
 

@@ -58,6 +58,8 @@ def moment_rows(regression: MeanRegression, within: Term, about: Sample) -> tupl
     explained = model.covariance(model, regression.inverse[regression.n_common :, regression.n_common :])
     maker = RowMaker(units.cluster, error_inflation(float(first.weight @ units.moves), regression.features.shape[1]))
     rows = maker.moments(mean, within.plus(explained), scale)
-    rows |= maker.controls(about.controls, regression.controls(), first.scales.y_unit)
-    rows |= maker.projection(about.traits, model.projection(units.traits) if about.traits else [], scale)
+    rows |= maker.controls(about.design.controls.names, regression.controls(), first.scales.y_unit)
+    rows |= maker.projection(
+        about.design.traits.names, model.projection(units.traits) if about.design.traits.names else [], scale
+    )
     return rows, degrees_of_freedom(mean.influence, units.cluster)

@@ -140,7 +140,7 @@ def fit_step_one(view: Levels, method: Mixture) -> StepOneFit:
     given, given_pilot = units, pilot_units
     units = scales.apply(given)
     pilot_units = units if pilot is None else scales.apply(given_pilot)
-    if view.about.controls:
+    if view.design.controls.names:
         check_collinearity(units, weight, view.about)
 
     feature_map = MoveFeatureMap.learn(pilot_units, pilot_weight, traits, tuning.noise_model != "constant")

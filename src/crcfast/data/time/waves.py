@@ -5,13 +5,15 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..helpers import options
-from ..helpers.arrays import Indices
-from ..helpers.errors import DataError
-from ..helpers.labels import folded, show
+from ...helpers import options
+from ...helpers.arrays import Indices
+from ...helpers.errors import DataError
+from ...helpers.labels import folded, show
+from ...helpers.notes import Note, caution
+from ..keys import Keys, listed
+from .calendar import has_dates, ways_to_read
 from .dates import MONTHS_IN, months_of, named_period, period_name
-from .keys import Keys, listed
-from .times import sort_keys
+from .order import sort_keys
 
 WAVES_SHOWN = 70
 SPARSE = 0.75  # the share of (unit, wave) cells with a row, below which dates may be scattering the waves
@@ -40,19 +42,21 @@ def positions(waves: Sequence[Hashable], labels: list[str]) -> list[int]:
     return chosen
 
 
-def in_periods(time: Keys, unit: str) -> Keys:
-    """Dates grouped into years, quarters or months."""
+def in_periods(time: Keys, unit: str, formats: tuple[str, ...] = ()) -> Keys:
+    """Dates grouped into years, quarters or months. Text has these formats, if it can."""
     months = MONTHS_IN[options.one_of("time_unit", unit, MONTHS_IN)]
-    candidates = [each // months for each in months_of(time.labels)]
+    as_in_fit = formats and not has_dates(time) and ways_to_read(time).get(formats)
+    candidates = [each // months for each in months_of(as_in_fit or time.labels)]
     if not candidates or any((each != candidates[0]).any() for each in candidates):
         why = "are ambiguous: the day or the month could come first" if candidates else "are not dates"
         examples = ", ".join(show(label) for label in time.labels[:3])
         raise DataError(f"time_unit= needs dates, but times such as {examples} {why}. Write them like 2001-03-31.")
     periods, codes = np.unique(candidates[0], return_inverse=True)
-    return Keys(codes[time.codes], [period_name(int(period), unit) for period in periods], ordered=True)
+    names = [period_name(int(period), unit) for period in periods]
+    return Keys(codes[time.codes], names, declared=names)
 
 
-def time_unit_hint(time: Keys, unit: Indices) -> str | None:
+def time_unit_hint(time: Keys, unit: Indices) -> Note | None:
     """Where most units lack most dates, but nearly all have one date in each year, quarter or month."""
     n_units = int(unit.max()) + 1
     if len(unit) >= SPARSE * n_units * len(time.labels):
@@ -63,9 +67,9 @@ def time_unit_hint(time: Keys, unit: Indices) -> str | None:
             if 1 < len(periods) <= SPARSE * len(time.labels):
                 repeats = len(unit) - len(np.unique(unit * len(periods) + codes[time.codes]))
                 if repeats <= TOLERATED_REPEATS * len(unit):
-                    return (
-                        f"The {len(time.labels):,} different dates each count as a wave, and few units share them. "
-                        f"To group them into {len(periods)} waves, give time_unit={name!r} (--time-unit {name})."
+                    return caution(
+                        f"The {len(time.labels):,} different dates each count as a wave, and few units share them.",
+                        f"To group them into {len(periods)} waves, give time_unit={name!r} (--time-unit {name}).",
                     )
     return None
 
@@ -92,9 +96,3 @@ def order_waves(
         raise DataError("The time column gives 1 wave, but crcfast takes 2 or more. Check that it names the wave.")
     place = {key: wave for wave, key in enumerate(sorted(label_of))}
     return np.array([place.get(key, -1) for key in keys])[time.codes], [label_of[key] for key in place]
-
-
-def later_waves(fitted: tuple[str, ...], given: tuple[str, ...]) -> tuple[str, ...]:
-    """Those of a panel's waves that follow all that it shares with a fit."""
-    shared = [place for place, wave in enumerate(given) if wave in fitted]
-    return given[shared[-1] + 1 :] if shared else ()

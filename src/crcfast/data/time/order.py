@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..helpers.labels import as_number, show
+from ...helpers.labels import as_number, show
+from ..keys import Keys
 from .dates import readings
-from .keys import Keys
 
 SortKeys = list[Any] | None  # one for each label, or None where the order is in doubt
 CENTURY = 100
@@ -57,9 +57,14 @@ def _date_order(candidates: list[list[datetime]]) -> SortKeys:
     return candidates[0] if len(orders) == 1 else None
 
 
+def words_of(text: str) -> str:
+    """What stays of a label such as "Wave 10" when its numbers change."""
+    return re.sub(r"[\W_]+", "", re.sub(r"\d+", "0", text.casefold()))
+
+
 def _counted_order(texts: list[str]) -> SortKeys:
     """For the same words around numbers: "wave 10", "FY01", "Q3 2001", "2001/02"."""
-    if len({re.sub(r"[\W_]+", "", re.sub(r"\d+", "0", text.casefold())) for text in texts}) > 1:
+    if len(set(map(words_of, texts))) > 1:
         return None
     digits = [re.findall(r"\d+", text) for text in texts]
     if not digits[0] or len({len(each) for each in digits}) > 1:
@@ -79,7 +84,7 @@ def _counted_order(texts: list[str]) -> SortKeys:
 
 def sort_keys(time: Keys) -> SortKeys:
     labels = list(time.labels)
-    if time.ordered:
+    if time.declared:
         return list(range(len(labels)))
     if not any(isinstance(label, str | Real) for label in labels):
         return labels
@@ -90,16 +95,18 @@ def sort_keys(time: Keys) -> SortKeys:
     return _date_order(candidates) if (candidates := readings(texts)) else _counted_order(texts)
 
 
+def is_year(part: Keys) -> bool:
+    return all(re.fullmatch(r"[12]\d{3}", show(label)) for label in part.labels)
+
+
+def named_months(part: Keys) -> list[int] | None:
+    """From 1, if the labels are months' names or numbers."""
+    dates = readings([f"{show(label)} 2000" for label in part.labels]) if isinstance(part.labels, list) else []
+    return [each.month for each in dates[0]] if dates else None
+
+
 def joint_time(parts: Sequence[Keys]) -> Keys:
     """From several columns, the coarsest first. A column of years goes first wherever it is listed."""
-
-    def is_year(part: Keys) -> bool:
-        return all(re.fullmatch(r"[12]\d{3}", show(label)) for label in part.labels)
-
-    def order(part: Keys) -> SortKeys:
-        months = readings([f"{show(label)} 2000" for label in part.labels]) if isinstance(part.labels, list) else []
-        return sort_keys(part) or (months[0] if months else None)
-
     parts = sorted(parts, key=lambda part: not is_year(part))
     codes, known = np.column_stack([part.codes for part in parts]), np.all([part.codes >= 0 for part in parts], axis=0)
     shape = [len(part.labels) for part in parts]
@@ -107,10 +114,11 @@ def joint_time(parts: Sequence[Keys]) -> Keys:
     rows = list(zip(*np.unravel_index(distinct, shape), strict=True))
     names = ["-".join(show(part.labels[code]) for part, code in zip(parts, row, strict=True)) for row in rows]
     joint = np.full(len(codes), -1)
-    orders = [keys for part in parts if (keys := order(part)) is not None]
+    orders = [keys for part in parts if (keys := sort_keys(part) or named_months(part)) is not None]
     if len(orders) < len(parts):
         joint[known] = inverse
         return Keys(joint, names)
     ranked = sorted(range(len(rows)), key=lambda k: [keys[code] for keys, code in zip(orders, rows[k], strict=True)])
     joint[known] = np.argsort(ranked)[inverse]
-    return Keys(joint, [names[k] for k in ranked], ordered=True)
+    in_order = [names[k] for k in ranked]
+    return Keys(joint, in_order, declared=in_order)

@@ -9,15 +9,15 @@ import numpy as np
 from ...helpers.arrays import Mask
 from ...helpers.errors import DataError
 from ...helpers.labels import match_name, show
-from ..categories import MAX_CATEGORIES
 from ..cautions import labelled_numbers
+from ..design.covariates import MAX_CATEGORIES
+from ..formula.expressions import Expression
+from ..formula.scanning import title
+from ..formula.syntax import Formula
 from ..keys import Keys, combine
 from ..layouts import Variable
 from ..selection import Gaps
 from .evaluation import Evaluator
-from .expressions import Expression
-from .scanning import title
-from .syntax import Formula
 
 Categories = Mapping[str, tuple[str, ...]]
 
@@ -29,9 +29,9 @@ class Evaluated(NamedTuple):
     gaps: Gaps  # by row
 
 
-def _numbers(evaluator: Evaluator, expression: Expression, is_control: bool) -> list[Variable]:
+def _numbers(evaluator: Evaluator, expression: Expression, is_control: bool, reads_codes: bool) -> list[Variable]:
     name = title(expression.text)
-    columns = evaluator.columns(expression.tree)
+    columns = evaluator.columns(expression, reads_codes)
     is_single = any(map(evaluator.values.is_single, expression.columns))
     if is_control and isinstance(expression.tree, ast.Name):
         evaluator.cautions += labelled_numbers(name, columns[0], evaluator.values.table.captions(name))
@@ -58,11 +58,13 @@ def evaluate(formula: Formula, evaluator: Evaluator, learned: Categories | None,
             found.labels[text] = evaluator.labels(expression.tree)
             note_gap(text, found.labels[text].codes < 0, first_fault)
         else:
-            found.numbers[text] = _numbers(evaluator, expression, is_control=text in controls)
+            found.numbers[text] = _numbers(
+                evaluator, expression, text in controls, reads_codes=not formula.has_older_meaning
+            )
             note_gap(text, np.isnan(found.numbers[text][0].values), first_fault)
     for factor in formula.factors:
         first_fault = len(evaluator.faults)
-        found.factors.append(combine([evaluator.labels(formula.expression(text).tree) for text in factor]))
+        found.factors.append(combine([evaluator.levels(formula.expression(text)) for text in factor]))
         note_gap("^".join(factor), found.factors[-1].codes < 0, first_fault)
     return found
 

@@ -1,9 +1,13 @@
-"""The unit model of a version 2 file, which is one dict of arrays, in the saved form of `WaveModel`."""
+"""The mixture's part of a saved estimate, from each older version of the format to the next.
+
+A part that is damaged is left for the reader to name.
+"""
 
 from typing import Any
 
+from ...helpers.labels import digest
 from ...helpers.records import FieldError
-from .covariates import UNNAMED
+from .law.coefficients import INDEX_REACH
 from .law.equations import OUTLIER_SHARE
 
 Content = dict[str, Any]
@@ -11,33 +15,9 @@ NOISE_PARTS = 3  # with a logit, a mean and a log sd each
 UNSEEN_EFFECT = 1e-12  # the period effect of a wave that no unit was observed in stays at zero
 
 
-def _covariates(columns: list[str], sample: Content) -> list[Content]:
-    """Version 2 names the dummies, and not their base."""
-    sources = sample["dummies"]
-
-    def categories(source: str, names: list[str]) -> list[str]:
-        return [name.removeprefix(f"{source}=") for name in names if sources.get(name) == source]
-
-    return [
-        {
-            "name": source,
-            "dummies": categories(source, columns),
-            "bases": dict.fromkeys(categories(source, [*columns, *sample["idle_dummies"]]), UNNAMED),
-        }
-        for source in dict.fromkeys(sources.get(column, column) for column in columns)
-    ]
-
-
 def _encoding(sample: Content, common: list[float]) -> Content:
     seen = [abs(effect) > UNSEEN_EFFECT for effect in common[: len(sample["waves"])]]
-    return {
-        "y": sample["y"],
-        "x": sample["x"][0],
-        "waves": sample["waves"],
-        "fitted_waves": seen if sum(seen) >= 2 else [True] * len(seen),
-        "controls": _covariates(sample["controls"], sample),
-        "traits": _covariates(sample["traits"], sample),
-    }
+    return {"fitted_waves": seen if sum(seen) >= 2 else [True] * len(seen)}
 
 
 def _features(old: Content, n_traits: int) -> Content:
@@ -103,7 +83,8 @@ def _law(old: Content, n_components: int) -> Content:
     }
 
 
-def named_fields(old: Content, sample: Content, n_components: int) -> Content:
+def _named_fields(old: Content, sample: Content, n_components: int) -> Content:
+    """Version 2 has the unit model as one dict of arrays."""
     try:
         inverse_freedom, slope_variance = old["shared scalars"]
         return {
@@ -125,3 +106,32 @@ def named_fields(old: Content, sample: Content, n_components: int) -> Content:
         }
     except KeyError as error:
         raise FieldError(f"unit_model.{error.args[0]}", "is missing") from None
+
+
+def _from_version_2(estimate: Content, sample: Content) -> Content:
+    """It took slopes as constant."""
+    model = _named_fields(estimate["unit_model"], sample, estimate["tuning"]["n_components"])
+    return estimate | {"unit_model": model, "tuning": estimate["tuning"] | {"slopes": "constant"}}
+
+
+def _from_version_3(estimate: Content, sample: Content) -> Content:
+    """It took waves alone."""
+    model = estimate["unit_model"] | {"kind": "waves"}
+    if isinstance(scales := model.get("scales"), dict) and isinstance(law := model.get("law"), dict):
+        model["scales"] = scales | {"shift": 0.0}
+        model["law"] = law | {"common_loads": None}
+        if isinstance(coefficients := law.get("coefficients"), dict):
+            model["law"]["coefficients"] = coefficients | {"reach": INDEX_REACH}
+    return estimate | {"unit_model": model, "tuning": estimate["tuning"] | {"errors": "unstructured"}}
+
+
+def _from_version_4(estimate: Content, sample: Content) -> Content:
+    """Its unit model had the levels' labels, and its own copy of what is now the sample's design."""
+    model = estimate["unit_model"]
+    if model["kind"] == "waves":
+        return estimate | {"unit_model": model | {"fitted_waves": model["encoding"]["fitted_waves"]}}
+    factors = [factor | {"levels": list(map(digest, factor["levels"]))} for factor in model["step_one"]["factors"]]
+    return estimate | {"unit_model": model | {"step_one": model["step_one"] | {"factors": factors}}}
+
+
+MIGRATIONS = {2: _from_version_2, 3: _from_version_3, 4: _from_version_4}

@@ -5,18 +5,19 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..helpers.arrays import Floats, Indices, Mask, counting_type
-from ..helpers.errors import DataError
-from ..helpers.options import MAX_SLOPES
-from ..helpers.segments import Segments
-from .formula.ordering import shuffled_ties
-from .formula.recipe import Recipe
-from .formula.scanning import title
-from .formula.syntax import Formula
-from .formula.terms import control_columns, term_columns
-from .keys import Keys
-from .layouts import UnitColumns, Variable, described
-from .rows import Rows
+from ...helpers.arrays import Floats, Indices, Mask, counting_type
+from ...helpers.errors import DataError
+from ...helpers.options import MAX_SLOPES
+from ...helpers.segments import Segments
+from ..findings import Findings
+from ..formula.scanning import title
+from ..formula.syntax import Formula
+from ..keys import Keys
+from ..layouts import UnitColumns, Variable, design_of
+from ..rows import Rows
+from ..sample import Sample
+from .ordering import shuffled_ties
+from .terms import control_columns, term_columns
 
 Variables = dict[str, list[Variable]]  # by expression. A polynomial has several
 
@@ -28,6 +29,7 @@ class Complete(NamedTuple):
     is_complete: Mask
     time: Floats | None
     source: Indices  # in the table
+    is_to_predict: bool  # each then stands by itself
 
 
 def _order(formula: Formula, given: Complete, rows: Segments, variables: Variables, factors: list[Keys]) -> Indices:
@@ -63,7 +65,7 @@ def _outcome(formula: Formula, variables: Variables) -> Variable:
     return y._replace(categories=None)
 
 
-def _slopes(formula: Formula, variables: Variables, rows: Segments) -> list[Variable]:
+def _slopes(formula: Formula, variables: Variables) -> list[Variable]:
     own_names = {each.column_names()[0]: each.name for each in _with_two_values(formula, variables)}
     slopes: list[Variable] = []
     for term in formula.slopes:
@@ -77,42 +79,40 @@ def _slopes(formula: Formula, variables: Variables, rows: Segments) -> list[Vari
             )
         is_single = any(variables[text][0].is_single for text in term)
         for name, values in zip(names, columns.dense().T, strict=True):
-            slope = Variable(own_names.get(name, name), np.ascontiguousarray(values), is_single=is_single)
-            slopes.append(slope.without_rounding(rows))
+            slopes.append(Variable(own_names.get(name, name), np.ascontiguousarray(values), is_single=is_single))
     return slopes
 
 
-def assemble(recipe: Recipe, given: Complete, variables: Variables, factors: list[Keys], by_unit: UnitColumns) -> Rows:
-    """Every unit, even one without a complete row."""
-    formula = recipe.formula
+def assemble(
+    formula: Formula, given: Complete, variables: Variables, factors: list[Keys], by_unit: UnitColumns
+) -> Rows:
+    """Every unit, even one without a complete row. Its design has only the columns' names."""
     rows = Segments(given.rows.sums(given.is_complete).astype(np.intp))
     order = _order(formula, given, rows, variables, factors)
     is_unmoved = len(order) == len(given.is_complete) and bool((order[1:] > order[:-1]).all())
     kept: Any = slice(None) if is_unmoved else order  # a slice copies nothing
     variables = {text: [each._replace(values=each.values[kept]) for each in own] for text, own in variables.items()}
     y = _outcome(formula, variables)
-    slopes = _slopes(formula, variables, rows)
+    slopes = _slopes(formula, variables)
+    if not given.is_to_predict:
+        slopes = [slope.without_rounding(rows) for slope in slopes]
     controls = control_columns(variables, formula)
     plain_controls = [variables[term[0]][0] for term in formula.controls if len(term) == 1]
-    about = replace(
-        described([[y], slopes, plain_controls, []], by_unit),
-        controls=tuple(controls.names),
-        formula=formula.text,
-        time=", ".join(recipe.clock.columns) if recipe.clock else None,
-        absorbed={title("^".join(term)): len(keys.labels) for term, keys in zip(formula.factors, factors, strict=True)},
+    design = design_of([[y], slopes, plain_controls, []], by_unit)
+    design = replace(design, controls=replace(design.controls, names=tuple(controls.names)), formula=formula.text)
+    findings = Findings(
         codings=tuple(map(_coding, _with_two_values(formula, variables))),
-        cautions=tuple(text for slope in slopes for text in slope.cautions),
+        cautions=tuple(note for slope in slopes for note in slope.cautions),
     )
     return Rows(
         y=y.values,
         x=np.column_stack([slope.values for slope in slopes]),
         random_controls=np.empty((len(order), 0)),
         units=by_unit.units,
-        about=about,
+        about=Sample(design, findings=findings),
         controls=controls.columns,
         counts=rows.counts,
         time=None if given.time is None else given.time[kept],
         factors=tuple(factor._replace(codes=factor.codes[kept].astype(np.int32)) for factor in factors),
-        recipe=recipe,
         source=given.source[kept].astype(counting_type(int(given.source.max()))),
     )

@@ -1,20 +1,26 @@
 """Computes a formula's expressions on a table's rows, by walking their trees."""
 
 import ast
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...helpers.arrays import LARGEST_VALUE, Floats, Indices, Mask
 from ...helpers.errors import DataError
-from ...helpers.labels import folded, match_name, show
-from ...helpers.segments import Segments
+from ...helpers.labels import folded, show
+from ...helpers.notes import Note, caution
 from ..cautions import missing_codes
+from ..formula.expressions import ELEMENTWISE, OPERATORS, Expression
 from ..keys import Keys, encode
+from ..time.calendar import Calendar, has_dates
+from ..time.clock import Clock, in_years
+from ..time.readings import PlainNumbers, Reading, has_durations, learn_reading
+from ..unit_order import UnitOrder
 from ..values import Values
-from .clock import STEP_TOLERANCE, Clock, is_dated, times_of
-from .expressions import ELEMENTWISE, OPERATORS
+from .lags import Reached, Timeline, reached
+from .polynomials import polynomials, recurrence
 
 MAX_DEGREE = 10  # of a polynomial; higher ones only wiggle
 
@@ -30,22 +36,10 @@ def _option(call: ast.Call) -> Any:  # noqa: ANN401
     return cast(ast.Constant, call.args[1]).value
 
 
-def _recurrence(x: Floats, degree: int) -> Floats:
-    """(2, degree): the a and b of the orthonormal polynomials b_j p_j = (x - a_j) p_(j-1) - b_(j-1) p_(j-2)."""
-    state = np.ones((2, degree))
-    for j in range(degree):
-        last = _polynomials(x, state[:, :j])[-1]
-        state[0, j] = np.mean(x * last**2)
-        state[1, j] = np.sqrt(np.mean(_polynomials(x, state[:, : j + 1])[-1] ** 2))
-    return state
-
-
-def _polynomials(x: Floats, state: Floats) -> list[Floats]:
-    """From the constant on."""
-    found: list[Floats] = [np.ones(len(x))]
-    for j, (center, size) in enumerate(state.T):
-        found.append(((x - center) * found[j] - (state[1, j - 1] * found[j - 1] if j else 0)) / size)
-    return found
+class TimeColumn(NamedTuple):
+    name: str  # of its columns
+    clock: Clock
+    steps: Floats  # of each row
 
 
 @dataclass(eq=False)
@@ -53,24 +47,36 @@ class Evaluator:
     """Values are by unit and then by time, with NaN or -1 where missing."""
 
     values: Values
-    order: Indices  # of the table's rows
-    rows: Segments
-    time: Floats | None  # in steps
-    clock: Clock | None
+    placement: UnitOrder
+    time: TimeColumn | None
     states: dict[str, Floats]  # what transforms have learned. Those that find none add theirs
-    past: "Past | None" = None  # for rows to predict: those that their lags can reach back to
+    dates: dict[str, Reading]  # by column. While it `is_learning`, those that it meets are added
+    is_learning: bool
+    is_to_predict: bool = False  # whether several plans may stand side by side
+    past: "Past | None" = None  # for such rows: those that their lags can reach back to
+    reads_codes: bool = False  # whether a time such as 200112 counts as the month that it stands for
     faults: list[Fault] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+    cautions: list[Note] = field(default_factory=list)
     codings: list[str] = field(default_factory=list)
 
-    def _dates(self, name: str) -> Keys | None:
-        """The column's labels, if they are dates, or are the time's and no plain numbers."""
-        table = self.values.table
-        if np.asarray(table.column(name)[:1]).dtype.kind in "biuf":
-            return None
-        keys = self.values.keys([name])
-        is_time = self.clock is not None and self.clock.columns == (str(match_name(name, table.names)),)
-        return keys if is_time or is_dated(keys) else None
+    @property
+    def order(self) -> Indices:
+        """Of the table's rows."""
+        return self.placement.order
+
+    def _of_time(self, name: str) -> Reading | None:
+        return self.time.clock.reading if self.time and folded(name) == folded(self.time.name) else None
+
+    def _dates(self, name: str) -> Reading | None:
+        """If the column has dates, or is the time and no plain numbers."""
+        is_new = self.is_learning and folded(name) not in self.dates
+        if is_new and np.asarray(self.values.table.column(name)[:1]).dtype.kind not in "biuf":
+            keys = self.values.keys([name])
+            if reading := self._of_time(name):
+                self.dates[folded(name)] = reading
+            elif has_dates(keys) or has_durations(keys):
+                self.dates[folded(name)] = learn_reading(keys, name, self.placement.unit.codes)
+        return self.dates.get(folded(name))
 
     def is_categorical(self, node: ast.expr) -> bool:
         match node:
@@ -79,6 +85,19 @@ class Evaluator:
             case ast.Call(func=ast.Name(id="lag"), args=[variable, _]):
                 return self.is_categorical(variable)
         return isinstance(node, ast.Call) and cast(ast.Name, node.func).id == "C"
+
+    def levels(self, expression: Expression) -> Keys:
+        """Of a factor. Times are known by what they mean, so that another table may write them otherwise."""
+        keys = self.labels(expression.tree)
+        name = expression.bare_column
+        reading = name and (self._of_time(name) or self._dates(name))
+        if not reading or isinstance(reading, PlainNumbers) or not len(keys.labels):
+            return keys
+        exact = replace(reading, by_month=False) if isinstance(reading, Calendar) else reading
+        times = exact.values(keys, str(name))
+        _, first, place = np.unique(times, return_index=True, return_inverse=True)
+        codes = keys.codes if len(first) == len(times) else np.append(first[place], -1)[keys.codes]
+        return keys._replace(codes=codes, meanings=[f"time {time!r}" for time in times.tolist()])
 
     def labels(self, node: ast.expr) -> Keys:
         match node:
@@ -90,12 +109,14 @@ class Evaluator:
                 return self._lagged_labels(variable, _option(node))
         return encode(self.numbers(node))
 
-    def columns(self, node: ast.expr) -> list[Floats]:
+    def columns(self, expression: Expression, reads_codes: bool) -> list[Floats]:
         """One, or for a polynomial several."""
+        own = replace(self, reads_codes=reads_codes and not expression.has_constants)
+        node = expression.tree
         if not isinstance(node, ast.Call) or cast(ast.Name, node.func).id != "poly":
-            return [self.numbers(node)]
-        x = self.numbers(node.args[0])
-        return _polynomials(x, self._state(node, x, _option(node)))[1:]
+            return [own.numbers(node)]
+        x = own.numbers(node.args[0])
+        return polynomials(x, self._state(node, x, _option(node)))[1:]
 
     def numbers(self, node: ast.expr) -> Floats:
         match node:
@@ -124,15 +145,18 @@ class Evaluator:
         raise DataError(f"In the formula, {ast.unparse(node)} is not one number. Use it as a term by itself.")
 
     def _column(self, name: str) -> Floats:
-        if (dates := self._dates(name)) is not None:
-            by_month = self.clock.unit == "month" if self.clock and self.clock.columns == (name,) else None
-            values, counted = times_of(dates, name, by_month).as_regressor()
-            if counted:
-                self.codings.append(f"{name} counts {counted}")
-            return np.append(values, np.nan)[dates.codes[self.order]]
-        values = self.values.numbers(name)[self.order]
-        self.cautions += missing_codes(name, values, self.values.table.captions(name))
-        return values
+        reading = self._dates(name) or (self._of_time(name) if self.reads_codes else None)
+        if reading is None or isinstance(reading, PlainNumbers):
+            values = self.values.numbers(name)[self.order]
+            self.cautions += missing_codes(name, values, self.values.table.captions(name))
+            return values
+        if reading.unit == "place" and self.time:
+            self.codings.append(f"{name} counts steps from its first value")
+            return self.time.steps
+        keys = self.values.keys([name])
+        self.codings.append(f"{name} counts years")
+        years = in_years(reading.values(keys, name), reading.unit) if len(keys.labels) else np.empty(0)
+        return np.append(years, np.nan)[keys.codes[self.order]]
 
     def _is_label(self, node: ast.expr, text: str, wanted: bool) -> Floats:
         keys = self.labels(node)
@@ -141,7 +165,9 @@ class Evaluator:
             folded(text) in (folded(name), folded(show(label))) for name, label in zip(names, keys.labels, strict=True)
         ]
         if not any(matches):
-            self.cautions.append(f"No row has {text!r} in {ast.unparse(node)}. It has {', '.join(names[:6])}.")
+            self.cautions.append(
+                caution(f"No row has {text!r} in {ast.unparse(node)}.", f"It has {', '.join(names[:6])}.")
+            )
         return np.append(np.equal(matches, wanted), np.nan)[keys.codes]
 
     def _applied(self, node: ast.expr, function: Any, *operands: ast.expr) -> Floats:  # noqa: ANN401
@@ -169,7 +195,7 @@ class Evaluator:
                 raise DataError(
                     f"In the formula, {key} needs a degree from 1 to {MAX_DEGREE}, and more distinct values than that."
                 )
-            self.states[key] = _recurrence(known, degree)
+            self.states[key] = recurrence(known, degree)
             if key.startswith("scale("):  # R's standard deviation
                 self.states[key][1] *= np.sqrt(len(known) / (len(known) - 1))
         if self.states[key].shape != (2, degree):
@@ -181,54 +207,56 @@ class Evaluator:
         names = (each.id for each in ast.walk(node) if isinstance(each, ast.Name) and id(each) not in functions)
         return set(map(folded, names)) <= set(map(folded, self.values.table.names))
 
+    def _reached(self, steps: int) -> Reached:
+        if self.time is None:
+            raise DataError("lag() goes by the time. Name its column with time= (--time).")
+        if not self.is_to_predict and self._timeline().repeats().any():
+            raise DataError("lag() needs one row for each unit and time, but some have more. Give a finer time=.")
+        self.codings.append(self.time.clock.lag_text(self.time.name))
+        own = self._timeline()
+        if self.past is None:
+            return reached(own, None, steps, self.time.clock.is_regular)
+        own = own._replace(unit=self.past.unit_numbers[own.unit])
+        order = np.argsort(own.unit, kind="stable")
+        past = self.past.evaluator._timeline()  # noqa: SLF001
+        found = reached(Timeline(own.unit[order], own.time[order]), past, steps, self.time.clock.is_regular)
+        back = np.argsort(order)
+        return Reached(np.append(order, -1)[found.own[back]], cast(Indices, found.past)[back])
+
+    def _timeline(self) -> Timeline:
+        return Timeline(self.placement.rows.unit, cast(TimeColumn, self.time).steps)
+
+    def _at(self, rows: Indices, values: NDArray, variable: ast.expr) -> NDArray:
+        """Two plans for one unit and time do not say which of them a later row follows."""
+        if self.is_to_predict and np.isin(rows, self._timeline().disputed(values)).any():
+            raise DataError(
+                f"The lag of {ast.unparse(variable)} is ambiguous: some units have several rows for one time, which "
+                "differ in it. Predict each plan by itself."
+            )
+        return np.append(values, np.nan if values.dtype.kind == "f" else -1)[rows]
+
     def _lagged_numbers(self, variable: ast.expr, steps: int) -> Floats:
+        rows = self._reached(steps)
         if self.past is None or self._has_columns(variable):
-            own = np.append(self.numbers(variable), np.nan)[self._earlier(steps)]
+            own = self._at(rows.own, self.numbers(variable), variable)
         else:  # as with lag(y)
             own = np.full(len(self.order), np.nan)
         if self.past is None:
             return own
-        past = np.append(self.past.evaluator.numbers(variable), np.nan)[self.past.earlier(self, steps)]
-        return np.where(np.isnan(own), past, own)
+        past = replace(self.past.evaluator, reads_codes=self.reads_codes).numbers(variable)
+        return np.where(np.isnan(own), np.append(past, np.nan)[rows.past], own)
 
     def _lagged_labels(self, variable: ast.expr, steps: int) -> Keys:
+        rows = self._reached(steps)
         keys = self.labels(variable)
-        keys = keys._replace(codes=np.append(keys.codes, -1)[self._earlier(steps)])
+        keys = keys._replace(codes=self._at(rows.own, keys.codes, variable))
         if self.past is None:
             return keys
         past = self.past.evaluator.labels(variable)
         own_names, past_names = (np.array([*map(each.name, range(len(each.labels))), None]) for each in (keys, past))
-        past_codes = np.append(past.codes, -1)[self.past.earlier(self, steps)]
-        return encode(np.where(keys.codes < 0, past_names[past_codes], own_names[keys.codes]))
-
-    def positions(self) -> Floats:
-        """What lags count: the time or, where that is irregular, the unit's rows."""
-        is_regular = self.time is not None and self.clock is not None and self.clock.is_regular
-        return cast(Floats, self.time) if is_regular else self.rows.positions().astype(float)
-
-    def rows_at(self, unit: Indices, wanted: Floats) -> Indices:
-        """Each of these units' row at that position, or -1."""
-        own, position = self.rows.unit, self.positions()
-        # NumPy orders complex numbers by their real part first.
-        found = np.searchsorted(own + 1j * position, unit + 1j * (wanted - STEP_TOLERANCE)).clip(max=len(own) - 1)
-        return np.where((own[found] == unit) & (np.abs(position[found] - wanted) <= STEP_TOLERANCE), found, -1)
-
-    def _earlier(self, steps: int) -> Indices:
-        """Each row's unit's row so many steps before, or -1."""
-        if self.time is None or self.clock is None:
-            raise DataError("lag() goes by the time. Name its column with time= (--time).")
-        if self.past is None and (self.rows.changes(self.time) == 0).any():
-            raise DataError("lag() needs one row for each unit and time, but some have more. Give a finer time=.")
-        self.codings.append(self.clock.lag_text())
-        return self.rows_at(self.rows.unit, self.positions() - np.clip(steps, -LARGEST_VALUE, LARGEST_VALUE))
+        return encode(np.where(keys.codes < 0, past_names[np.append(past.codes, -1)[rows.past]], own_names[keys.codes]))
 
 
 class Past(NamedTuple):
     evaluator: Evaluator
-    place_of_unit: Indices  # of each new one among its units, or -1
-
-    def earlier(self, new: Evaluator, steps: int) -> Indices:
-        """For each new row, its own row so many steps before, or -1. With an irregular time, new rows follow all."""
-        unit = new.rows.repeated(self.place_of_unit)
-        offset = 0 if cast(Clock, new.clock).is_regular else self.evaluator.rows.counts[unit]
-        return self.evaluator.rows_at(unit, offset + new.positions() - np.clip(steps, -LARGEST_VALUE, LARGEST_VALUE))
+    unit_numbers: Indices  # of the new rows' units: their places among its own, and higher ones for those that it lacks

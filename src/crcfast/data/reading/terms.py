@@ -10,10 +10,10 @@ import numpy as np
 from ...helpers.coded import CodedColumns
 from ...helpers.errors import DataError
 from ...helpers.options import MAX_COLUMNS
-from ..categories import MAX_CATEGORIES, dummy_name
+from ..design.covariates import MAX_CATEGORIES, dummy_name
+from ..formula.expansion import Term
+from ..formula.syntax import Formula
 from ..layouts import Variable
-from .expansion import Term
-from .syntax import Formula
 
 MAX_TERM_COLUMNS = 3 * MAX_CATEGORIES  # each is a row of the table
 

@@ -1,14 +1,14 @@
 """What either step 1 knows of the units at hand, in the form that a prediction needs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...data.keys import Keys
-from ...data.rows import Rows
-from ...helpers.arrays import Floats, Indices
+from ....data.keys import Keys
+from ....data.rows import Rows
+from ....helpers.arrays import Floats, Indices
+from ....helpers.labels import digest
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,19 +16,23 @@ class Absorbed:
     """One factor, with an entry for each level that was seen."""
 
     name: str
-    levels: tuple[str, ...]
+    levels: tuple[str, ...]  # the digests of their labels, which may be a unit's own
     effects: Floats
     weights: Floats  # Σ 1 / level of noise over its rows
 
     @classmethod
     def of(cls, name: str, factor: Keys, effects: Floats, weights: Floats) -> "Absorbed":
         seen = np.flatnonzero(weights > 0)
-        return cls(name, tuple(factor.texts(seen)), effects[seen], weights[seen])
+        return cls(name, tuple(map(digest, factor.texts(seen))), effects[seen], weights[seen])
 
     def places(self, factor: Keys) -> Indices:
         """Of each of that factor's levels among these, or -1."""
         place_of = {level: place for place, level in enumerate(self.levels)}
-        return np.array([place_of.get(text, -1) for text in factor.texts(np.arange(len(factor.labels)))], np.intp)
+        places = np.full(len(factor.labels), -1)
+        for as_written in (False, True):  # version 4 knew a time by how it was written
+            codes = np.flatnonzero(places < 0)
+            places[codes] = [place_of.get(digest(text), -1) for text in factor.texts(codes, as_written=as_written)]
+        return places
 
     def in_unit(self, y_unit: float) -> "Absorbed":
         """From step 1's unit of y to the user's."""
@@ -82,5 +86,3 @@ class History:
     factors: tuple[Absorbed, ...]
     mean_traits: Floats  # of the fitted movers
     errors: OwnErrors
-    encoded: Callable[[Rows], Rows]  # other rows, with the fit's controls and traits. What it cannot place is NaN
-    waves: tuple[str, ...] = ()  # that the view's times count, unless it is a formula's

@@ -7,39 +7,28 @@ A slope that the unit's own rows do not show is what its traits imply. So is a n
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from ...data.rows import Rows
-from ...data.sample import Sample
-from ...helpers.arrays import Floats, Indices
-from ...helpers.errors import DataError
-from ...helpers.options import MIN_UNITS
-from ...kernels.summaries import weighted_gram
-from ..linear import pseudo_inverse
+from ....data.reading.apply import apply_to_new
+from ....data.reading.matching import new_in_columns
+from ....data.rows import Rows
+from ....data.sample import Sample
+from ....helpers.arrays import Floats, Indices
+from ....helpers.errors import DataError
+from ....helpers.options import MIN_UNITS
+from ....kernels.summaries import weighted_gram
+from ...checks.identification import unidentified_rows
+from ...linear import pseudo_inverse
+from ...unit_protocol import Predictions, SlopePrior
+from ..event_time import with_later_profile
+from ..law.posteriors import SlopePosteriors
+from . import remarks
 from .common_terms import common_part, fitted_common
-from .event_time import with_later_profile
 from .history import History, TargetRows
-from .law.posteriors import SlopePosteriors
 
 LEAST_OF_USUAL = 0.25  # of a new unit's usual variance, that is left at the mean x
 TELLING_ERRORS = 20  # beyond an interval's ends, with which the errors' own quantile counts as much as the model's
-
-
-class SlopePrior(NamedTuple):
-    """One slope given the traits alone."""
-
-    mean: float  # at the mean traits
-    on_traits: Floats
-    sd: float
-
-
-class Predicted(NamedTuple):
-    estimate: Floats
-    half_width: Floats
-    new_units: int
-    unseen: dict[str, int]  # as in `CommonPart`
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +37,8 @@ class Predictor:
     posteriors: list[SlopePosteriors]  # with their means, even where those are not reported
     priors: list[SlopePrior]
     fitted: Sample
+    as_read: Rows  # all the units that were given, with the controls that the fit left out too
+    past_table: object  # which they came from, if new rows' lags may need it; else None
 
     def _implied(self, traits: Floats) -> Floats:
         gaps = traits - self.history.mean_traits
@@ -120,12 +111,11 @@ class Predictor:
         usual = np.quantile(np.abs(misses), level, weights=weight, method="inverted_cdf")
         return mean, np.sqrt(np.maximum(usual**2 + ndtri((1 + level) / 2) ** 2 * extra, LEAST_OF_USUAL * usual**2))
 
-    def predict(self, new: Rows, place_of_unit: Indices, level: float) -> Predicted:
-        """`place_of_unit` is each of the new rows' units in the history, or -1."""
+    def _of_rows(self, new: Rows, place_of_unit: Indices, level: float) -> tuple[Floats, Floats, dict[str, int]]:
+        """The means, the intervals' half widths, and the rows with a new level of each factor."""
         from scipy.special import ndtri
 
         history = self.history
-        new = history.encoded(with_later_profile(new, place_of_unit, history.view, self.fitted))
         unit = new.rows.repeated(place_of_unit)
         mean, half_width = np.empty((2, len(unit)))
         if (known := unit >= 0).any():
@@ -134,7 +124,28 @@ class Predictor:
         if not known.all():
             traits = np.where(np.isnan(new.units.traits), history.mean_traits, new.units.traits)
             mean[~known], half_width[~known] = self._of_new(new.x[~known], new.rows.repeated(traits)[~known], level)
-        common = common_part(history, replace(new, factors=new.factors[: len(history.factors)]), unit)
+        common = common_part(history, new, unit)
         half_width = np.sqrt(half_width**2 + ndtri((1 + level) / 2) ** 2 * common.variance)
-        new_units = int(np.count_nonzero((place_of_unit < 0) & (new.counts > 0)))
-        return Predicted(mean + common.mean, half_width, new_units, common.unseen)
+        return mean + common.mean, half_width, common.unseen
+
+    def predict(self, data: object, level: float) -> Predictions:
+        view = self.history.view
+        # The history's design also knows its later waves, and whatever an older file left to the first table.
+        fitted = replace(self.fitted, design=view.design)
+        new = apply_to_new(fitted, data, self.past_table)
+        place_of_unit = new.units.ids.places_in(view.units.ids)
+        new = with_later_profile(new, place_of_unit, view, fitted)
+        mean, half_width, unseen = self._of_rows(new_in_columns(view.design, new), place_of_unit, level)
+        is_open, causes = unidentified_rows(new, self.as_read, fitted)
+
+        dropped = new.about.counts.dropped_rows
+        values = np.full((len(mean) + sum(dropped.values()), 3), np.nan)
+        values[new.source, 0] = mean
+        values[new.source, 1:] = mean[:, None] + np.where(is_open, np.nan, half_width)[:, None] * [-1, 1]
+        notes = [
+            *remarks.on_new_units(int(np.sum((place_of_unit < 0) & (new.counts > 0)))),
+            *remarks.on_new_levels(unseen, has_time=new.time is not None),
+            *remarks.on_open_rows(int(np.sum(is_open & ~np.isnan(mean))), causes),
+            *remarks.on_missing_rows(dropped, int(np.isnan(mean).sum())),
+        ]
+        return Predictions(values, notes)

@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ..helpers.arrays import Indices
-from ..helpers.labels import show
+from ...helpers.arrays import Indices
+from ...helpers.labels import show
 
 MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
 Dates = NDArray[np.datetime64]
@@ -53,17 +53,26 @@ def _in_one_century(times: list[datetime]) -> list[datetime]:
     return [time.replace(year=time.year - 100) if time.year > horizon else time for time in times]
 
 
-def readings(texts: Sequence[str]) -> list[list[datetime]]:
-    """Every way in which all of the texts are dates: day first, month first, and so on."""
+def readings_by_formats(texts: Sequence[str]) -> dict[tuple[str, ...], list[datetime]]:
+    """Every way in which all of the texts are dates: day first, month first, and so on. ISO's has no formats."""
     with suppress(ValueError):
         if all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts):
-            return [list(map(datetime.fromisoformat, texts))]
-    found = []
+            return {(): list(map(datetime.fromisoformat, texts))}
+    found = {}
     for formats in _READINGS:
         with suppress(ValueError):
             times = [_parse(text, formats) for text in texts]
-            found.append(_in_one_century(times) if "%y" in formats[0] else times)
+            found[formats] = _in_one_century(times) if "%y" in formats[0] else times
     return found
+
+
+def readings(texts: Sequence[str]) -> list[list[datetime]]:
+    return list(readings_by_formats(texts).values())
+
+
+def unpacked(text: str) -> str:
+    """2001 03 31 for 20010331, and 2001 03 for 200103."""
+    return re.sub(r"^([12]\d{3})(\d\d)(\d\d)?$", r"\1 \2 \3", text).strip()
 
 
 def named_period(text: str) -> tuple[int, int] | None:
@@ -86,8 +95,7 @@ def months_of(labels: Sequence[object]) -> list[Indices]:
         texts = list(map(show, labels))
         if all(periods := list(map(named_period, texts))):
             return [np.array([period[0] for period in periods if period])]
-        packed = (re.sub(r"^([12]\d{3})(\d\d)(\d\d)?$", r"\1 \2 \3", text).strip() for text in texts)  # 20010331
-        found = [*readings(list(packed))]
+        found = [*readings(list(map(unpacked, texts)))]
     return [np.array([12 * each.year + each.month - 1 for each in dates]) for dates in found]
 
 

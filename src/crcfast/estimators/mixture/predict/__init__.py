@@ -1,0 +1,1 @@
+"""All that follows a fit: any units' slopes, and y in new rows."""
