@@ -326,6 +326,35 @@ def test_names_from_0_3(tmp_path):
     assert check.plot(ax=axes(), level=0.8).has_data()
 
 
+def test_names_from_0_4(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = long_frame(200, waves=range(2000, 2008)).assign(w=1, area=lambda frame: frame.id // 4)
+    roles = {"time": "year", "traits": "arm", "weights": "w", "cluster": "area", "categorical": "arm"}
+    roles |= {"missing": -9, "if_varying": "first"}
+    method = crcfast.Mixture(errors="ar1", period_effects=True)
+    result = crcfast.regress(formula="y ~ 1 | id[x] + year", data=table, **roles, method=method, n_boot=0, **RUNNING)
+    panel = crcfast.Panel.from_formula(formula="y ~ 1 | id[x] + year", data=table, group="arm", **roles)
+    assert {"absorbed_share", "delayed_response_p"} <= set(crcfast.averages(panel).diagnostics)
+    assert "Slope" in crcfast.table(result, labels={"mean": "Slope"})
+
+    units = result.posterior(data=table)
+    assert isinstance(units, crcfast.Posterior)
+    assert units.tidy(level=0.8).equals(result.unit_slopes(table, level=0.8))
+    assert len(units.probability(below=2, above=0, slope="x")) == 200
+    assert list(units.select(below=None, above=0, fdr=0.2, slope="x")) == ["estimate", "probability"]
+    assert list(units.ranks(level=0.8, top=5, slope="x")) == ["rank", "lower", "upper", "prob_top"]
+    assert units.rvs(size=3, rng=0, slope="x").shape == (3, 200)
+    assert list(units.predict(new=table[:2], level=0.8)) == ["estimate", "lower", "upper"]
+
+    table.to_csv("long.csv", index=False)
+    assert main(["regress", "long.csv", "y ~ 1 | id[x] + year", "--time", "year", "--save", "a.json", "--json"]) == 0
+    sample = json.loads(capsys.readouterr().out)["sample"]
+    assert (sample["x"], sample["time"], sample["absorbed"], sample["n_units"]) == (["x"], "year", {"year": 8}, 200)
+    assert main(["predict", "a.json", "long.csv", "long.csv", "--level", "0.8", "--out", "new.csv"]) == 0
+    assert len(pd.read_csv("new.csv")) == len(table)
+    assert main(["averages", "long.csv", "--formula", "y ~ 1 | id[x]", "--time", "year"]) == 0
+
+
 def test_demo_command(tmp_path):
     command = [sys.executable, "-m", "crcfast", "demo", "--bootstrap", "2", "--plot", tmp_path / "a.png"]
     assert "variance" in subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -103,6 +103,12 @@ def test_ranks_from_known_draws():
     assert found.among_first(1).tolist() == [0.75, 0.25, 0] and found.among_first(-1).tolist() == [0.25, 0.25, 0.5]
 
 
+def test_rank_intervals_have_the_level_that_is_asked_for(units):
+    ranks = units.ranks(level=0.5)[:-100]
+    truth = pd.Series(STUDY.slopes[:-100]).rank()
+    assert truth.between(ranks.lower, ranks.upper).mean() == pytest.approx(0.5, abs=0.06)
+
+
 def test_rank_intervals_cover(units):
     ranks = units.ranks(top=50)[:-100]
     truth = pd.Series(STUDY.slopes[:-100]).rank()
