@@ -8,7 +8,7 @@ import numpy as np
 
 from ...helpers.arrays import Mask
 from ...helpers.errors import DataError
-from ...helpers.labels import match_name, show
+from ...helpers.labels import as_number, match_name, show
 from ..cautions import labelled_numbers
 from ..design.covariates import MAX_CATEGORIES
 from ..formula.expressions import Expression
@@ -73,9 +73,11 @@ def learn_categories(expression: Expression, keys: Keys, complete: Mask) -> tupl
     """Those of the complete rows."""
     codes = np.flatnonzero(np.bincount(keys.codes[complete]))
     if len(codes) > MAX_CATEGORIES:
+        text = next((name for name in map(keys.name, codes.tolist()) if as_number(name) is None), None)
         raise DataError(
             f"{title(expression.text)} has {len(codes):,} categories, and crcfast makes dummies for up to "
-            f"{MAX_CATEGORIES}. Absorb it after the bar, or if it should be numeric, convert it."
+            f"{MAX_CATEGORIES}. Absorb it after the bar, or if it should be numeric, convert it"
+            + ("." if text is None else f": it has text such as {text!r}.")
         )
     names = list(dict.fromkeys(map(keys.name, codes.tolist())))
     if (given := expression.reference) is not None:
