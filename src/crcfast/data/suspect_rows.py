@@ -44,8 +44,8 @@ def _tenfold(powers: Floats) -> Mask:
     found = np.zeros(len(powers), bool)
     for side in (powers, -powers):
         is_far = side > TENFOLD
-        n_far = np.count_nonzero(is_far)
-        n_valley = np.count_nonzero(side > VALLEY) - n_far
+        n_far = int(is_far.sum())
+        n_valley = int((side > VALLEY).sum()) - n_far
         if max(LEAST_ROWS, STANDS_OUT * n_valley) <= n_far <= MOST_SLIPS * len(side):
             center = np.median(side[is_far])
             if abs(center - round(center)) < OFF_CENTER:
@@ -68,7 +68,7 @@ def slipped_points(name: str, x: Floats, y: Floats, rows: Segments) -> Iterator[
     as_level = np.log10(np.divide(x, usual, out=np.ones(len(x)), where=is_positive))
     is_slip = _tenfold(as_level) | _tenfold((x - usual) / math.log(10))
     is_move = (moves > 0) & ~is_slip
-    if not is_slip.any() or not is_move.any():
+    if len(np.unique(x[is_slip])) < 2 or not is_move.any():  # one value alone is a code, or a dummy
         return
     responses = np.abs(y - _unit_medians(some, y))
     y_per_x = np.median(responses[is_move]) / np.median(moves[is_move])
