@@ -51,6 +51,12 @@ class Findings:
     noise_times: tuple[float, ...] = ()  # with waves that differ in their noise: their times...
     noise_ratios: tuple[float, ...] = ()  # ...and their error variances, over the mean
 
+    # Of regressors that follow the time within each unit.
+    trends: tuple[str, ...] = ()
+    bend_times: tuple[float, ...] = ()  # where all units bend away from their lines alike: the times...
+    bend: tuple[float, ...] = ()  # ...what y has at each...
+    bend_variance: float = 0.0  # ...and its mean square around those lines
+
     # Of the response's timing.
     delayed_response_p: float | None = None
     delays: dict[str, float] = field(default_factory=dict)  # where one shows: the coefficient of the previous x
@@ -67,6 +73,8 @@ class Findings:
     def __post_init__(self) -> None:
         if len(self.noise_times) != len(self.noise_ratios) or min(self.noise_ratios, default=1) <= 0:
             raise ValueError("needs positive noise_ratios, one for each of its noise_times")
+        if len(self.bend_times) != len(self.bend) or self.bend_variance < 0:
+            raise ValueError("needs a bend for each of its bend_times, and a bend_variance of zero or more")
 
     def noise_at(self, times: Floats) -> Floats | None:
         """The error variance over its mean, if the waves differ in that."""

@@ -60,7 +60,7 @@ def sum_of_squares(influence: Floats, cluster: Indices | None) -> Floats:
     return np.einsum("...n,...n->...", totals, totals)
 
 
-def error_inflation(n: float, n_coefficients: int) -> float:
+def error_inflation(n: float, n_coefficients: float) -> float:
     """Of a standard error: residuals fall short of the errors by the coefficients that were fitted to them."""
     return math.sqrt(n / max(n - 1 - n_coefficients, n / 2))
 

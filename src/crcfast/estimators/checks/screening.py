@@ -20,6 +20,7 @@ from ..subsample import some_units
 from .absorption import with_controls_that_count, without_absorbed
 from .common_x import ROUNDING_LEFT, Absorption, absorption, noted, time_factor
 from .delay import LEAST_CHANGES, delays
+from .trends import with_trends
 from .wave_noise import with_wave_noise
 
 AnyView = TypeVar("AnyView", bound=View)
@@ -107,7 +108,8 @@ def screened(given: AnyView) -> AnyView:
         view = without_absorbed(view, some)
     elif view.design.controls.names:
         view = _without_collinear_controls(view)
-    return cast(AnyView, _with_common_x(view, some))
+    view = _with_common_x(view, some)
+    return cast(AnyView, replace(view, about=with_trends(view.about, some)) if isinstance(view, Rows) else view)
 
 
 def with_delays(view: View, about: Sample) -> Sample:

@@ -16,6 +16,7 @@ class MixtureDiagnostics(SharedDiagnostics):
     noise_freedom: float | None
     shared_shift: NotRequired[float]
     has_far_slopes: NotRequired[bool]
+    mean_gap_error: NotRequired[float]
     iterations: int
     converged: bool
 

@@ -23,6 +23,7 @@ from ..linear import first_collinear
 from ..protocol import CommonSlope, Estimator, Fit, Multiples
 from .diagnostics import MixtureDiagnostics
 from .event_time import imputed_mean
+from .least_squares_notes import least_squares_notes
 from .migrations import MIGRATIONS
 from .preparation import cleaned, prepared
 from .row_fit import fit_on_rows
@@ -71,7 +72,8 @@ def _takes_waves(view: Levels | Rows, tuning: Mixture) -> bool:
 def _slope_notes(estimate: MixtureEstimate, sample: Sample) -> Iterator[Note]:
     """For one slope."""
     found = estimate.diagnostics
-    yield from remarks.disagreements(estimate, sample)
+    is_checked = "mean_gap_error" in found  # by least squares, as long tables are since version 5
+    yield from least_squares_notes(estimate, sample) if is_checked else remarks.disagreements(estimate, sample)
     assumed = "a normal shape" if sample.findings.is_heaped else "a smooth shape with one peak"
     yield from remarks.shape_notes(found, assumed)
     if (
@@ -80,9 +82,11 @@ def _slope_notes(estimate: MixtureEstimate, sample: Sample) -> Iterator[Note]:
         corrected = estimate.tuning.noise_model != "constant"
         yield from remarks.noise_notes(found, corrected=corrected, remedy="Leave noise_model out to correct for it.")
     if found.get("has_far_slopes"):
+        others = (
+            ", while the moment estimates treat them as outliers. If those units are real, report the density's figures"
+        )
         yield Note(
-            "A few units have slopes far from the rest. The density includes them, while the moment estimates treat "
-            "them as outliers. If those units are real, report the density's figures."
+            f"A few units have slopes far from the rest. The density includes them{'' if is_checked else others}."
         )
     if shift := found.get("shared_shift"):
         yield Note(

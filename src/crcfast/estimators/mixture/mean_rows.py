@@ -40,7 +40,7 @@ class MeanModel:
     def mean(self) -> Term:
         return self.average(self.share, self.deviations)
 
-    def covariance(self, other: "MeanModel", of_coefficients: Floats) -> Term:
+    def covariance(self, other: "MeanModel", of_coefficients: Floats | float) -> Term:
         """Cov(m, the other's m) - trace(Var(features) Cov(coefficients)), which is what their noise adds to that."""
         one_way = self.average(self.share * other.deviations, self.deviations / 2)
         other_way = one_way if other is self else other.average(self.share * self.deviations, other.deviations / 2)

@@ -131,7 +131,8 @@ def _from_version_4(estimate: Content, sample: Content) -> Content:
     if model["kind"] == "waves":
         return estimate | {"unit_model": model | {"fitted_waves": model["encoding"]["fitted_waves"]}}
     factors = [factor | {"levels": list(map(digest, factor["levels"]))} for factor in model["step_one"]["factors"]]
-    return estimate | {"unit_model": model | {"step_one": model["step_one"] | {"factors": factors}}}
+    step_one = model["step_one"] | {"factors": factors, "by_least_squares": []}
+    return estimate | {"unit_model": model | {"step_one": step_one}}
 
 
 MIGRATIONS = {2: _from_version_2, 3: _from_version_3, 4: _from_version_4}

@@ -19,7 +19,8 @@ from ..influence import Term
 from ..linear import with_floor
 from ..protocol import Fit
 from .diagnostics import MixtureDiagnostics, MixtureEstimate
-from .law.fit import LawFit, fit_law
+from .law.fit import fit_law
+from .placed_law import PlacedLaw
 from .row_model import RowModel, SlopeLaw
 from .rows.findings import RowFindings, SlopeFindings, find_in_rows
 from .rows.moment_rows import LEAST_EIGENVALUE, Correlations
@@ -31,7 +32,7 @@ from .tuning import Mixture
 @dataclass(frozen=True, eq=False)
 class RowFit(Fit):
     slopes: list[SlopeFindings]
-    laws: list[LawFit]
+    laws: list[PlacedLaw]
     correlations: Correlations | None
 
     def nudges(self) -> Nudges | None:
@@ -50,8 +51,8 @@ class RowFit(Fit):
             weight = found.estimated.weight * multiplicity
             if not weight @ found.estimates.moves:
                 raise IdentificationError("The sample has no movers.")
-            shifted = found.estimates._replace(slope=found.estimates.slope + extra @ found.moments.through_common)
-            densities.append(law.replicated(shifted, weight, rng))
+            shifted = found.estimates._replace(slope=found.estimates.slope + extra @ found.rows.through_common)
+            densities.append(law.replicated(shifted, weight, extra, rng))
         variance_share = np.array([[float(found.test.shows_spread(multiplicity)) for found in self.slopes]])
         if self.correlations is None:
             return Draws(densities[0], variance_share)
@@ -73,8 +74,9 @@ def _identified(rows: Regression, name: str, unidentified: tuple[str, ...]) -> R
     return {row: values for row, values in rows.items() if row not in hidden}
 
 
-def _marginal(view: Rows, found: RowFindings, k: int, law: LawFit) -> MixtureEstimate:
+def _marginal(view: Rows, found: RowFindings, k: int, placed: PlacedLaw) -> MixtureEstimate:
     slope = found.slopes[k]
+    law = placed.law
     units = found.first.units
     resolution = law.resolution()
     noise_share = 1 / (1 + slope.estimated.slope_variance * slope.estimates.precision)
@@ -93,16 +95,18 @@ def _marginal(view: Rows, found: RowFindings, k: int, law: LawFit) -> MixtureEst
         "noise_freedom": units.variances.noise.freedom,
         "shared_shift": float(found.first.scales.shifts[k]),
         "has_far_slopes": law.has_far_slopes,
-        "iterations": law.maximum.found.iterations,
-        "converged": law.maximum.found.converged and found.first.converged,
+        "mean_gap_error": slope.gap_error,
+        "iterations": law.of_units.found.iterations,
+        "converged": law.of_units.found.converged and law.maximum.found.converged and found.first.converged,
     }
     return Estimate(
-        density=law.density,
+        density=placed.density,
         tuning=law.tuning,
         diagnostics=report,
         changes=slope.changes,
-        regression=_identified(slope.moments.rows, view.about.x[k], view.findings.unidentified) | found.controls,
-        freedom=slope.moments.freedom,
+        regression=_identified(slope.checks | slope.rows.projection, view.about.x[k], view.findings.unidentified)
+        | found.controls,
+        freedom=slope.rows.freedom,
         noise=slope.noise.public_curve() if slope.noise else None,
     )
 
@@ -132,6 +136,7 @@ def _joint(
         "equal_slopes_p": min(1.0, len(reports) * min(each["equal_slopes_p"] for each in reports)),  # Bonferroni's
         "variance_floored": any(each["variance_floored"] for each in reports),
         "has_far_slopes": any(each["has_far_slopes"] for each in reports),
+        "mean_gap_error": max(each["mean_gap_error"] for each in reports),
         "iterations": max(each["iterations"] for each in reports),
         "converged": all(each["converged"] for each in reports),
     }
@@ -149,7 +154,7 @@ def _support(view: Rows, found: RowFindings) -> Support:
     sizes = {row: [capped(leverage())] for row, leverage in found.control_leverage.items()}
     sizes[SLOPES] = [each.estimates.moves.astype(float) for each in found.slopes]
     for name, slope in zip(view.about.x, found.slopes, strict=True):
-        for row, leverage in slope.moments.leverage.items():
+        for row, leverage in slope.rows.leverage.items():
             if row != "moment_mean":
                 sizes[of_slope(row, name) if view.n_slopes > 1 else row] = [leverage()]
             elif view.cluster is not None:
@@ -162,16 +167,17 @@ def fit_on_rows(view: Rows, method: Mixture, workers: Workers) -> RowFit:
         found = find_in_rows(view, method, tick)
         tick()
         laws = []
-        for slope in found.slopes:
-            laws.append(fit_law(slope.estimated, found.first.choices.tuning))
+        for slope, by_least_squares in zip(found.slopes, found.first.choices.by_least_squares, strict=True):
+            laws.append(
+                PlacedLaw(fit_law(slope.estimated, found.first.choices.tuning), slope.rows, bool(by_least_squares))
+            )
             tick()
     marginals = [_marginal(view, found, k, law) for k, law in enumerate(laws)]
     estimate = marginals[0] if found.correlations is None else _joint(view, found, marginals, found.correlations)
     model = RowModel(
         step_one=LearnedRows.of(found.first, view),
         slopes=tuple(
-            SlopeLaw(law.fitted(given_shape=True), law.panel.scale.origin, slope.moments.hidden_mean)
-            for law, slope in zip(laws, found.slopes, strict=True)
+            SlopeLaw(each.law.fitted(given_shape=True), each.rows.scale.origin, each.rows.hidden_mean) for each in laws
         ),
     )
     return RowFit(

@@ -56,11 +56,9 @@ class RowModel(UnitModel):
 
     def units(self, fitted: Sample, view: Levels | Rows) -> ScoredUnits:
         rows = self.step_one.score(Rows.of(view), fitted)
-        posteriors = [
-            slope.law.posteriors(
-                slope.law.evidence(slope_estimates(rows.units, k)), self.scale(k), rows.places, view.n_units
-            )
-            for k, slope in enumerate(self.slopes)
-        ]
+        posteriors = []
+        for k, slope in enumerate(self.slopes):
+            evidence = slope.law.evidence(slope_estimates(rows.units, k, k in self.step_one.by_least_squares))
+            posteriors.append(slope.law.posteriors(evidence, self.scale(k), rows.places, view.n_units))
         hidden = [slope.hidden_mean for slope in self.slopes]
         return ScoredUnits(posteriors, hidden, view.rows.counts, partial(self.step_one.history, rows))

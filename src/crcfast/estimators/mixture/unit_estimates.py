@@ -22,6 +22,7 @@ class FeatureRows(NamedTuple):
     moves_spread: bool = False  # whether the slope's spread depends on them too. Such groups come first
     is_fleeting: bool = False  # whether what they say of a slope is mostly transitory, if anything is
     is_requested: bool = False  # by the user, and so hardly shrunk
+    is_of_noise: bool = False  # whether they tell its own level of noise, and so how much a unit counts
 
 
 class FeatureGroup(NamedTuple):
@@ -31,6 +32,7 @@ class FeatureGroup(NamedTuple):
     moves_spread: bool
     is_fleeting: bool
     is_requested: bool
+    is_of_noise: bool
 
 
 class Features(NamedTuple):
@@ -46,7 +48,7 @@ class Features(NamedTuple):
         for part in kept:
             columns = slice(start, start + len(part.rows))
             values[:, columns] = part.rows.T
-            groups.append(FeatureGroup(columns, part.moves_spread, part.is_fleeting, part.is_requested))
+            groups.append(FeatureGroup(columns, *part[1:]))
             start = columns.stop
         return cls(values, tuple(groups))
 

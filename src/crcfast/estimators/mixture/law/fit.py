@@ -20,7 +20,7 @@ from .density import Tabulator
 from .equations import EquationMap
 from .fitted import FittedLaw
 from .parameters import Parameters, Places, shape_table
-from .priors import free_prior, held_normal, with_standard_noise
+from .priors import for_density, free_prior, held_normal, with_standard_noise
 from .reach import needed_reach
 from .resolution import resolved_frequency
 from .step_two import Maximum, StepTwo, feature_coefficients
@@ -46,7 +46,8 @@ class LawFit:
     panel: EstimatedPanel
     tuning: Mixture
     second: StepTwo
-    maximum: Maximum
+    maximum: Maximum  # behind the density
+    of_units: Maximum  # behind their prior
 
     @property
     def theta(self) -> Floats:
@@ -82,13 +83,16 @@ class LawFit:
         any unit's mean. `given_shape` leaves that out of the units' posteriors. Fits on waves keep it, as released."""
         parameters = self.second.parameters
         mean = parameters.places.mean
-        covariance = self.maximum.for_units().covariance
+        covariance = self.of_units.for_units().covariance
         if given_shape:
             with_shape = np.r_[parameters.places.curve, parameters.places.skew]
             across = covariance[:, with_shape]
             covariance = covariance - across @ np.linalg.solve(across[with_shape], across.T)
         return FittedLaw(
-            parameters.equations, parameters.named(self.theta), covariance[mean, mean], self._common_loads()
+            parameters.equations,
+            parameters.named(self.of_units.found.theta),
+            covariance[mean, mean],
+            self._common_loads(),
         )
 
     def _common_loads(self) -> Floats | None:
@@ -181,4 +185,7 @@ def fit_law(panel: EstimatedPanel, tuning: Mixture) -> LawFit:
     if panel.outcome.is_linear:
         prior = held_normal(prior, places)
     found = second.fit(prior, means, cast(int, tuning.max_iterations))
-    return LawFit(panel, tuning, second, Maximum(found, prior, panel.transitory_chance))
+    maximum = of_units = Maximum(found, prior, panel.transitory_chance)
+    if freer := for_density(prior, places, groups):
+        maximum = Maximum(second.refit(freer, found, cast(int, tuning.max_iterations)), freer, panel.transitory_chance)
+    return LawFit(panel, tuning, second, maximum, of_units)

@@ -55,6 +55,7 @@ MEAN_FEATURES = BlockPrior(30.0, 1.5, 6.0)
 SPREAD_FEATURES = BlockPrior(30.0, 1.5, 8.0)
 # Where slopes are partly transitory, so is most of what one period's move says of them, or any feature of their spread.
 FLEETING_FEATURES = BlockPrior(300.0, 3.0, 20.0)
+NOISE_FEATURES = BlockPrior(1.0, 0.2, 1.0)  # in the density alone
 
 
 def _fixed_part(at: Places, groups: tuple[FeatureGroup, ...], transitory_chance: float) -> tuple[Floats, Floats]:
@@ -115,6 +116,23 @@ def free_prior(
         entry=smoothing * np.array([block.entry for _, block in blocks]),
         curve_block=int(block_of[at.curve.start]),
         skew_block=int(block_of[at.skew.start]),
+    )
+
+
+def for_density(prior: Prior, at: Places, groups: tuple[FeatureGroup, ...]) -> Prior | None:
+    """With the features of a unit's noise nearly free, if there are any. Without them, the quiet units would decide
+    the density's mean and variance for all. Single units are better off with only the features that prove themselves.
+    """
+    columns = [group.columns for group in groups if group.is_of_noise]
+    columns += [at.in_spread(group) for group in groups if group.is_of_noise and group.moves_spread]
+    if not columns:
+        return None
+    is_freed = np.isin(np.arange(len(prior.parsimony)), [prior.block[each.start] for each in columns])
+    return replace(
+        prior,
+        first_strengths=np.where(is_freed, NOISE_FEATURES.first_strength, np.inf),
+        parsimony=np.where(is_freed, NOISE_FEATURES.parsimony, prior.parsimony),
+        entry=np.where(is_freed, NOISE_FEATURES.entry, prior.entry),
     )
 
 

@@ -113,3 +113,9 @@ class StepTwo:
         strengths = np.minimum(found.strengths, prior.first_strengths * whole.n / first.n)
         final = maximize(whole, found.theta, strengths, most_steps, FROM_PILOT)
         return final._replace(iterations=found.iterations + final.iterations)
+
+    def refit(self, prior: Prior, found: Optimum, most_steps: int) -> Optimum:
+        """From an optimum under another prior. No block starts stronger than this one's first strength."""
+        problem = Problem(self._on_all_units(), prior, self.weight.sum(), None)
+        strengths = np.minimum(found.strengths, prior.first_strengths)
+        return maximize(problem, found.theta, strengths, most_steps, FROM_PILOT)

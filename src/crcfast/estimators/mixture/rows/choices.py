@@ -21,6 +21,8 @@ class RowChoices(NamedTuple):
     tuning: Mixture
     can_tell: Mask  # for each slope, whether enough units move in both halves to tell what is permanent
     has_pure_noise: bool
+    is_lasting: Mask  # for each slope, whether the model tells the two apart
+    by_least_squares: Mask  # whether a unit's own slope is that of least squares, whatever the errors' model
 
 
 def moves_in_both(table: RowTable) -> Mask:
@@ -55,5 +57,16 @@ def choose(view: Rows, given: CenteredRows, weight: Floats, tuning: Mixture) -> 
     can_tell = np.array([is_enough_twice(twice[:, k], weight * moves) for k, moves in enumerate(given.moves.T)])
     if tuning.slopes == "lasting" and not can_tell.any():
         refuse_lasting("four rows or more")
-    slopes = tuning.slopes or ("lasting" if can_tell.any() and not is_linear else "constant")
-    return RowChoices(replace(tuning, noise_model=noise_model, slopes=slopes), can_tell, has_pure_noise)
+    # A trend's halves differ wherever growth is not straight. Beside other slopes it is never split, so that the
+    # tuning of a fit repeats it.
+    is_trend = np.isin(view.about.x, view.findings.trends)
+    wanted = can_tell & ~is_trend
+    slopes = tuning.slopes or ("lasting" if wanted.any() and not is_linear else "constant")
+    is_lasting = (wanted if wanted.any() else can_tell) & (slopes == "lasting")
+    return RowChoices(
+        tuning=replace(tuning, noise_model=noise_model, slopes=slopes),
+        can_tell=wanted if wanted.any() else can_tell,
+        has_pure_noise=has_pure_noise,
+        is_lasting=is_lasting,
+        by_least_squares=is_trend | np.isin(view.about.x, view.findings.common_x),
+    )

@@ -4,8 +4,9 @@ The other slopes are integrated out, as normal given this one:
 
     β - means = loads (β_k - mean_k) + rest,   loads = Cov(β, β_k) / Var(β_k)
 
-So the unit's own estimate is its GLS coefficient on x loads. Its draw of pure noise is the gap between its halves' own
-slopes. That has the tails of the estimate's noise, and shows step 2 whether the precision is right.
+So the unit's own estimate is its GLS coefficient on x loads, unless it is one of `own_lines`. Its draw of pure noise is
+the gap between its halves' own slopes. That has the tails of the estimate's noise, and shows step 2 whether the
+precision is right.
 """
 
 import numpy as np
@@ -13,21 +14,22 @@ import numpy as np
 from ....helpers.arrays import Floats
 from ....kernels.sweep import sweep
 from ..unit_estimates import UnitEstimates
+from .own_lines import OwnSlopes, least_squares_slopes
 from .reduction import UnitGrams
 from .variances import Pulls
 
 DEGENERATE = 1e-8  # of a contrast's own square, that must be left once the intercept and the slope are projected out
 
 
-def slope_estimates(units: UnitGrams, k: int, part: slice = slice(None)) -> UnitEstimates:
+def slope_estimates(units: UnitGrams, k: int, by_least_squares: bool) -> UnitEstimates:
     variances = units.variances
     columns = variances.columns
     covariance = variances.covariance
     loads = covariance[k] / covariance[k, k]
     others = variances.effects_with(covariance - np.outer(loads, covariance[k]))
-    level = units.level[part]
-    moves = units.description.moves[k, part]
-    left = sweep(units.centered[part], variances.intercept, others, level).left
+    level = units.level
+    moves = units.description.moves[k]
+    left = sweep(units.centered, variances.intercept, others, level).left
 
     slope = (loads @ columns.slopes)[None]
     own = Pulls.of(left, slope, level)
@@ -36,26 +38,30 @@ def slope_estimates(units: UnitGrams, k: int, part: slice = slice(None)) -> Unit
     # The robust weights were set around a shrunk slope, and hold the estimate near it. A Newton step from there goes
     # 1 / response times as far, and is that much noisier.
     response = units.shared.response
-    unshrunk = 1 / (1 + precision * covariance[k, k] * units.looseness[part])
+    unshrunk = 1 / (1 + precision * covariance[k, k] * units.looseness)
     deviation *= 1 + unshrunk * (1 / response - 1)
+    estimate = OwnSlopes(units.means[:, k] + deviation, precision * response**2)
+    if by_least_squares:  # a unit with fewer rows than slopes has none, and keeps the model's
+        plain = least_squares_slopes(units, k)
+        estimate = OwnSlopes(*np.where(plain.precision > 0, plain, estimate))
 
     gap = -columns.shifts[k]
     # Stayers have no gap. They matter only where no unit has a level of its own, and there a step serves as well.
     contrasts = np.vstack([gap, columns.directions(columns.step)])
-    whole = Pulls.of(units.centered[part], contrasts, level)
+    whole = Pulls.of(units.centered, contrasts, level)
     draws = _standardized(Pulls.of(sweep(left, slope).left, contrasts, level), whole)
     from_stayers = draws[:, 1] if variances.noise.freedom is None else np.nan
     draw = np.where(moves, draws[:, 0], from_stayers)
     return UnitEstimates(
-        slope=units.means[part, k] + deviation,
-        precision=precision * response**2,
+        slope=estimate.slope,
+        precision=estimate.precision,
         side=np.ones(len(level)),
-        freedom=units.freedom[part],
+        freedom=units.freedom,
         prior_freedom=variances.noise.freedom,
         pure_noise=np.nan_to_num(draw),
         has_pure_noise=~np.isnan(draw),
-        pure_freedom=units.freedom[part],
-        features=units.shared.features.for_law(k, units.description.at(part), units.log_noisiness[part]),
+        pure_freedom=units.freedom,
+        features=units.shared.features.for_law(k, units.description, units.log_noisiness),
     )
 
 

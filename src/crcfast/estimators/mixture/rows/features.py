@@ -148,9 +148,9 @@ class RowFeatureMap:
         yield FeatureRows(self.sizes[k].linear(units.log_size[k]), moves_spread=True)
         yield FeatureRows(self.sizes[k].curved(units.log_size[k]), moves_spread=True)
         yield FeatureRows(self._trait_scores(units), moves_spread=True)
-        yield FeatureRows(self._noisiness(log_noisiness), moves_spread=True)
+        yield FeatureRows(self._noisiness(log_noisiness), moves_spread=True, is_of_noise=True)
         if self.noisiness:
-            yield FeatureRows(self.noisiness.curved(log_noisiness))
+            yield FeatureRows(self.noisiness.curved(log_noisiness), is_of_noise=True)
         yield FeatureRows(_standard(units.traits, self.traits).clip(-CLIP, CLIP), is_requested=True)
         yield FeatureRows(_lines(self.centers, units.center))
         yield FeatureRows(_lines(self.rises, units.rise), is_fleeting=True)

@@ -12,6 +12,7 @@ from ....helpers.arrays import Floats, Indices
 from ...checks.noise import NoiseFit, fit_noise
 from ...checks.regressors import changes_histogram
 from ...estimate import Histogram, Regression
+from ...influence import Term
 from ...subsample import spread_over, standing_for_all, subsample_key, thinning_step
 from ..equal_slopes import EqualSlopes
 from ..outcomes import outcome_of
@@ -31,7 +32,9 @@ TELLING_ROWS = 12  # of the median unit, below which that test has little power
 class SlopeFindings(NamedTuple):
     estimates: UnitEstimates
     estimated: EstimatedPanel
-    moments: SlopeRows
+    rows: SlopeRows
+    checks: Regression  # by least squares
+    gap_error: float  # the standard error of the gap between their mean and the fit's
     test: EqualSlopes
     changes: Histogram
     noise: NoiseFit | None
@@ -64,6 +67,7 @@ def _for_step_two(
     first: RowStepOne, view: Rows, k: int, estimates: UnitEstimates, rows: SlopeRows, transitory_chance: float
 ) -> EstimatedPanel:
     pilot = _pilot(estimates)
+    units = first.behind_mean(k).units
     part = slice(None) if pilot is None else pilot
     return EstimatedPanel(
         estimates=estimates.at,
@@ -73,8 +77,8 @@ def _for_step_two(
         pilot=pilot,
         pilot_estimates=estimates.at(part),
         pilot_weight=standing_for_all(first.weight, part),
-        pilot_means=first.units.means[part, k],
-        slope_variance=float(first.units.variances.covariance[k, k]),
+        pilot_means=units.means[part, k],
+        slope_variance=float(units.variances.covariance[k, k]),
         pilot_common_loads=rows.common_loads[part],
         variance_of_variance=0.0,
         transitory_chance=transitory_chance,
@@ -84,11 +88,11 @@ def _for_step_two(
     )
 
 
-def _transitory_chance(first: RowStepOne, stable_p: float | None) -> float:
+def _transitory_chance(first: RowStepOne, k: int, stable_p: float | None) -> float:
     """From 0 to 1, by the test of stable slopes. It is full where that test is missing or weak."""
     from scipy.special import ndtri
 
-    if first.choices.tuning.slopes != "lasting":
+    if not first.choices.is_lasting[k]:
         return 0.0
     if stable_p is None or np.median(first.units.table.rows.counts) < TELLING_ROWS:
         return 1.0
@@ -121,29 +125,37 @@ def _stable_slopes_p(first: RowStepOne, view: Rows) -> float | None:
 def find_in_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> RowFindings:
     first = fit_rows(view, method, tick)
     units = first.units
-    is_lasting = first.parameters.structure.is_lasting
-    step = whole_step(units, first.weight)
-    rest = units.values
-    within = within_variances(units, rest, first.weight, is_lasting, step)
-    tests = equal_slopes(units, first.weight, is_lasting, view.cluster)
-    shifts = mean_shifts(units, rest, first.weight, view.cluster)
-    moments = RowMoments(first, view)
+    is_lasting = first.choices.is_lasting
+    by_least_squares = first.choices.by_least_squares
+    estimates = [slope_estimates(units, k, bool(each)) for k, each in enumerate(by_least_squares)]
+    within = within_variances(first.least_squares.units, first.weight, is_lasting)
+    tests = equal_slopes(units, estimates, first.weight, is_lasting, view.cluster)
+    shifts = mean_shifts(units, first.weight)
+    moments = RowMoments(first, first.fitted, view)
+    checks = RowMoments(first, first.least_squares, view)
     stable_p = _stable_slopes_p(first, view)
     later = np.arange(0, len(view.y), thinning_step(view.rows.n_later) | 1)
     later = later[view.rows.follows[later]] if view.rows.follows[later].any() else view.rows.later
 
     def of_slope(k: int) -> SlopeFindings:
-        estimates = slope_estimates(units, k)
-        rows = moments.of_slope(k, within[k], shifts[k])
+        if by_least_squares[k]:
+            rows = checks.of_slope(k, Term(0.0, np.zeros(view.n_units)))
+            checked_mean = rows.mean
+        else:
+            rows = moments.of_slope(k, shifts[k])
+            checked_mean = checks.mean(k)
+        gap = Term(rows.mean.value - checked_mean.value, rows.mean.influence - checked_mean.influence)
         return SlopeFindings(
-            estimates=estimates,
-            estimated=_for_step_two(first, view, k, estimates, rows, _transitory_chance(first, stable_p)),
-            moments=rows,
+            estimates=estimates[k],
+            estimated=_for_step_two(first, view, k, estimates[k], rows, _transitory_chance(first, k, stable_p)),
+            rows=rows,
+            checks=checks.moments(k, checked_mean, within[k]),
+            gap_error=rows.scale.unit * gap.std_error(view.cluster),
             test=tests[k],
             changes=changes_histogram(view.x[later, k] - view.x[later - 1, k], None),
             noise=_noise_by_size(first, view, k),
         )
 
     slopes = [of_slope(k) for k in range(view.n_slopes)]
-    correlations = moments.correlations(step) if view.n_slopes > 1 else None
+    correlations = moments.correlations(whole_step(units, first.weight)) if view.n_slopes > 1 else None
     return RowFindings(first, slopes, *moments.controls(), correlations, stable_p)

@@ -94,7 +94,8 @@ class RowErrors:
             of_state = decay[:, 0] ** 2 * states.variances[slot[part]]
             variance = units.level[unit] * (new + of_state + np.einsum("na,nab,nb->n", z, own.covariance[unit], z))
             variance += (x - decay * x_then) ** 2 @ (variances.by_half + shifts**2 / 4)
-            return own_mean[unit] + scales.y_unit * mean, scales.y_unit**2 * variance, loads * scales.x_unit
+            variance = scales.y_unit**2 * variance + self.findings.bend_variance  # the formula does not follow a bend
+            return own_mean[unit] + scales.y_unit * mean, variance, loads * scales.x_unit
 
         d = variances.noise.freedom
         freedom = np.full(len(last), np.inf) if d is None else d + units.freedom[targets.unit]

@@ -16,6 +16,7 @@ from ...influence import Term, degrees_of_freedom, error_inflation
 from ...linear import pseudo_inverse, with_floor
 from ..mean_rows import MeanModel, RowMaker, common_loads
 from ..unit_estimates import SlopeScale
+from .least_squares import Regressed
 from .regression import Bearing, CommonCoefficients
 from .spread import CovarianceEstimate
 from .step_one import RowStepOne
@@ -25,7 +26,9 @@ Leverages = dict[str, Callable[[], Floats]]  # by row
 
 
 class SlopeRows(NamedTuple):
-    rows: Regression
+    projection: Regression
+    mean: Term  # in step 1's units
+    mean_row: tuple[float, float]  # the same in the user's, with its standard error
     scale: SlopeScale  # from step 1's slopes to those that are reported
     hidden_mean: float  # from which those are measured, if the factors absorb it
     freedom: float  # of their intervals
@@ -42,23 +45,41 @@ class Correlations(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class RowMoments:
     first: RowStepOne
+    fit: Regressed  # one of its two
     view: Rows
     bearings: list[Bearing] = field(default_factory=list)  # on each combination that was solved for, in turn
 
     @cached_property
     def _residuals(self) -> Solved:
-        return self.first.regression.residuals(self.first.coefficients)
+        return self.fit.regression.residuals(self.fit.coefficients)
 
     @cached_property
     def _coefficient_covariance(self) -> Floats:
         """(slopes, features, slopes, features): of the means' coefficients, if the common terms were known."""
-        return pseudo_inverse(self.first.regression.means_system).reshape(self.first.coefficients.means.shape * 2)
+        return pseudo_inverse(self.fit.regression.means_system).reshape(self.fit.coefficients.means.shape * 2)
+
+    @property
+    def _response(self) -> float:
+        return self.fit.units.shared.response if self.fit.regression.units.shared.is_robust else 1.0
+
+    def _movers(self, k: int) -> Floats:
+        return self.first.weight * self.first.units.description.moves[k]
+
+    def mean(self, k: int) -> Term:
+        return self._model(k, self._movers(k), exactly=True).mean()
+
+    def moments(self, k: int, mean: Term, within: Term) -> Regression:
+        """`within` is Var(slope - m). It is low by about what m's noise adds to Var(m), and by the mean's variance."""
+        model = self._model(k, self._movers(k), exactly=False)
+        variance = within.plus(model.covariance(model, 0.0))
+        variance = variance._replace(value=variance.value + mean.std_error(self.view.cluster) ** 2)
+        return self._maker(self._movers(k)).moments(mean, variance, self.first.scales.of_slope(k))
 
     def _zero(self) -> CommonCoefficients:
-        return CommonCoefficients(*map(np.zeros_like, self.first.coefficients))
+        return CommonCoefficients(*map(np.zeros_like, self.fit.coefficients))
 
     def _influence(self, direction: CommonCoefficients) -> Floats:
-        self.bearings.append(self.first.regression.bearing(direction, self._residuals))
+        self.bearings.append(self.fit.regression.bearing(direction, self._residuals))
         return self.bearings[-1].influence
 
     def _leverages(self, rows: Iterable[str]) -> Leverages:
@@ -68,7 +89,7 @@ class RowMoments:
         direction = self._zero().means
         direction[k] = model.share @ model.features
         exact = self.bearings[0].covariance.means[k]
-        if_known = self.first.regression.direct_covariance(direction)[k]
+        if_known = self.fit.regression.direct_covariance(direction)[k]
         shift = Term(0.0, through_common).std_error(self.view.cluster)
         return model.features @ common_loads(exact, if_known, direction[k], shift)
 
@@ -78,35 +99,37 @@ class RowMoments:
         direction.means[k] = on_features
         if exactly:
             return self._influence(direction)
-        return self.first.regression.direct_influence(direction.means, self._residuals)
+        return self.fit.regression.direct_influence(direction.means, self._residuals)
 
     def _model(self, k: int, movers: Floats, exactly: bool) -> MeanModel:
-        features = self.first.regression.units.mean_features
-        means = features @ self.first.coefficients.means[k]
+        features = self.fit.regression.units.mean_features
+        means = features @ self.fit.coefficients.means[k]
         return MeanModel(features, means, movers / movers.sum(), partial(self._on_means, k, exactly))
 
     def _maker(self, movers: Floats) -> RowMaker:
-        return RowMaker(self.view.cluster, error_inflation(float(movers.sum()), self.first.coefficients.means.shape[1]))
+        return RowMaker(self.view.cluster, error_inflation(float(movers.sum()), self.fit.regression.features_used()))
 
-    def of_slope(self, k: int, within: Term, shift: Term) -> SlopeRows:
-        """`within` is Var(slope - m). All slopes move by the `shift`."""
+    def of_slope(self, k: int, shift: Term) -> SlopeRows:
+        """All slopes move by the `shift`."""
         about = self.view.about
-        movers = self.first.weight * self.first.units.description.moves[k]
+        movers = self._movers(k)
         exact = self._model(k, movers, exactly=True)
         rough = self._model(k, movers, exactly=False)
         scale = self.first.scales.of_slope(k)
         maker = self._maker(movers)
         self.bearings.clear()
         mean = exact.mean().plus(shift)
-        rows = maker.moments(mean, within.plus(rough.covariance(rough, self._coefficient_covariance[k, :, k])), scale)
+        mean_row = maker.row(mean, scale.unit, scale.origin)
         terms = exact.projection(self.view.units.traits) if about.design.traits.names else []
         projection = maker.projection(
             about.design.traits.names, [term.plus(shift) for term in terms[:1]] + terms[1:], scale
         )
-        hidden_mean = rows["moment_mean"][0] if about.x[k] in about.findings.unidentified else 0.0
+        hidden_mean = mean_row[0] if about.x[k] in about.findings.unidentified else 0.0
         through_common = mean.influence - rough.mean().influence
         return SlopeRows(
-            rows=rows | projection,
+            projection=projection,
+            mean=mean,
+            mean_row=mean_row,
             scale=scale._replace(origin=scale.origin + scale.unit * shift.value - hidden_mean),
             hidden_mean=hidden_mean,
             freedom=degrees_of_freedom(mean.influence, self.view.cluster),
@@ -118,13 +141,13 @@ class RowMoments:
     def controls(self) -> tuple[Regression, Leverages]:
         """With each unit's leverage on them."""
         names = self.view.design.controls.names
-        response = self.first.units.shared.response
+        response = self._response
         terms = []
         self.bearings.clear()
         for place in range(len(names)):
             direction = self._zero()
             direction.delta[place] = 1
-            terms.append(Term(float(self.first.coefficients.delta[place]), self._influence(direction) / response))
+            terms.append(Term(float(self.fit.coefficients.delta[place]), self._influence(direction) / response))
         rows = self._maker(self.first.weight).controls(names, terms, self.first.scales.y_unit)
         return rows, self._leverages(rows)
 

@@ -132,12 +132,15 @@ class UnitGrams:
             self.variances.integrated(self.centered, self.level).left, self.table.columns.slopes, self.level
         )
 
-    @cached_property
-    def robust_weight(self) -> Floats:
+    def weight_by_distance(self, pulls: Pulls) -> Floats:
         """1, and less for a unit with an outlying slope."""
         if not self.shared.is_robust:
             return np.ones(len(self.kept))
-        return 1 / np.maximum(1, self._distance**2 / OUTLYING_UNIT)
+        return 1 / np.maximum(1, pulls.distance**2 / OUTLYING_UNIT)
+
+    @cached_property
+    def robust_weight(self) -> Floats:
+        return self.weight_by_distance(self.pulls)
 
     @cached_property
     def looseness(self) -> Floats:
@@ -148,7 +151,7 @@ class UnitGrams:
         """Where slopes have a transitory part, a distance counts only as far as each half shows it by itself."""
         variances = self.variances
         columns = variances.columns
-        distance = self._distance.copy()
+        distance = self.pulls.distance
         if not variances.errors.by_level.any() or not len(far := np.flatnonzero(distance > FAR_SLOPE[0])):
             return distance
         grams = self.centered[far]
@@ -158,11 +161,6 @@ class UnitGrams:
         early, late = np.hsplit(posterior_effects(grams, own)[:, columns.halves] / np.sqrt(noise + spread), 2)
         distance[far] = (np.minimum(np.abs(early), np.abs(late)) * (early * late > 0)).max(1)
         return distance
-
-    @cached_property
-    def _distance(self) -> Floats:
-        """Of the unit's farthest own slope from its mean, in standard deviations."""
-        return np.sqrt((self.pulls.score**2 / (self.pulls.precision + 1e-300)).max(1))
 
     def with_outliers_inflated(self) -> "UnitGrams":
         if not self.shared.is_robust:

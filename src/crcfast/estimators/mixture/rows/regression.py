@@ -90,6 +90,11 @@ class CommonRegression:
         blocks = [[(features.T * information[:, k, j]) @ features for j in slopes] for k in slopes]
         return np.block(blocks) + np.diag(self._ridge)
 
+    def features_used(self) -> float:
+        """For each slope, beside the constant: the degrees of freedom that the ridge leaves them."""
+        held = pseudo_inverse(self.means_system).diagonal() @ self._ridge
+        return float((len(self._ridge) - held) / len(self.units.shared.means) - 1)
+
     @cached_property
     def _root(self) -> Preconditioner:
         common = self.design.preconditioner(self._row_weight)

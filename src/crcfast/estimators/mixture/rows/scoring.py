@@ -26,9 +26,10 @@ from .forecast import RowErrors
 from .reduction import Shared, UnitGrams, reduced
 from .regression import CommonCoefficients, CommonRegression
 from .step_one import RowStepOne
-from .tables import CenteredRows, RowScales
+from .tables import CenteredRows, RowScales, without_bend
 
 NEW_LEVEL_TURNS = 2  # the first has levels of noise that still hold the new effects
+BY_TIME = ("noise_times", "noise_ratios", "bend_times", "bend", "bend_variance")  # findings that are part of the model
 
 
 class ScoredRows(NamedTuple):
@@ -47,15 +48,17 @@ class LearnedRows:
     shared: Shared
     coefficients: Floats  # of the controls
     factors: tuple[Absorbed, ...]
+    by_least_squares: tuple[int, ...]  # the places of the slopes that are
 
     @classmethod
     def of(cls, first: RowStepOne, view: Rows) -> "LearnedRows":
-        delta = first.coefficients.delta
-        effects = first.regression.design.by_factor(delta)
+        delta = first.fitted.coefficients.delta
+        effects = first.fitted.regression.design.by_factor(delta)
         factors = tuple(map(Absorbed.of, view.design.factor_names, view.factors, effects, first.level_weights))
         is_serial = first.units.table.gap is not None
         coefficients = delta[: view.controls.width]
-        return cls(is_serial, first.scales, first.units.shared, coefficients, factors)
+        by_least_squares = tuple(np.flatnonzero(first.choices.by_least_squares).tolist())
+        return cls(is_serial, first.scales, first.units.shared, coefficients, factors, by_least_squares)
 
     def _one_unit(self) -> Description:
         by_slope = np.zeros((len(self.scales.x_unit), 1))
@@ -107,8 +110,8 @@ class LearnedRows:
         if not is_known.any():
             raise DataError("No unit of this table has complete rows, and all the fit's traits in known categories.")
         view = view.subset(np.flatnonzero(is_known))
-        view = view.with_findings(noise_times=fitted.findings.noise_times, noise_ratios=fitted.findings.noise_ratios)
-        rows = self.scales.apply(CenteredRows.of(view, self.is_serial))
+        view = view.with_findings(**{name: getattr(fitted.findings, name) for name in BY_TIME})
+        rows = self.scales.apply(CenteredRows.of(without_bend(view), self.is_serial))
         description = self.shared.features.scored(
             Description.of(rows, view.units.traits, has_time=view.time is not None)
         )

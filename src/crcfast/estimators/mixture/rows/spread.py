@@ -18,6 +18,7 @@ from ....kernels.sweep import sweep
 from ...influence import Term
 from ...linear import pseudo_inverse
 from ..equal_slopes import EqualSlopes, bounded
+from ..unit_estimates import UnitEstimates
 from .reduction import UnitGrams
 from .variances import Pulls, around, root_of
 
@@ -102,23 +103,52 @@ def whole_step(units: UnitGrams, weight: Floats) -> CovarianceEstimate:
     return _solved(Pairs.of_whole(units, units.centered), weight, cap, is_whole=True)
 
 
-def within_variances(
-    units: UnitGrams, rest: Floats, weight: Floats, is_lasting: Mask, whole: CovarianceEstimate
-) -> list[Term]:
-    """Var(slope - m) of each slope: from the halves where those tell it. `rest` is y less the common terms."""
-    terms = [whole.term(k, k) for k in range(len(is_lasting))]
-    terms = [
-        term._replace(value=term.value + fitted)
-        for term, fitted in zip(terms, units.variances.covariance.diagonal(), strict=True)
-    ]
+def residual_squares(units: UnitGrams) -> tuple[Floats, Indices]:
+    """Around each unit's own intercept and slopes, with their degrees of freedom."""
+    swept = sweep(units.matrices, np.vstack([units.variances.intercept, units.table.columns.slopes]))
+    freedom = units.table.rows.counts - swept.rank
+    return np.where(freedom > 0, swept.left[:, -1, -1].clip(0), 0), freedom
+
+
+def unbiased_step(units: UnitGrams, weight: Floats) -> CovarianceEstimate:
+    """As `whole_step`, but each unit's noise is taken off by its own residuals, and not by the model's level.
+
+    Of E[s s'] = Ω, the noise's part is Ω - Ω C₀ Ω.
+    """
+    pairs = Pairs.of_whole(units, units.centered)
+    squares, freedom = residual_squares(units)
+    excess_noise = np.where(freedom > 0, squares / np.maximum(freedom, 1) / units.level - 1, 0)
+    of_noise = pairs.overlap - pairs.overlap @ units.variances.covariance @ pairs.overlap
+    pairs = pairs._replace(overlap=pairs.overlap + excess_noise[:, None, None] * of_noise)
+    return _solved(pairs, weight, cap=np.inf, is_whole=True)
+
+
+def _for_all_sizes(units: UnitGrams, k: int, weight: Floats, information: Floats) -> Floats:
+    """Units with large moves say most about the spread, which may depend on that size. With z its normal score, these
+    weights give the line in z, at the movers' mean: weight × (1 + (z - z̄) (the movers' mean z - z̄) / Var(z))."""
+    movers = weight * units.description.moves[k]
+    telling = weight * information.clip(0)
+    for z in units.shared.features.sizes[k].linear(units.description.log_size[k]):
+        centered = z - np.average(z, weights=telling)
+        variance = np.average(centered**2, weights=telling) + 1 / movers.sum()  # which keeps it above zero
+        weight = weight * (1 + centered * np.average(centered, weights=movers) / variance)
+    return weight
+
+
+def within_variances(units: UnitGrams, weight: Floats, is_lasting: Mask) -> list[Term]:
+    """Var(slope - m) of each slope, for units by least squares: from the halves where those tell it."""
+    terms = []
     if is_lasting.any():
-        cap = PRODUCT_CAP if units.shared.is_robust else np.inf
-        # Rows count in full here: their robust weights come from both halves, and would tie them together.
-        plain = UnitGrams.of(units.shared, units.description, units.table.without_weights(), rest)
-        grams = around(plain.stretched(units.kept).matrices, units.mean_effects)
-        halves = _solved(Pairs.of_halves(units, grams, is_lasting), weight, cap, is_whole=False)
-        for place, k in enumerate(np.flatnonzero(is_lasting)):
-            terms[k] = halves.term(place, place)
+        halves = Pairs.of_halves(units, units.centered, is_lasting)
+        halves = halves._replace(one=halves.one.centered(weight), other=halves.other.centered(weight))
+    for k, by_halves in enumerate(is_lasting):
+        if by_halves:
+            place = int(is_lasting[:k].sum())
+            even = _for_all_sizes(units, k, weight, halves.sds()[:, place, place] ** 2)
+            terms.append(_solved(halves, even, cap=np.inf, is_whole=False).term(place, place))
+        else:
+            step = unbiased_step(units, _for_all_sizes(units, k, weight, units.pulls.precision[:, k] ** 2)).term(k, k)
+            terms.append(step._replace(value=step.value + units.variances.covariance[k, k]))
     return terms
 
 
@@ -141,30 +171,26 @@ def _agreement(pairs: Pairs, place: int, weight: Floats, cluster: Indices | None
     return EqualSlopes.of(weight * size * (limited.prod(1) - overlap), weight, cluster)
 
 
-def _excess(units: UnitGrams, k: int, weight: Floats, cluster: Indices | None) -> EqualSlopes:
+def _excess(own: UnitEstimates, weight: Floats, cluster: Indices | None) -> EqualSlopes:
     """Whether own slopes spread more than their noise. Each t statistic becomes the normal of the same rank."""
     from scipy.special import ndtri, stdtr
 
-    variances = units.variances
-    others = variances.covariance.copy()
-    others[k] = others[:, k] = 0
-    left = sweep(units.centered, variances.intercept, variances.effects_with(others), units.level).left
-    own = Pulls.of(left, variances.columns.slopes[[k]], units.level)
-    precision = np.where(units.description.moves[k], own.precision[:, 0].clip(0), 0)
-    score = np.where(precision > 0, own.score[:, 0] + precision * units.means[:, k], 0)
-    z = (score - precision * (weight @ score) / (weight @ precision)) / np.sqrt(precision + 1e-300)
-    if (d := variances.noise.freedom) is not None:
-        z = ndtri(stdtr(d + units.freedom, -np.abs(z)).clip(1e-12))
+    precision = own.precision
+    z = (own.slope - np.average(own.slope, weights=weight * precision)) * np.sqrt(precision)
+    if own.prior_freedom is not None:
+        z = ndtri(stdtr(own.prior_freedom + own.freedom, -np.abs(z)).clip(1e-12))
     movement = precision / (precision + 4 * np.median(precision[precision > 0]))
     return EqualSlopes.of(weight * movement * (np.minimum(z**2, PRODUCT_CAP) - 1), weight, cluster)
 
 
-def equal_slopes(units: UnitGrams, weight: Floats, is_lasting: Mask, cluster: Indices | None) -> list[EqualSlopes]:
+def equal_slopes(
+    units: UnitGrams, estimates: list[UnitEstimates], weight: Floats, is_lasting: Mask, cluster: Indices | None
+) -> list[EqualSlopes]:
     """For each slope, the test that its permanent part is the same for all units."""
     tests = []
     for k, by_halves in enumerate(is_lasting):
         if not by_halves:
-            tests.append(_excess(units, k, weight, cluster))
+            tests.append(_excess(estimates[k], weight, cluster))
             continue
         # The other slopes lose their own means, and this one its common value.
         means = units.means.copy()

@@ -26,11 +26,12 @@ from ..tuning import Mixture
 from .choices import RowChoices, choose, errors_of
 from .features import Description, RowFeatureMap
 from .learning import Learned, learn
+from .least_squares import Regressed, by_least_squares
 from .likelihood import RowLikelihood
 from .parameters import Structure, VarianceParameters
 from .reduction import Shared, UnitGrams, reduced
 from .regression import CommonCoefficients, CommonRegression
-from .tables import CenteredRows, RowScales, own_slopes, units_of, without_shifts
+from .tables import CenteredRows, RowScales, own_slopes, units_of, without_bend, without_shifts
 from .variances import Pulls, less_effects
 
 TOLERANCES = (3.0, 1.0, 0.2)  # of each turn's variance components, in standard errors
@@ -54,7 +55,7 @@ class RowStart(NamedTuple):
         shares = view.shares()
         n = method.effective_units or round(effective_count(shares), 6)
         tuning = replace(method, effective_units=n, errors=errors_of(view, method.errors))
-        given = CenteredRows.of(view, by_time=tuning.errors == "ar1")
+        given = CenteredRows.of(without_bend(view), by_time=tuning.errors == "ar1")
         return cls(choose(view, given, shares * n, tuning), given, shares * n)
 
 
@@ -65,15 +66,21 @@ class RowStepOne:
     choices: RowChoices
     scales: RowScales
     weight: Floats
-    regression: CommonRegression  # the last one
-    coefficients: CommonCoefficients
+    fitted: Regressed
+    least_squares: Regressed  # its check
     level_weights: list[Floats]  # of each factor's levels
-    units: UnitGrams
     sample: Indices  # that the variance components were learned on
     likelihood: RowLikelihood  # of that sample
     parameters: VarianceParameters
     theta: Floats
     converged: bool
+
+    @property
+    def units(self) -> UnitGrams:
+        return self.fitted.units
+
+    def behind_mean(self, k: int) -> Regressed:
+        return self.least_squares if self.choices.by_least_squares[k] else self.fitted
 
 
 def _sample(given: CenteredRows) -> Indices:
@@ -255,7 +262,7 @@ def fit_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> RowStep
     whole = _Part(view, given, features.scored(description), weight)
     structure = Structure(
         is_serial=tuning.errors == "ar1" and choices.has_pure_noise,
-        is_lasting=choices.can_tell & (tuning.slopes == "lasting"),
+        is_lasting=choices.is_lasting,
         has_halves=view.time is not None,
         has_own_levels=tuning.noise_model == "unit" and not outcome_of(view.about).is_linear,
         n_noise_features=features.for_noise(description.at(slice(1))).shape[1],
@@ -277,14 +284,23 @@ def fit_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> RowStep
     level_weights = whole.design.level_weights(1 / regression.units.level)
     shared = replace(regression.units.shared, means=coefficients.means, response=regression.units.response())
     kept_at = partial(whole.kept, level_weights=level_weights)
+    units = reduced(shared, whole.description, given.table, whole.rest(coefficients.delta), kept_at)
+    fitted = Regressed(regression, coefficients, units)
+    with_bend = (
+        view.rows.centered(view.y) - given.table.x @ (scales.removed * scales.x_unit) if view.findings.bend else None
+    )
+    least_squares = by_least_squares(fitted, given.y if with_bend is None else with_bend / scales.y_unit)
+    if choices.by_least_squares.all():  # the common terms then have to be those that go with such slopes
+        shared = replace(shared, means=least_squares.coefficients.means)
+        units = reduced(shared, whole.description, given.table, whole.rest(least_squares.coefficients.delta), kept_at)
+        fitted = least_squares._replace(units=units)
     return RowStepOne(
         choices=choices,
         scales=replace(scales, shifts=turned.shifts * scales.y_unit / scales.x_unit),
         weight=weight,
-        regression=regression,
-        coefficients=coefficients,
+        fitted=fitted,
+        least_squares=least_squares,
         level_weights=level_weights,
-        units=reduced(shared, whole.description, given.table, whole.rest(coefficients.delta), kept_at),
         sample=sample,
         likelihood=turned.likelihood,
         parameters=parameters,
@@ -299,7 +315,7 @@ def common_slope(view: Rows, method: Mixture) -> CommonSlope:
     units = first.units
     weight = first.weight * units.pulls.precision[:, 0]
     slope = (weight @ units.means[:, 0] + first.weight @ units.pulls.score[:, 0]) / weight.sum()
-    left = first.regression.design.left_of(first.regression.y, first.coefficients.delta) - slope * units.table.x[:, 0]
+    left = units.values - slope * units.table.x[:, 0]
     fitted = view.y - first.scales.y_unit * view.rows.centered(left)
     in_users_units = float(first.scales.of_slope(0).to_user(slope))
     return CommonSlope(in_users_units, fitted, view.rows.repeated(np.sqrt(units.typical)))

@@ -14,6 +14,7 @@ from ....helpers.segments import Segments
 from ....kernels.filter import ErrorLaw, RowTable, combined, unit_grams
 from ....kernels.summaries import quantiles
 from ....kernels.sweep import sweep
+from ...own_regressions import OwnRegressions
 from ...robust import check_has_error
 from ..unit_estimates import SlopeScale
 from .variances import less_effects
@@ -35,6 +36,17 @@ def _middle(rows: Segments, gap: Floats | None) -> Indices:
     )
     middle[rows.unit[nearest]] = position[nearest]
     return middle
+
+
+def without_bend(view: Rows) -> Rows:
+    """A curve that all units share is no unit's noise. y loses what each unit's own lines leave of it, so they stay."""
+    found = view.findings
+    if not found.bend or view.time is None:
+        return view
+    bend = np.interp(view.time, found.bend_times, found.bend)
+    for direction in OwnRegressions(view.rows, view.x).basis:
+        bend -= view.rows.times(direction, view.rows.dots(direction, bend))
+    return replace(view, y=view.y - bend)
 
 
 class CenteredRows(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from ....helpers.arrays import Floats
 from ....kernels.filter import Columns, ErrorLaw
 from ....kernels.sweep import Swept, sweep
+from ...linear import pseudo_inverse
 from ..noise import NoiseLaw
 
 
@@ -73,6 +74,16 @@ class Pulls(NamedTuple):
     def precision(self) -> Floats:
         """The diagonal of the information."""
         return np.einsum("nkk->nk", self.information)
+
+    def centered(self, weight: Floats) -> "Pulls":
+        """Around the effects that all units share, (Σ w information)⁻¹ Σ w score."""
+        shared = pseudo_inverse(np.tensordot(weight, self.information, 1)) @ (weight @ self.score)
+        return self._replace(score=self.score - self.information @ shared)
+
+    @property
+    def distance(self) -> Floats:
+        """Of the unit's farthest own effect from zero, in standard deviations."""
+        return np.sqrt((self.score**2 / (self.precision + 1e-300)).max(1))
 
 
 def posterior_effects(grams: Floats, swept: Swept) -> Floats:

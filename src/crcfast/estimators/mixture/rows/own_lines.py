@@ -1,0 +1,50 @@
+"""Each unit's least-squares slope, b = s'y, and its variance under the fitted errors, s'R s."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....helpers.arrays import Floats
+from ....kernels.filter import ErrorLaw, RowTable, combined
+from ...own_regressions import OwnRegressions
+from .reduction import UnitGrams
+
+
+class OwnSlopes(NamedTuple):
+    slope: Floats
+    precision: Floats  # zero for a unit that has none
+
+
+def variances_of_sums(table: RowTable, errors: ErrorLaw, weights: Floats) -> Floats:
+    """s'R s for each unit. A shock counts through its own row and all later ones:
+
+    s'R s = Σ Var(e_j) s_j² + Σ Var(shock_j) a_j²,   a_j = s_j + φ^gap_(j+1) a_(j+1)
+    """
+    from scipy.linalg.lapack import dtbtrs
+
+    rows = table.rows
+    decay = np.zeros(len(weights))
+    shocks = np.full(len(weights), errors.shock / (1 - errors.persistence**2))
+    if table.gap is not None:
+        later = rows.later
+        decay[later] = errors.persistence ** table.gap[later]
+        shocks *= 1 - decay**2
+        shocks[later] += (table.gap[later] > 0) * ((table.x[later] - table.x[later - 1]) ** 2 @ errors.by_move)
+    carried = dtbtrs(np.vstack([-decay, np.ones(len(decay))]), weights[:, None])[0][:, 0]
+    terms = (errors.white + table.x**2 @ errors.by_level) * weights**2 + shocks * carried**2
+    return rows.sums(terms if table.inflation is None else terms * table.inflation)
+
+
+def least_squares_slopes(units: UnitGrams, k: int) -> OwnSlopes:
+    """With the unit's other slopes projected out, as far as they move."""
+    table, variances = units.table, units.variances
+    rows = table.rows
+    own = OwnRegressions(rows, np.roll(table.x, -k - 1, axis=1))  # so that slope k comes last
+    length = own.triangle[:, -1, -1]
+    weights = rows.times(own.basis[-1], 1 / np.where(length > 0, length, np.inf))
+    values = units.values if units.on_values is None else combined(table, units.values, units.on_values)
+
+    variance = units.level * variances_of_sums(table, variances.errors, weights) / units.kept
+    for x, by_half in zip(table.x.T, variances.by_half, strict=True):
+        variance += by_half * (table.halves().dots(weights, x).reshape(-1, 2) ** 2).sum(1)
+    return OwnSlopes(rows.dots(weights, values), 1 / np.where(length > 0, variance, np.inf))
