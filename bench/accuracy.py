@@ -3,6 +3,7 @@
 import sys
 
 import alarms
+import by_hand
 import decisions
 import held_out
 import lasting
@@ -148,6 +149,7 @@ ON_REAL_NOISE = (
 SECTIONS = {
     each.__name__: each
     for each in (
+        *by_hand.SECTIONS,
         held_out.held_out_waves,
         *long_tables.SECTIONS,
         *decisions.SECTIONS,

@@ -53,6 +53,12 @@ def lmer(table, repeats=1, formula="y ~ x + factor(wave) + (1 + x | id)"):
     return numbers[0], numbers[1:]
 
 
+def lmer_moments(table):
+    """The mean slope, and the slopes' standard deviation."""
+    x = table.x
+    return _from_r("lmer_moments.R", [table.assign(x=(x - x.mean()) / x.std())]) / x.std()
+
+
 def lmer_posteriors(table):
     """Each unit's slope and its conditional standard deviation, by id."""
     x = table.x

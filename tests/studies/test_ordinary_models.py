@@ -40,7 +40,7 @@ def test_sleep_deprivation_as_in_lme4():
     familiar, fitted = crcfast.averages(panel).tidy(), mixture(panel, slopes="constant")
     assert_close(
         [*familiar.estimate[["fixed_effects", "mean_group"]], familiar.std_error["fixed_effects"]],
-        [10.467, 10.467, 1.546],
+        [10.467, 10.467, 1.546 * (179 / 178) ** 0.5],  # with fixest's factor for two coefficients
         1e-3,
     )
     assert familiar.estimate["variance"] ** 0.5 == pytest.approx(5.92, rel=0.04)

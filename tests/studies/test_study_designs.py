@@ -153,7 +153,7 @@ def test_a_few_far_off_units_keep_their_slopes(errors):
     result, units = fitted(study, errors)
     assert units.estimate[:12].median() == pytest.approx(-2, abs=0.3) and study.coverage(units) > 0.85
     assert (result.mean(), result.var()) == pytest.approx((study.slopes.mean(), study.slopes.var()), abs=0.05)
-    assert "report the density's figures" in said(result)
+    assert "slopes far from the rest. The density includes them" in said(result)
 
 
 @BOTH_PATHS

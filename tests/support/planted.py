@@ -130,3 +130,27 @@ def treated_clusters(seed, treated, clusters=40, size=20):
     return panel_of_levels(
         x + rng.normal(0, 0.5, (clusters, 4))[cluster] + rng.normal(0, 0.3, x.shape), x, cluster=cluster
     )
+
+
+def by_noise(table, kind, seed):
+    """A real table's x and its units' sizes of noise, with slopes whose "mean" or "spread" goes with that size, or
+    "neither". Returns the table with a new y, and the movers' slopes."""
+    rng = np.random.default_rng(seed)
+    unit = table.groupby("id").ngroup().to_numpy()
+    counts = np.bincount(unit)
+
+    def within(values):
+        return values.to_numpy() - (np.bincount(unit, values) / counts)[unit]
+
+    x, y = within(table.x), within(table.y - table.groupby("t").y.transform("mean"))
+    residuals = y - x * (x @ y) / (x @ x)
+    noise = np.sqrt(np.bincount(unit, residuals**2) / counts)
+    noise = np.clip(noise, *np.quantile(noise, [0.05, 0.98])) / noise.mean()
+
+    movement = np.bincount(unit, x**2)
+    moves = movement > 1e-12
+    draws = rng.normal(size=len(noise))
+    slopes = {"mean": noise + draws / 2, "spread": 1 + noise * draws, "neither": 1 + draws}[kind]
+    slopes /= np.sqrt(np.median(movement[moves]))  # so that a typical own slope is about half noise
+    errors = noise[unit] * rng.standard_t(6, len(x)) * np.sqrt(4 / 6)
+    return table.assign(y=slopes[unit] * table.x + errors), slopes[moves]

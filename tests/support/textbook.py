@@ -31,7 +31,7 @@ SHAPED_BY = {
 FRESH = {  # chosen with the others, and first fitted once the method was fixed
     "soybeans": Study("nlme", "Soybean", "Plot", "Time", "weight"),
     "spruces in ozone": Study("nlme", "Spruce", "Tree", "days", "logSize"),
-    "grasses' uptake": Study("datasets", "CO2", "Plant", "conc", "uptake"),
+    "mares' follicles": Study("nlme", "Ovary", "Mare", "Time", "follicles"),
     "dialyzers": Study("nlme", "Dialyzer", "Subject", "pressure", "rate"),
     "pupils' mathematics": Study("mlmRev", "egsingle", "childid", "year", "math"),
     "seizures": Study("MASS", "epil", "subject", "period", "y"),

@@ -1,4 +1,4 @@
-"""How far the answer moves with the stayer window and the bandwidth."""
+"""How far the answer moves with the stayer window and the bandwidth, and on a long table with the model."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,10 +10,10 @@ import numpy as np
 
 from ..data.panel import Panel
 from ..estimators.protocol import Method, Multiples
-from ..fitting import Task, fresh_warnings
+from ..fitting import Task, check_panel, fresh_warnings
 from ..helpers import options
 from ..helpers.arrays import Floats
-from ..helpers.errors import CrcError
+from ..helpers.errors import CrcError, IdentificationError
 from ..helpers.notes import announce
 from ..helpers.threads import using_threads
 from ..helpers.workers import Workers
@@ -31,6 +31,13 @@ if TYPE_CHECKING:
 SHOWN = ("mean", "variance", "median", "share_negative")
 SAME_FIT = 1e-9  # between two CDFs: rounding
 Setting = tuple[float, float]  # multiples of the stayer window and of the bandwidth
+Model = tuple[str, str]  # the mixture's `errors` and `slopes`
+MULTIPLES = (0.5, 1, 2)
+
+
+def _model_of(result: Result) -> Model:
+    models = result.record.estimator.models(result.tuning)
+    return next(model for model, tuning in models.items() if tuning == result.tuning)
 
 
 class Sensitivity(Listing):
@@ -44,16 +51,22 @@ class Sensitivity(Listing):
         The other fits, by their (stayer, bandwidth) multiples.
     failures
         Why a setting gave no fit.
+    models
+        For a formula's panel: the fit under each (errors, slopes) of `Mixture` that the table can bear.
     """
 
-    def __init__(self, result: Result, outcomes: dict[Setting, Result | str]) -> None:
+    def __init__(
+        self, result: Result, outcomes: dict[Setting, Result | str], models: dict[Model, Result] | None = None
+    ) -> None:
         self.result = result
+        self.models = models or {}
         self.results = {setting: each for setting, each in outcomes.items() if not isinstance(each, str)}
         self.failures = {setting: each for setting, each in outcomes.items() if isinstance(each, str)}
 
-    def _entry(self, setting: Setting) -> Entry:
-        result, b = self.results[setting], self.result.record.curve_points()
+    def _entry(self, setting: Setting, result: Result) -> Entry:
+        b = self.result.record.curve_points()
         return {
+            **(dict(zip(("errors", "slopes"), _model_of(result), strict=True)) if self.models else {}),
             "stayer_scale": setting[0],
             "bandwidth_scale": setting[1],
             **{name: result.record.quantities[name].estimate for name in SHOWN},
@@ -72,7 +85,11 @@ class Sensitivity(Listing):
 
     def entries(self) -> list[Entry]:
         """For the command, and not public."""
-        return [self._entry(setting) for setting in self._distinct]
+        by_setting = [self._entry(setting, self.results[setting]) for setting in self._distinct]
+        return by_setting + [self._entry((1.0, 1.0), result) for result in self._other_models().values()]
+
+    def _other_models(self) -> dict[Model, Result]:
+        return {model: result for model, result in self.models.items() if model != _model_of(self.result)}
 
     def tidy(self) -> "pd.DataFrame":
         """One row for each setting that gives a fit of its own.
@@ -110,6 +127,8 @@ class Sensitivity(Listing):
             ax.plot(
                 b, result.pdf(b), color=color, ls=dashes, lw=1, label=f"stayers × {window:g}, bandwidth × {width:g}"
             )
+        for place, ((errors, slopes), result) in enumerate(self._other_models().items(), len(windows)):
+            ax.plot(b, result.pdf(b), color=f"C{place}", lw=1, label=f"{errors} errors, {slopes} slopes")
         ax.plot(b, self.result.pdf(b), color="black", lw=2, label="chosen")
         return finish(ax, self.result.record.slope_label, "density")
 
@@ -122,12 +141,26 @@ def _try(task: Task, chosen: Method, setting: Setting) -> Result | str:
         return str(error)
 
 
+def _try_model(task: Task, tuning: Method) -> Result | None:
+    """None, if the table cannot bear it, as correlated errors without a time."""
+    try:
+        return replace(task, tuning=tuning).quiet_result(0)
+    except IdentificationError:
+        return None
+
+
+def _models(task: Task, workers: Workers) -> dict[Model, Result]:
+    models = task.estimator.models(task.tuning)
+    found = workers.map(partial(_try_model, task), list(models.values()), "sensitivity")
+    return {model: result for model, result in zip(models, found, strict=True) if result is not None}
+
+
 def sensitivity(
     panel: Panel,
     *,
-    method: str | Method = "adaptive",
-    stayer_scales: Sequence[float] = (0.5, 1, 2),
-    bandwidth_scales: Sequence[float] = (0.5, 1, 2),
+    method: str | Method | None = None,
+    stayer_scales: Sequence[float] = MULTIPLES,
+    bandwidth_scales: Sequence[float] = MULTIPLES,
     rng: options.Seed = 0,
     n_threads: int | None = None,
     n_jobs: int | None = None,
@@ -135,13 +168,18 @@ def sensitivity(
 ) -> Sensitivity:
     """Refit at multiples of the chosen stayer window and bandwidth.
 
+    A formula's panel is also refitted with correlated and with independent errors, and with permanent and with constant
+    slopes. Those matter more there, so unless a `method` or multiples are given, they are all that varies.
+
     Parameters
     ----------
     panel
         With one slope.
     stayer_scales, bandwidth_scales
         The multiples. Every pair of them is fitted.
-    method, rng, n_threads, n_jobs, progress
+    method
+        By default "adaptive", and "mixture" for a formula's panel.
+    rng, n_threads, n_jobs, progress
         As in `fit`.
 
     Returns
@@ -154,7 +192,12 @@ def sensitivity(
     >>> outcome.tidy().stayer_scale.tolist()
     [0.5, 1.0, 2.0]
     """
-    task, workers = Task.of(panel, method, "sensitivity").checked(), Workers(n_jobs, progress)
+    check_panel(panel)
+    has_formula = bool(panel.given.design.formula)
+    task = Task.of(panel, method or ("mixture" if has_formula else "adaptive"), "sensitivity").checked()
+    workers = Workers(n_jobs, progress)
+    if has_formula and method is None and stayer_scales is bandwidth_scales is MULTIPLES:
+        stayer_scales = bandwidth_scales = (1,)
     if task.view.about.x[0] in task.view.findings.unidentified:
         raise CrcError("sensitivity reports the mean slope, which the factors absorb here. Leave out that factor.")
     check = options.candidates(options.positive)
@@ -164,4 +207,5 @@ def sensitivity(
         result = task.quiet_result(rng, workers)
         announce(fresh_warnings(result.record))
         outcomes = workers.map(partial(_try, task, result.tuning), settings, "sensitivity")
-    return Sensitivity(result, dict(zip(settings, outcomes, strict=True)))
+        models = _models(task, workers) if has_formula else {}
+    return Sensitivity(result, dict(zip(settings, outcomes, strict=True)), models)

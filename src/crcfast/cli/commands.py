@@ -203,8 +203,11 @@ def placebo(arguments: Namespace) -> None:
 
 
 def sensitivity(arguments: Namespace) -> None:
-    """Refit across stayer windows and bandwidths."""
-    _report(arguments, run_sensitivity(**_inputs(arguments)))
+    """Refit across stayer windows and bandwidths, or for a formula across models."""
+    inputs = _inputs(arguments)
+    if arguments.formula is not None and arguments.method == "mixture" and inputs["method"] == type(inputs["method"])():
+        del inputs["method"]  # no tuning was given
+    _report(arguments, run_sensitivity(**inputs))
 
 
 def _design(name: str) -> str | simulate.Design:

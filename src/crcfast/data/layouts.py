@@ -114,6 +114,20 @@ class UnitColumns(NamedTuple):
     cluster_name: str | None = None
 
 
+def _with_sound_base(trait: Variable) -> Variable:
+    """Against a first category of one unit, no other would have a standard error. The commonest takes its place."""
+    if trait.categories is None or len(trait.categories) < 3:
+        return trait
+    is_known = ~np.isnan(trait.values)
+    codes = np.where(is_known, trait.values, 0).astype(np.intp)
+    counts = np.bincount(codes[is_known], minlength=len(trait.categories))
+    if counts[0] != 1:
+        return trait
+    order = np.argsort(np.arange(len(counts)) != counts.argmax(), kind="stable")
+    values = np.where(is_known, np.argsort(order)[codes], np.nan)
+    return trait._replace(values=values, categories=[trait.categories[code] for code in order])
+
+
 def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> UnitColumns:
     def labels(keys: Keys, role: str, columns: object) -> Keys:
         return keys._replace(codes=per_unit(keys.codes, role, columns))
@@ -135,7 +149,7 @@ def read_units(values: Values, roles: Roles, ids: Keys, per_unit: PerUnit) -> Un
             values, str(name), [name], lambda rows: per_unit(rows.ravel(), "trait", name), is_covariate=True
         )
 
-    traits = list(map(trait, dict.fromkeys(listed(roles.traits))))
+    traits = [_with_sound_base(trait(name)) for name in dict.fromkeys(listed(roles.traits))]
     dense = [np.where(np.isnan(each.values)[:, None], np.nan, each.columns().dense()) for each in traits]
     return UnitColumns(
         Units(ids, weights, cluster, group, np.hstack([np.empty((len(ids.codes), 0)), *dense])),

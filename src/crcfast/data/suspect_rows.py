@@ -1,6 +1,6 @@
-"""Faults that many rows share: slipped decimal points, and copies. Each gives a warning, and changes nothing.
+"""Faults that many rows share: slipped decimal points, copies and collinear slopes.
 
-They are sought in an even sample of the units, since a fault that matters shows there.
+Each gives a warning, and changes nothing. They are sought in an even sample of the units.
 """
 
 import math
@@ -24,6 +24,8 @@ FOLLOWS = 0.25  # of y's usual change for such a change in x; with more, the mov
 SOME_COPIES = 0.01  # of the rows; fewer move no estimate
 NEARLY_ALL = 0.9  # leaves room for a few rows that were edited after they were copied
 LEAST_UNITS = 5  # among fewer, all rows can come in pairs by chance
+NEARLY_COLLINEAR = 1e-3  # one less the correlation. The slopes' own is then too near to -1 for the model to hold
+EXACTLY_COLLINEAR = 1e-13  # which the fit refuses
 
 
 def _sample(rows: Segments, least: int) -> tuple[Segments, Indices]:
@@ -122,4 +124,25 @@ def copied_rows(y: Floats, others: Sequence[NDArray], rows: Segments) -> Iterato
             "formula uses, as after a merge or an append.",
             "Copies count as new evidence, so the noise looks too small and the slopes too spread. Unless they are "
             "separate observations, drop the duplicates.",
+        )
+
+
+def nearly_collinear(names: Sequence[str], x: Floats, rows: Segments) -> Iterator[Note]:
+    """Slopes that move almost together within units, as a calendar year and its square do."""
+    if len(names) < 2:
+        return
+    some, places = _sample(rows, least=2)
+    moves = np.array([some.centered(column[places]) for column in x.T])
+    lengths = np.linalg.norm(moves, axis=1, keepdims=True)
+    if not lengths.all():
+        return
+    moves /= lengths
+    left, directions = np.linalg.eigh(moves @ moves.T)
+    if EXACTLY_COLLINEAR < left[0] < NEARLY_COLLINEAR:
+        first, second = np.sort(np.argsort(-np.abs(directions[:, 0]))[:2])
+        yield caution(
+            f"Within units, {names[first]} and {names[second]} are nearly collinear, so their slopes' spreads and the "
+            "units' intervals cannot be trusted.",
+            "Center a variable before taking its powers, as in center(year)^2, or use poly(). For two similar "
+            "variables, take one and their difference.",
         )

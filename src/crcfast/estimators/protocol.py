@@ -115,6 +115,10 @@ class Estimator(ABC, Generic[Data, Tuning, Diagnostics]):
         """The fewest that can be halved."""
         return 4
 
+    def models(self, given: Tuning) -> dict[tuple[str, str], Tuning]:
+        """For `sensitivity` on a formula's table: that tuning under each model of the errors and of the slopes."""
+        return {}
+
     def is_lasting(self, chosen: Tuning) -> bool:
         """Whether the estimate is of the lasting part of the slopes alone."""
         return False

@@ -21,7 +21,7 @@ SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html",
 BLANK = Row(math.nan)
 
 
-ASSUMED_SHAPE, FLOORED = "†", "‡"
+ASSUMED_SHAPE, FLOORED, UNTRUSTED_SYMBOL = "†", "‡", "§"
 SHAPE_LEGEND = "Rests on an assumed shape, which the data cannot resolve."
 INTERCEPT = "projection[intercept]"  # it is the mean in the base categories
 COUNTS = ("n_rows", "n_units", "n_clusters")
@@ -47,6 +47,12 @@ class Column(NamedTuple):
     design: Mapping[str, str] = {}  # the absorbed effects and the clustering, as rows
     source: str = ""  # of the standard errors, unless that is the usual sandwich formula
     variables: Sequence[str] = ()  # y, and then the regressors
+
+
+def to_be_read(column: Column) -> Column:
+    """Without the rows that a summary's notes say not to read."""
+    hidden = {name for name, mark in column.marks.items() if mark.symbol in (ASSUMED_SHAPE, UNTRUSTED_SYMBOL)}
+    return column._replace(rows={name: row for name, row in column.rows.items() if name not in hidden})
 
 
 def format_of(path: PathLike) -> str:

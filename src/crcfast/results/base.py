@@ -13,7 +13,7 @@ from ..helpers.errors import NotApplicableError
 from ..helpers.notes import Note
 from ..report.formats import as_text
 from ..report.summary import summary_html, summary_text, wrapped
-from ..report.tables import Column, legends, one_result, tidy_frame
+from ..report.tables import Column, legends, one_result, tidy_frame, to_be_read
 from . import storage
 from .record import Record
 from .tables import Tabular
@@ -39,13 +39,13 @@ class Quantities(Tabular):
         return tidy_frame(self.table_columns(level)[0])
 
     def summary(self, level: float = 0.9) -> str:
-        """The sample, the rows of `tidy()`, and plain notes on how far to trust them."""
-        (column,) = self.table_columns(level)
+        """The sample, the rows of `tidy()` that can be read, and plain notes on how far to trust them."""
+        (column,) = map(to_be_read, self.table_columns(level))
         table = "\n".join([as_text(one_result(column)), wrapped(legends([column]))]).rstrip()
         return summary_text(self._header(level), [table], [note.text for note in self._notes()])
 
     def _repr_html_(self) -> str:
-        (column,) = self.table_columns(0.9)
+        (column,) = map(to_be_read, self.table_columns(0.9))
         notes = legends([column]) + [note.text for note in self._notes()]
         return summary_html(self._header(0.9), one_result(column), notes)
 

@@ -22,7 +22,7 @@ from ..helpers.notes import Note
 from ..helpers.threads import using_threads
 from ..inference.quantities import Quantity, Row, inside_one, symmetric_rows, widened
 from ..inference.spread import FromDraws, FromNudges, Spread, band
-from ..report.tables import ASSUMED_SHAPE, FLOORED, SHAPE_LEGEND, Column, Mark
+from ..report.tables import ASSUMED_SHAPE, FLOORED, SHAPE_LEGEND, UNTRUSTED_SYMBOL, Column, Mark
 from .quantities import LOCATION_ROWS, SHAPE_ROWS, SPREAD_ROWS, association, of_one_slope, paired
 
 CURVE_POINTS = 301
@@ -30,7 +30,7 @@ CURVE_TAIL = 0.002  # of the mass, left out at each end of a plot before its mar
 CURVE_MARGIN = 0.1
 NEAR_ZERO = 2.0  # standard errors of the variance, within which it is far from normal
 FROM_MEAN = Mark("¶", "Measured from the mean slope, which the absorbed effects leave unknown.")
-UNTRUSTED = Mark("§", "It cannot be trusted, since y often does not change at all.")
+UNTRUSTED = Mark(UNTRUSTED_SYMBOL, "It cannot be trusted, since y often does not change at all.")
 
 
 @dataclass(frozen=True, eq=False)

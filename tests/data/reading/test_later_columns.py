@@ -55,6 +55,7 @@ def test_a_new_level_without_a_time_asks_for_one(table):
 
 def test_one_list_of_missing_codes_leaves_the_time_and_the_id_alone(table):
     table.loc[3, "z"] = 9
+    table["shop"] = table.week % 3
     result = crcfast.regress("y ~ z | id[x, week] + week + id^shop", table, time="week", missing=[9])
     assert result.diagnostics["n_rows"] == len(table) - 1 == result.unit_slopes(table)["x"].n_waves.sum()
 

@@ -95,7 +95,7 @@ def test_the_common_terms_are_those_of_dense_gls(small):
     panel = Panel.from_formula(small.formula, small.table)
     task = Task.of(panel, "mixture").checked()
     first = find_in_rows(task.view, task.tuning, lambda: None).first
-    regression = first.regression
+    regression = first.fitted.regression
     units = regression.units
     errors = units.variances.errors
     x = units.table.x
@@ -113,7 +113,7 @@ def test_the_common_terms_are_those_of_dense_gls(small):
         target += regression.weight[i] * design[own].T @ precision @ regression.y[own]
     identified = slice(means.shape[1] + 1)  # the factor's effects have no origin
     expected = np.linalg.lstsq(system, target, rcond=1e-10)[0]
-    np.testing.assert_allclose(first.coefficients.flat()[identified], expected[identified], atol=2e-4)
+    np.testing.assert_allclose(first.fitted.coefficients.flat()[identified], expected[identified], atol=2e-4)
 
 
 def test_a_change_of_units_changes_only_the_units(small):
@@ -217,7 +217,9 @@ def test_averages_are_those_of_dense_least_squares(small):
     sums = (solver[:3] * (y - design @ (solver @ y))) @ dummies(table.region)
     found = rows.loc[["fixed_effects[x1]", "fixed_effects[x2]", "coefficient[w]"]]
     np.testing.assert_allclose(found.estimate, solver[:3] @ y, rtol=1e-8)
-    np.testing.assert_allclose(found.std_error, np.linalg.norm(sums, axis=1) * (30 / 29) ** 0.5, rtol=1e-6)
+    n_coefficients = 3 + table.groupby(["item", "arm"]).ngroups + table.item.nunique() - 1
+    factor = 30 / 29 * (len(table) - 1) / (len(table) - n_coefficients)
+    np.testing.assert_allclose(found.std_error, np.linalg.norm(sums, axis=1) * factor**0.5, rtol=1e-6)
 
     own = root * np.hstack([unit * table[["x1"]].to_numpy(), unit * table[["x2"]].to_numpy(), table[["w"]], effects])
     slopes = np.linalg.lstsq(own, y, rcond=1e-10)[0][:120]

@@ -41,6 +41,16 @@ class Layout:
         return ", ".join(self.time)
 
 
+@dataclass(frozen=True)
+class Interaction:
+    """A control that is a slope's x times a trait."""
+
+    control: str
+    slope: str
+    trait: str
+    is_added: bool  # whether that trait comes from the formula, and not from the user's traits
+
+
 @dataclass(frozen=True, eq=False)
 class Coding:
     """How a formula makes its columns."""
@@ -75,6 +85,13 @@ class Design:
     formula: str | None = None
     coding: Coding | None = None  # averages saved in version 4 have none
     clock: Clock | None = None  # if it has a time
+    interactions: tuple[Interaction, ...] = ()
+
+    @property
+    def trait_columns(self) -> list[str]:
+        """Of a table, that its traits are read from."""
+        added = {each.trait for each in self.interactions if each.is_added}
+        return [name for name in self.traits.variables() if name not in added]
 
     @property
     def factor_names(self) -> list[str]:

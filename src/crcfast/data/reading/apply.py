@@ -85,7 +85,7 @@ def apply(fitted: Sample, data: View | object, seen_waves: tuple[str, ...], with
 
 def apply_to_new(fitted: Sample, data: object, past_table: object) -> Rows:
     """Rows to predict: every unit with its complete rows, whose y is zero. The table may lack the traits."""
-    traits = fitted.design.traits.variables()
+    traits = fitted.design.trait_columns
     traits = traits if Table(data).present(traits) == traits else []
     if fitted.design.formula:
         return apply_formula_to_new(fitted.design, data, traits, past_table)

@@ -9,6 +9,7 @@ from ...helpers.arrays import Floats, Indices, Mask, counting_type
 from ...helpers.errors import DataError
 from ...helpers.options import MAX_SLOPES
 from ...helpers.segments import Segments
+from ..design.design import Interaction
 from ..findings import Findings
 from ..formula.scanning import title
 from ..formula.syntax import Formula
@@ -16,6 +17,7 @@ from ..keys import Keys
 from ..layouts import UnitColumns, Variable, design_of
 from ..rows import Rows
 from ..sample import Sample
+from .interactions import candidates, learn_interactions, with_interactions
 from .ordering import shuffled_ties
 from .terms import control_columns, term_columns
 
@@ -65,9 +67,10 @@ def _outcome(formula: Formula, variables: Variables) -> Variable:
     return y._replace(categories=None)
 
 
-def _slopes(formula: Formula, variables: Variables) -> list[Variable]:
+def _slopes(formula: Formula, variables: Variables) -> dict[str, Variable]:
+    """By the name of their column."""
     own_names = {each.column_names()[0]: each.name for each in _with_two_values(formula, variables)}
-    slopes: list[Variable] = []
+    slopes: dict[str, Variable] = {}
     for term in formula.slopes:
         names, columns = term_columns(term, variables, formula)
         if not names:
@@ -79,21 +82,29 @@ def _slopes(formula: Formula, variables: Variables) -> list[Variable]:
             )
         is_single = any(variables[text][0].is_single for text in term)
         for name, values in zip(names, columns.dense().T, strict=True):
-            slopes.append(Variable(own_names.get(name, name), np.ascontiguousarray(values), is_single=is_single))
+            slopes[name] = Variable(own_names.get(name, name), np.ascontiguousarray(values), is_single=is_single)
     return slopes
 
 
 def assemble(
-    formula: Formula, given: Complete, variables: Variables, factors: list[Keys], by_unit: UnitColumns
+    formula: Formula,
+    given: Complete,
+    variables: Variables,
+    factors: list[Keys],
+    by_unit: UnitColumns,
+    interactions: tuple[Interaction, ...] | None,
 ) -> Rows:
-    """Every unit, even one without a complete row. Its design has only the columns' names."""
+    """Every unit, even one without a complete row. Its design has only the columns' names, and the interactions, which
+    are learned if they are None.
+    """
     rows = Segments(given.rows.sums(given.is_complete).astype(np.intp))
     order = _order(formula, given, rows, variables, factors)
     is_unmoved = len(order) == len(given.is_complete) and bool((order[1:] > order[:-1]).all())
     kept: Any = slice(None) if is_unmoved else order  # a slice copies nothing
     variables = {text: [each._replace(values=each.values[kept]) for each in own] for text, own in variables.items()}
     y = _outcome(formula, variables)
-    slopes = _slopes(formula, variables)
+    by_column = _slopes(formula, variables)
+    slopes = list(by_column.values())
     if not given.is_to_predict:
         slopes = [slope.without_rounding(rows) for slope in slopes]
     controls = control_columns(variables, formula)
@@ -104,7 +115,7 @@ def assemble(
         codings=tuple(map(_coding, _with_two_values(formula, variables))),
         cautions=tuple(note for slope in slopes for note in slope.cautions),
     )
-    return Rows(
+    assembled = Rows(
         y=y.values,
         x=np.column_stack([slope.values for slope in slopes]),
         random_controls=np.empty((len(order), 0)),
@@ -116,3 +127,7 @@ def assemble(
         factors=tuple(factor._replace(codes=factor.codes[kept].astype(np.int32)) for factor in factors),
         source=given.source[kept].astype(counting_type(int(given.source.max()))),
     )
+    if interactions == ():
+        return assembled
+    found = list(candidates(formula, variables, rows, {name: slope.name for name, slope in by_column.items()}))
+    return with_interactions(assembled, found, interactions or learn_interactions(assembled, found))

@@ -25,7 +25,7 @@ from ..layouts import Names, Roles, UnitColumns, read_units
 from ..long import known_categories
 from ..rows import Rows
 from ..selection import Gaps, Selection, counted, reasons, select, unit_gaps
-from ..suspect_rows import copied_rows, slipped_points
+from ..suspect_rows import copied_rows, nearly_collinear, slipped_points
 from ..table import Table
 from ..time.clock import Clock, doubts
 from ..time.readings import learn_reading
@@ -168,6 +168,7 @@ def _evaluated(
 
 
 def _suspect(rows: Rows) -> Iterator[Note]:
+    yield from nearly_collinear(rows.design.x, rows.x, rows.rows)
     for name, x in zip(rows.design.x, rows.x.T, strict=True):
         yield from slipped_points(name, x, rows.y, rows.rows)
     times = [] if rows.time is None else [rows.time]
@@ -190,7 +191,7 @@ def _rows(read: _Read, design: Design) -> Rows:
             _check_some_left(complete, dropped)
     steps = evaluator.time.steps if evaluator.time else None
     given = Complete(evaluator.placement.rows, complete, steps, evaluator.order, evaluator.is_to_predict)
-    rows = assemble(coding.formula, given, variables, found.factors, by_unit)
+    rows = assemble(coding.formula, given, variables, found.factors, by_unit, design.interactions if design.x else None)
 
     cautions += [*evaluator.cautions, *by_unit.cautions, *(note for trait in by_unit.traits for note in trait.cautions)]
     if sum(dropped.values()) > MANY_DROPPED * len(evaluator.placement.unit.codes):
@@ -257,7 +258,7 @@ def _later(data: object, design: Design, traits: list[str]) -> tuple[Evaluator, 
 
 def apply_formula(design: Design, data: object) -> Rows:
     coding = cast(Coding, design.coding)
-    evaluator, dropped, given = _later(data, design, design.traits.variables())
+    evaluator, dropped, given = _later(data, design, design.trait_columns)
     rows = _rows(_evaluated(evaluator, dropped, coding.formula, given, coding), design)
     announce(rows.findings.cautions)
     return rows
@@ -268,6 +269,8 @@ def apply_formula_to_new(design: Design, data: object, traits: list[str], past_t
     coding = cast(Coding, design.coding)
     evaluator, dropped, given = _later(data, design, traits)
     evaluator.is_to_predict = True
+    if traits != design.trait_columns:  # a new unit is then an average one in all its traits
+        design = replace(design, interactions=())
     if past_table is not None:
         past = _later(past_table, design, [])[0]
         places = _ids(evaluator.placement).places_in(_ids(past.placement))

@@ -53,7 +53,7 @@ def conjugate_gradients(
     solution, failed = cg(scaled, root.transposed_times(target), rtol=0, atol=tolerance, maxiter=MOST_STEPS)
     if failed:
         raise InfeasibleError(
-            f"The absorbed effects did not settle in {MOST_STEPS:,} steps: too few units link their levels. Absorb "
-            "fewer factors, or coarser ones."
+            f"The common terms did not settle in {MOST_STEPS:,} steps. Center any terms that are nearly collinear, "
+            "such as a year and its square. If too few units link the levels of a factor, absorb a coarser one."
         )
     return root.times(solution)

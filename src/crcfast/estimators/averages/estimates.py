@@ -90,11 +90,28 @@ def _trim_by_stayers(work: WaveEstimator, attempts: _Attempts, trim: float | Non
     return stayers
 
 
+def _small_sample_factor(view: Rows, groups: int) -> float:
+    """fixest's, on the within estimator's variance: G / (G - 1) × (N - 1) / (N - K).
+
+    K counts a constant, the coefficients, and all levels but one of each factor that is not nested in the clusters.
+    """
+    cluster = view.rows.unit if view.cluster is None else view.rows.repeated(view.cluster)
+    n_slopes = sum(name not in view.findings.unidentified for name in view.about.x) + view.random_controls.shape[1]
+    count = 1 + n_slopes + view.controls.width
+    # With waves and a common x, the period effects are held orthogonal to it, and take nothing from it.
+    for factor in view.factors if view.design.formula or not view.findings.common_x else ():
+        cluster_of = np.full(len(factor.labels), -1)
+        cluster_of[factor.codes] = cluster
+        if (cluster_of[factor.codes] != cluster).any():
+            count += int((cluster_of >= 0).sum()) - 1
+    return groups / (groups - 1) * (len(view.y) - 1) / max(len(view.y) - count, 1)
+
+
 def _named_rows(work: RowEstimator, found: dict[str, list[Estimated]], sample: Sample) -> tuple[Regression, Sample]:
     rows, leverage, groups = {}, {}, sample.counts.n_clusters or sample.counts.n_units
     for row, slopes in found.items():
-        # The usual factor for the within estimator. The other rows have none, as in Graham and Powell.
-        factor = groups / (groups - 1) if row == "fixed_effects" else 1.0
+        # The other rows have none, as in Graham and Powell.
+        factor = _small_sample_factor(Rows.of(work.view), groups) if row == "fixed_effects" else 1.0
         for place, (name, (terms, sizes)) in enumerate(
             zip((*work.names, *sample.design.controls.names), slopes, strict=False)
         ):

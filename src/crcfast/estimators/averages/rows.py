@@ -63,6 +63,11 @@ class RowEstimator(ABC):
         """In δ, from the first wave's slope to each wave's."""
         return [np.zeros(size)]
 
+    def _cost_of_levels(self) -> tuple[Floats, Floats] | None:
+        """If factors have very many levels: the share of each row's residual that they take, and the variance that
+        their estimates add to its error, over that error's."""
+        return None
+
     def _share(self, units: Mask) -> Floats:
         if units.sum() < LEAST_UNITS:
             raise UnidentifiedError(
@@ -109,6 +114,12 @@ class RowEstimator(ABC):
         share, rows, rest, found = self._share(units), self.rows, design.left_of(self.y, fit.delta), []
         noise = self.view.noise_ratios()
         freedom = rows.counts - self.p - 1 if noise is None else rows.dots(noise, 1 - self.own.leverage())
+        if cost := self._cost_of_levels():
+            taken, added = cost
+            freedom = freedom - rows.dots(taken, 1 - self.own.leverage())
+            noise = (1 if noise is None else noise) + added
+        if (freedom[units] <= 0).any():
+            raise UnidentifiedError("the factors leave some units no residuals, by which to tell their noise")
         freedom = np.where(units, freedom, 1)
         squares = rows.dots(fit.residual, fit.residual)
         for name, solver in zip(self.names, self.own.solvers, strict=True):

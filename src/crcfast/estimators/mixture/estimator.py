@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -30,7 +31,7 @@ from .row_fit import fit_on_rows
 from .row_model import RowModel
 from .rows import step_one as rows_step
 from .rows.choices import TELLING_ROWS
-from .tuning import Mixture
+from .tuning import SLOPES, Mixture
 from .wave_fit import fit_on_waves
 from .wave_model import WaveModel
 from .waves import step_one as waves_step
@@ -213,6 +214,10 @@ class MixtureEstimator(Estimator[Levels | Rows, Mixture, MixtureDiagnostics]):
             stayer_scale=cast(float, chosen.stayer_scale) * multiples.stayers,
             smoothing=cast(float, chosen.smoothing) * multiples.bandwidth,
         )
+
+    def models(self, given: Mixture) -> dict[tuple[str, str], Mixture]:
+        models = product(("ar1", "independent"), SLOPES)
+        return {(errors, slopes): replace(given, errors=errors, slopes=slopes) for errors, slopes in models}
 
     def common_slope(self, view: Levels | Rows, chosen: Mixture) -> CommonSlope:
         return rows_step.common_slope(view, chosen) if isinstance(view, Rows) else waves_step.common_slope(view, chosen)

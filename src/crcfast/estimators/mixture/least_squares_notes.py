@@ -16,10 +16,10 @@ VISIBLE_GAP = 0.02  # of the mean or the sd, whichever is larger; a huge table s
 def _mean_note(estimate: MixtureEstimate, sample: Sample, mean: float, sd: float) -> Iterator[Note]:
     checked, error = estimate.regression["moment_mean"]
     gap_error = estimate.diagnostics["mean_gap_error"]
-    if abs(mean - checked) <= max(CLEAR_GAP * gap_error, error, VISIBLE_GAP * max(abs(checked), sd)):
+    if abs(mean - checked) <= max(CLEAR_GAP * gap_error, min(error, sd), VISIBLE_GAP * max(abs(checked), sd)):
         return
     (x,) = sample.x
-    if estimate.tuning.errors == "ar1":
+    if estimate.tuning.errors == "ar1" and gap_error > 0:  # with none, the units' slopes are by least squares too
         cause = (
             f"Errors persist, so the fit leans on quick changes in {x}, while least squares leans on slow ones. Those "
             f"differ if {sample.y} responds slowly, or if {x} is mismeasured."

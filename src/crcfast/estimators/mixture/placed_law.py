@@ -17,6 +17,8 @@ from .law.fit import LawFit
 from .rows.moment_rows import SlopeRows
 from .unit_estimates import UnitEstimates
 
+FARTHEST_MOVE = 0.4  # of the sd of units' own slopes. With 25 units that is two standard errors of their mean
+
 
 def _mean(density: NormalMixtures) -> Floats:
     return density.mean_and_variance()[0]
@@ -28,10 +30,19 @@ class PlacedLaw:
     rows: SlopeRows
     by_least_squares: bool
 
-    @property
+    @cached_property
     def _is_placed(self) -> bool:
-        """Only least squares counts far-off slopes in full."""
-        return self.by_least_squares or not self.law.has_far_slopes
+        """Only least squares counts far-off slopes in full. But it does so with wild rows too, and those would drag the
+        whole density away from the units."""
+        if not self.by_least_squares:
+            return not self.law.has_far_slopes
+        (mean,), (variance,) = self.law.density.mean_and_variance()
+        panel = self.law.panel
+        own = panel.pilot_estimates
+        noise = panel.scale.unit**2 / np.median(own.precision[own.moves])
+        return bool(
+            abs(self.rows.mean_row[0] - self.rows.hidden_mean - mean) < FARTHEST_MOVE * np.sqrt(variance + noise)
+        )
 
     def _placed(self, density: NormalMixtures, change: float) -> NormalMixtures:
         """`change` is that of step 1's mean in another sample."""

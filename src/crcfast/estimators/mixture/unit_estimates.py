@@ -128,5 +128,6 @@ class EstimatedPanel:
     variance_of_variance: float  # what the errors' estimated covariance adds to that of the slopes' variance
     transitory_chance: float  # from 0 to 1: how far step 2 should expect transitory slopes
     noise_is_standard: bool  # whether step 1 vouches that ε is symmetric, with a variance near 1
+    level_follows_error: bool  # whether a unit's residuals, and so its level of noise, go with the error in its slope
     scale: SlopeScale
     outcome: Outcome

@@ -20,7 +20,7 @@ from .density import Tabulator
 from .equations import EquationMap
 from .fitted import FittedLaw
 from .parameters import Parameters, Places, shape_table
-from .priors import for_density, free_prior, held_normal, with_standard_noise
+from .priors import for_density, free_prior, held_normal, with_standard_noise, without_noise_features
 from .reach import needed_reach
 from .resolution import resolved_frequency
 from .step_two import Maximum, StepTwo, feature_coefficients
@@ -184,8 +184,9 @@ def fit_law(panel: EstimatedPanel, tuning: Mixture) -> LawFit:
         prior = with_standard_noise(prior, places)
     if panel.outcome.is_linear:
         prior = held_normal(prior, places)
-    found = second.fit(prior, means, cast(int, tuning.max_iterations))
-    maximum = of_units = Maximum(found, prior, panel.transitory_chance)
+    for_units = without_noise_features(prior, places, groups) if panel.level_follows_error else prior
+    found = second.fit(for_units, means, cast(int, tuning.max_iterations))
+    maximum = of_units = Maximum(found, for_units, panel.transitory_chance)
     if freer := for_density(prior, places, groups):
         maximum = Maximum(second.refit(freer, found, cast(int, tuning.max_iterations)), freer, panel.transitory_chance)
     return LawFit(panel, tuning, second, maximum, of_units)

@@ -119,13 +119,24 @@ def free_prior(
     )
 
 
+def _noise_columns(at: Places, groups: tuple[FeatureGroup, ...]) -> list[slice]:
+    columns = [group.columns for group in groups if group.is_of_noise]
+    return columns + [at.in_spread(group) for group in groups if group.is_of_noise and group.moves_spread]
+
+
+def without_noise_features(prior: Prior, at: Places, groups: tuple[FeatureGroup, ...]) -> Prior:
+    """Where large residuals come with a large error in the unit's slope, they would make that error pass for real."""
+    fixed = prior.fixed.copy()
+    for columns in _noise_columns(at, groups):
+        fixed[columns] = HELD
+    return replace(prior, fixed=fixed)
+
+
 def for_density(prior: Prior, at: Places, groups: tuple[FeatureGroup, ...]) -> Prior | None:
     """With the features of a unit's noise nearly free, if there are any. Without them, the quiet units would decide
     the density's mean and variance for all. Single units are better off with only the features that prove themselves.
     """
-    columns = [group.columns for group in groups if group.is_of_noise]
-    columns += [at.in_spread(group) for group in groups if group.is_of_noise and group.moves_spread]
-    if not columns:
+    if not (columns := _noise_columns(at, groups)):
         return None
     is_freed = np.isin(np.arange(len(prior.parsimony)), [prior.block[each.start] for each in columns])
     return replace(

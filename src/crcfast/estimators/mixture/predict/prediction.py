@@ -27,7 +27,6 @@ from . import remarks
 from .common_terms import common_part, fitted_common
 from .history import History, TargetRows
 
-LEAST_OF_USUAL = 0.25  # of a new unit's usual variance, that is left at the mean x
 TELLING_ERRORS = 20  # beyond an interval's ends, with which the errors' own quantile counts as much as the model's
 
 
@@ -85,8 +84,6 @@ class Predictor:
 
     def _of_new(self, x: Floats, traits: Floats, level: float) -> tuple[Floats, Floats]:
         """Likewise. y at the mean x is the history's regression on the traits, and x moves it from there."""
-        from scipy.special import ndtri
-
         view = self.history.view
         rows = view.rows
         if view.n_units < MIN_UNITS + traits.shape[1]:
@@ -105,11 +102,38 @@ class Predictor:
 
         mean = coefficients[0] + (traits - self.history.mean_traits) @ coefficients[1:]
         mean += np.einsum("rk,rk->r", x - center, self._implied(traits))
-        # Those misses hold what the slopes' spread adds on average: more at a far-off x, and less near the mean.
-        spreads = np.square([prior.sd for prior in self.priors])
-        extra = (x - center) ** 2 @ spreads - weight @ (view.x - center) ** 2 @ spreads
-        usual = np.quantile(np.abs(misses), level, weights=weight, method="inverted_cdf")
-        return mean, np.sqrt(np.maximum(usual**2 + ndtri((1 + level) / 2) ** 2 * extra, LEAST_OF_USUAL * usual**2))
+
+        # A miss is (1, x - center) times the unit's own level and slopes, less those that are implied, plus an error.
+        means, covariances = self._slopes
+        on_slopes = means - self._implied(view.units.traits)
+        own_misses = misses - np.einsum("rk,rk->r", view.x - center, rows.repeated(on_slopes))
+        effects = np.column_stack([rows.sums(own_misses) / rows.counts, on_slopes])
+        covariance = effects.T @ effects / view.n_units
+        covariance[0, 0] += weight @ rows.centered(own_misses) ** 2
+        covariance[1:, 1:] += covariances.mean(0)
+
+        def sd_at(x: Floats) -> Floats:
+            loads = np.column_stack([np.ones(len(x)), x - center])
+            return np.sqrt(np.einsum("ra,ra->r", loads @ covariance, loads))
+
+        multiple = np.quantile(np.abs(misses) / sd_at(view.x), level, weights=weight, method="inverted_cdf")
+        return mean, multiple * sd_at(x)
+
+    def _traits(self, new: Rows, place_of_unit: Indices) -> Floats:
+        """That each unit's slopes go with."""
+        given = np.where(np.isnan(new.units.traits), self.history.mean_traits, new.units.traits)
+        return np.where(place_of_unit[:, None] < 0, given, self.history.view.units.traits[place_of_unit])
+
+    def _switches(self, as_read: Rows, traits: Floats) -> Floats:
+        """What x:arm adds in a row whose arm is not its unit's: its coefficient × (x:arm - x × the unit's arm)."""
+        design = self.history.view.design
+        added = np.zeros(len(as_read.y))
+        for each in design.interactions:
+            if each.trait in design.traits.names:
+                k, j = design.x.index(each.slope), design.traits.names.index(each.trait)
+                control = as_read.controls.times(1.0 * np.equal(as_read.design.controls.names, each.control))
+                added += self.priors[k].on_traits[j] * (control - as_read.rows.times(as_read.x[:, k], traits[:, j]))
+        return added
 
     def _of_rows(self, new: Rows, place_of_unit: Indices, level: float) -> tuple[Floats, Floats, dict[str, int]]:
         """The means, the intervals' half widths, and the rows with a new level of each factor."""
@@ -122,8 +146,8 @@ class Predictor:
             targets = TargetRows(unit[known], new.x[known], None if new.time is None else new.time[known])
             mean[known], half_width[known] = self._of_known(targets, level)
         if not known.all():
-            traits = np.where(np.isnan(new.units.traits), history.mean_traits, new.units.traits)
-            mean[~known], half_width[~known] = self._of_new(new.x[~known], new.rows.repeated(traits)[~known], level)
+            traits = new.rows.repeated(self._traits(new, place_of_unit))
+            mean[~known], half_width[~known] = self._of_new(new.x[~known], traits[~known], level)
         common = common_part(history, new, unit)
         half_width = np.sqrt(half_width**2 + ndtri((1 + level) / 2) ** 2 * common.variance)
         return mean + common.mean, half_width, common.unseen
@@ -135,7 +159,9 @@ class Predictor:
         new = apply_to_new(fitted, data, self.past_table)
         place_of_unit = new.units.ids.places_in(view.units.ids)
         new = with_later_profile(new, place_of_unit, view, fitted)
-        mean, half_width, unseen = self._of_rows(new_in_columns(view.design, new), place_of_unit, level)
+        matched = new_in_columns(view.design, new)
+        mean, half_width, unseen = self._of_rows(matched, place_of_unit, level)
+        mean += self._switches(new, self._traits(matched, place_of_unit))
         is_open, causes = unidentified_rows(new, self.as_read, fitted)
 
         dropped = new.about.counts.dropped_rows

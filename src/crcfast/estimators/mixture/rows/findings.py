@@ -9,6 +9,7 @@ import numpy as np
 
 from ....data.rows import Rows
 from ....helpers.arrays import Floats, Indices
+from ....kernels.summaries import median, spread
 from ...checks.noise import NoiseFit, fit_noise
 from ...checks.regressors import changes_histogram
 from ...estimate import Histogram, Regression
@@ -21,7 +22,7 @@ from ..unit_estimates import PILOT_UNITS, CommonInfluence, EstimatedPanel, UnitE
 from .estimates import slope_estimates
 from .learning import stable_slopes_p
 from .moment_rows import Correlations, Leverages, RowMoments, SlopeRows
-from .recentering import mean_shifts
+from .recentering import Shifts, mean_shifts
 from .spread import equal_slopes, whole_step, within_variances
 from .step_one import RowStepOne, fit_rows
 
@@ -63,11 +64,23 @@ def _pilot(estimates: UnitEstimates) -> Indices | None:
     return spread_over(key, int(estimates.moves.sum()) // PILOT_UNITS)
 
 
+def _start(first: RowStepOne, k: int, estimates: UnitEstimates) -> tuple[Floats, float]:
+    """The units' means, and the variance around them. Least-squares slopes need not be near the model's."""
+    variance = float(first.units.variances.covariance[k, k])
+    if not first.choices.by_least_squares[k]:
+        return first.units.means[:, k], variance
+    own, weight = estimates.slope[estimates.moves], first.weight[estimates.moves]
+    by_least_squares = float(first.least_squares.units.variances.covariance[k, k])
+    return np.full(len(first.weight), median(own, weight)), max(
+        variance, min(by_least_squares, spread(own, weight) ** 2)
+    )
+
+
 def _for_step_two(
     first: RowStepOne, view: Rows, k: int, estimates: UnitEstimates, rows: SlopeRows, transitory_chance: float
 ) -> EstimatedPanel:
     pilot = _pilot(estimates)
-    units = first.behind_mean(k).units
+    means, slope_variance = _start(first, k, estimates)
     part = slice(None) if pilot is None else pilot
     return EstimatedPanel(
         estimates=estimates.at,
@@ -77,12 +90,13 @@ def _for_step_two(
         pilot=pilot,
         pilot_estimates=estimates.at(part),
         pilot_weight=standing_for_all(first.weight, part),
-        pilot_means=units.means[part, k],
-        slope_variance=float(units.variances.covariance[k, k]),
+        pilot_means=means[part],
+        slope_variance=slope_variance,
         pilot_common_loads=rows.common_loads[part],
         variance_of_variance=0.0,
         transitory_chance=transitory_chance,
         noise_is_standard=True,
+        level_follows_error=bool(first.choices.by_least_squares[k]),
         scale=rows.scale,
         outcome=outcome_of(view.about),
     )
@@ -139,7 +153,7 @@ def find_in_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> Row
 
     def of_slope(k: int) -> SlopeFindings:
         if by_least_squares[k]:
-            rows = checks.of_slope(k, Term(0.0, np.zeros(view.n_units)))
+            rows = checks.of_slope(k, Shifts.none(view.n_units))
             checked_mean = rows.mean
         else:
             rows = moments.of_slope(k, shifts[k])
@@ -158,4 +172,10 @@ def find_in_rows(view: Rows, method: Mixture, tick: Callable[[], object]) -> Row
 
     slopes = [of_slope(k) for k in range(view.n_slopes)]
     correlations = moments.correlations(whole_step(units, first.weight)) if view.n_slopes > 1 else None
-    return RowFindings(first, slopes, *moments.controls(), correlations, stable_p)
+    controls, leverage = moments.controls()
+    for each in view.design.interactions:
+        rows = slopes[view.about.x.index(each.slope)].rows
+        row, projection = f"coefficient[{each.control}]", f"projection[{each.trait}]"
+        if projection in rows.projection and f"{each.slope}:{each.trait}" not in view.findings.unidentified:
+            controls[row], leverage[row] = rows.projection[projection], rows.leverage[projection]
+    return RowFindings(first, slopes, controls, leverage, correlations, stable_p)

@@ -17,6 +17,7 @@ from ...linear import pseudo_inverse, with_floor
 from ..mean_rows import MeanModel, RowMaker, common_loads
 from ..unit_estimates import SlopeScale
 from .least_squares import Regressed
+from .recentering import Shifts
 from .regression import Bearing, CommonCoefficients
 from .spread import CovarianceEstimate
 from .step_one import RowStepOne
@@ -109,8 +110,7 @@ class RowMoments:
     def _maker(self, movers: Floats) -> RowMaker:
         return RowMaker(self.view.cluster, error_inflation(float(movers.sum()), self.fit.regression.features_used()))
 
-    def of_slope(self, k: int, shift: Term) -> SlopeRows:
-        """All slopes move by the `shift`."""
+    def of_slope(self, k: int, shifts: Shifts) -> SlopeRows:
         about = self.view.about
         movers = self._movers(k)
         exact = self._model(k, movers, exactly=True)
@@ -118,19 +118,23 @@ class RowMoments:
         scale = self.first.scales.of_slope(k)
         maker = self._maker(movers)
         self.bearings.clear()
-        mean = exact.mean().plus(shift)
+        fitted_mean = exact.mean()
+        # The shifts start from the final units' means, whose features have moved a little since the regression.
+        moved = float(exact.share @ (self.fit.units.means[:, k] - exact.means))
+        shifts = shifts._replace(of_mean=shifts.of_mean._replace(value=shifts.of_mean.value + moved))
+        mean = fitted_mean.plus(shifts.of_mean)
         mean_row = maker.row(mean, scale.unit, scale.origin)
         terms = exact.projection(self.view.units.traits) if about.design.traits.names else []
         projection = maker.projection(
-            about.design.traits.names, [term.plus(shift) for term in terms[:1]] + terms[1:], scale
+            about.design.traits.names, [term.plus(shifts.of_mean) for term in terms[:1]] + terms[1:], scale
         )
         hidden_mean = mean_row[0] if about.x[k] in about.findings.unidentified else 0.0
-        through_common = mean.influence - rough.mean().influence
+        through_common = fitted_mean.plus(shifts.of_units).influence - rough.mean().influence
         return SlopeRows(
             projection=projection,
             mean=mean,
             mean_row=mean_row,
-            scale=scale._replace(origin=scale.origin + scale.unit * shift.value - hidden_mean),
+            scale=scale._replace(origin=scale.origin + scale.unit * shifts.of_units.value - hidden_mean),
             hidden_mean=hidden_mean,
             freedom=degrees_of_freedom(mean.influence, self.view.cluster),
             through_common=through_common,

@@ -1,5 +1,6 @@
 """Each unit's least-squares slope, b = s'y, and its variance under the fitted errors, s'R s."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,10 @@ import numpy as np
 from ....helpers.arrays import Floats
 from ....kernels.filter import ErrorLaw, RowTable, combined
 from ...own_regressions import OwnRegressions
-from .reduction import UnitGrams
+from .reduction import ORDINARY, TAIL, UnitGrams
+
+GROSS = (TAIL + 3**2) / (TAIL + ORDINARY)  # the inflation of a row that is three standard deviations out
+MEAN_INFLATION = 1.07  # of rows with normal errors, under the level that the robust weights find
 
 
 class OwnSlopes(NamedTuple):
@@ -35,6 +39,14 @@ def variances_of_sums(table: RowTable, errors: ErrorLaw, weights: Floats) -> Flo
     return rows.sums(terms if table.inflation is None else terms * table.inflation)
 
 
+def _evenly_inflated(table: RowTable) -> RowTable:
+    """But for gross outliers. If each row's variance followed its own error, b / sqrt(s'R s) would lose their shape."""
+    if (outlying := table.outlying()) is None:
+        return table
+    usual = MEAN_INFLATION * (1 if table.usual_inflation is None else table.usual_inflation)
+    return replace(table, inflation=usual * np.where(outlying > GROSS, outlying, 1))
+
+
 def least_squares_slopes(units: UnitGrams, k: int) -> OwnSlopes:
     """With the unit's other slopes projected out, as far as they move."""
     table, variances = units.table, units.variances
@@ -44,7 +56,7 @@ def least_squares_slopes(units: UnitGrams, k: int) -> OwnSlopes:
     weights = rows.times(own.basis[-1], 1 / np.where(length > 0, length, np.inf))
     values = units.values if units.on_values is None else combined(table, units.values, units.on_values)
 
-    variance = units.level * variances_of_sums(table, variances.errors, weights) / units.kept
+    variance = units.level * variances_of_sums(_evenly_inflated(table), variances.errors, weights) / units.kept
     for x, by_half in zip(table.x.T, variances.by_half, strict=True):
         variance += by_half * (table.halves().dots(weights, x).reshape(-1, 2) ** 2).sum(1)
     return OwnSlopes(rows.dots(weights, values), 1 / np.where(length > 0, variance, np.inf))

@@ -25,6 +25,8 @@ TOLERANCE = 1e-3  # in standard errors, about
 INFLUENCE_TOLERANCE = 1e-3  # relative
 STIFFNESS = 10.0  # of an anchor, against what little the data say where x is not quite common
 JITTER = 1e-9  # of a variance, which keeps a matrix positive definite
+RARE_UNITS = 4  # a category with fewer has a prior on its effect...
+RARE_EFFECT = 5.0  # ...whose sd is so many of the slopes'
 HELD_AT_ZERO = 1e3  # a ridge, for each unit
 
 
@@ -72,11 +74,17 @@ class CommonRegression:
 
     @cached_property
     def _ridge(self) -> Floats:
-        """Its prior lets the features explain about as much of a slope's variance as they leave. Traits have none."""
+        """Its prior lets the features explain about as much of a slope's variance as they leave. Traits have none,
+        but for a category of a few units, whose effect could otherwise be all noise.
+        """
         n_features = self.units.mean_features.shape[1]
         is_shrunk = np.zeros(n_features)
         is_shrunk[1 : n_features - len(self.units.description.traits)] = 1
         ridge = np.outer(is_shrunk.sum() / self.units.variances.covariance.diagonal(), is_shrunk)
+        for place in range(n_features - len(self.units.description.traits), n_features):
+            dummy = self.units.mean_features[:, place]
+            if np.count_nonzero(dummy > dummy.min()) < RARE_UNITS:
+                ridge[:, place] = (np.ptp(dummy) / RARE_EFFECT) ** 2 / self.units.variances.covariance.diagonal()
         for k, trait in self.absorbed_traits:
             ridge[k, trait - len(self.units.description.traits)] = HELD_AT_ZERO * self.weight.sum()
         return ridge.ravel()

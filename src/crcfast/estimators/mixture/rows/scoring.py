@@ -20,6 +20,7 @@ from ....helpers.options import MAX_SLOPES
 from ....helpers.records import ShapeCheck
 from ...absorbing.design import CommonDesign, kept_shares
 from ..predict.history import Absorbed, History
+from ..singletons import ALONE, singleton_rows
 from ..transforms import BUMPS
 from .features import Description
 from .forecast import RowErrors
@@ -105,6 +106,9 @@ class LearnedRows:
         yield "shared.means", self.shared.means.shape, slopes + features.for_means(unit, np.zeros(1))[0].shape
 
     def score(self, given: Rows, fitted: Sample) -> ScoredRows:
+        if ALONE in fitted.counts.dropped_rows:
+            is_seen = [saved.places(factor) >= 0 for saved, factor in zip(self.factors, given.factors, strict=True)]
+            given = given.where(~singleton_rows(given, is_seen), least=0)[0]
         places = np.flatnonzero(given.counts)
         view, is_known = in_columns(fitted.design, given.subset(places))
         if not is_known.any():

@@ -79,9 +79,6 @@ class RowStepOne:
     def units(self) -> UnitGrams:
         return self.fitted.units
 
-    def behind_mean(self, k: int) -> Regressed:
-        return self.least_squares if self.choices.by_least_squares[k] else self.fitted
-
 
 def _sample(given: CenteredRows) -> Indices:
     rows = given.table.rows

@@ -59,6 +59,7 @@ def find(view: Levels, method: Mixture) -> WaveFindings:
         variance_of_variance=variance_of_variance,
         transitory_chance=first.transitory.chance if first.reduction.split else 0.0,
         noise_is_standard=False,
+        level_follows_error=False,
         scale=first.scales.of_slope,
         outcome=first.units.outcome,
     )
