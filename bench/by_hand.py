@@ -76,10 +76,10 @@ def _outside(name):
 def familiar_range():
     checks, means, warns = np.array(Parallel(-1)(delayed(_outside)(name) for name in TUNED_ON)).T
     kinds = {
-        "`moment_mean` is outside": checks,
-        "`mean` is outside, and warns": means & warns,
-        "`mean` is outside, and does not warn": means & ~warns,
-        "`mean` is inside, and warns": ~means & warns,
+        "moment_mean is outside": checks,
+        "mean is outside, and warns": means & warns,
+        "mean is outside, and does not warn": means & ~warns,
+        "mean is inside, and warns": ~means & warns,
     }
     names = np.array(list(TUNED_ON))
     rows = [[kind, int(holds.sum()), ", ".join(names[holds])] for kind, holds in kinds.items()]

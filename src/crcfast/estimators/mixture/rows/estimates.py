@@ -14,7 +14,7 @@ import numpy as np
 from ....helpers.arrays import Floats
 from ....kernels.sweep import sweep
 from ..unit_estimates import UnitEstimates
-from .own_lines import OwnSlopes, least_squares_slopes
+from .own_lines import OwnSlopes, gaps_between_halves, least_squares_slopes
 from .reduction import UnitGrams
 from .variances import Pulls
 
@@ -52,6 +52,10 @@ def slope_estimates(units: UnitGrams, k: int, by_least_squares: bool) -> UnitEst
     draws = _standardized(Pulls.of(sweep(left, slope).left, contrasts, level), whole)
     from_stayers = draws[:, 1] if variances.noise.freedom is None else np.nan
     draw = np.where(moves, draws[:, 0], from_stayers)
+    if (
+        by_least_squares and variances.errors.by_level[k]
+    ):  # the robust fit understates what is transitory in such slopes
+        draw = gaps_between_halves(units, k)
     return UnitEstimates(
         slope=estimate.slope,
         precision=estimate.precision,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....helpers.arrays import Floats
+from ....helpers.segments import Segments
 from ....kernels.filter import ErrorLaw, RowTable, combined
 from ...own_regressions import OwnRegressions
 from .reduction import ORDINARY, TAIL, UnitGrams
@@ -47,16 +48,31 @@ def _evenly_inflated(table: RowTable) -> RowTable:
     return replace(table, inflation=usual * np.where(outlying > GROSS, outlying, 1))
 
 
-def least_squares_slopes(units: UnitGrams, k: int) -> OwnSlopes:
-    """With the unit's other slopes projected out, as far as they move."""
-    table, variances = units.table, units.variances
-    rows = table.rows
-    own = OwnRegressions(rows, np.roll(table.x, -k - 1, axis=1))  # so that slope k comes last
+def _solver(rows: Segments, x: Floats, k: int) -> Floats:
+    """s, with the other slopes projected out as far as they move. It is zero where slope k is not determined."""
+    own = OwnRegressions(rows, np.roll(x, -k - 1, axis=1))  # so that it comes last
     length = own.triangle[:, -1, -1]
-    weights = rows.times(own.basis[-1], 1 / np.where(length > 0, length, np.inf))
-    values = units.values if units.on_values is None else combined(table, units.values, units.on_values)
+    return rows.times(own.basis[-1], 1 / np.where(length > 0, length, np.inf))
 
+
+def _summed(units: UnitGrams, weights: Floats) -> OwnSlopes:
+    """s'y, and its precision if the permanent slopes were known."""
+    table, variances = units.table, units.variances
+    values = units.values if units.on_values is None else combined(table, units.values, units.on_values)
     variance = units.level * variances_of_sums(_evenly_inflated(table), variances.errors, weights) / units.kept
     for x, by_half in zip(table.x.T, variances.by_half, strict=True):
         variance += by_half * (table.halves().dots(weights, x).reshape(-1, 2) ** 2).sum(1)
-    return OwnSlopes(rows.dots(weights, values), 1 / np.where(length > 0, variance, np.inf))
+    return OwnSlopes(table.rows.dots(weights, values), 1 / np.where(variance > 0, variance, np.inf))
+
+
+def least_squares_slopes(units: UnitGrams, k: int) -> OwnSlopes:
+    return _summed(units, _solver(units.table.rows, units.table.x, k))
+
+
+def gaps_between_halves(units: UnitGrams, k: int) -> Floats:
+    """Of their least-squares slopes, in standard deviations. NaN where a half has none."""
+    halves = units.table.halves()
+    weights = _solver(Segments(halves.counts[halves.counts > 0]), units.table.x, k)
+    has_both = (halves.dots(weights, weights) > 0).reshape(-1, 2).all(1)
+    gap = _summed(units, halves.times(weights, np.tile([1.0, -1.0], len(has_both))))
+    return np.where(has_both, gap.slope * np.sqrt(gap.precision), np.nan)
