@@ -15,11 +15,16 @@ def opened(name, folder):
     return crcfast.load(path)
 
 
+def readable_words(summary):
+    """A summary now leaves out the rows with † and their legend. `numbers` has them."""
+    return [line.split() for line in summary.splitlines() if "†" not in line]
+
+
 @pytest.mark.parametrize("name", FITS)
 def test_the_numbers_and_the_summary_are_as_they_were(name, tmp_path):
     expected = np.load(FOLDER / f"{name}.npz")
     result = opened(name, tmp_path)
-    assert result.summary() == expected["summary"].item()
+    assert readable_words(result.summary()) == readable_words(expected["summary"].item())
     result.save(tmp_path / "again.json")
     for each in (result, crcfast.load(tmp_path / "again.json")):
         for part, values in FITS[name].numbers(each).items():

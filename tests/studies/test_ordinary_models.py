@@ -92,7 +92,8 @@ def test_zeros_and_ones(waves, active, base):
             found = crcfast.fit(panel, method=method)
         value, error = found.tidy().loc["moment_mean"].iloc[:2]
         assert abs(value - slopes.mean()) < 3 * error < slopes.mean()
-        assert "median§" in found.summary().replace(" ", "") and "cannot be trusted" in crcfast.table(found)
+        assert "\nmedian" not in found.summary() and "\nmoment_mean" in found.summary()
+        assert "median" in found.tidy().index and "cannot be trusted" in crcfast.table(found)
     assert abs(found.mean() - slopes.mean()) < 3 * error
     with pytest.warns(CrcWarning, match="single units"):
         found.unit_slopes(panel)

@@ -55,7 +55,7 @@ MEAN_FEATURES = BlockPrior(30.0, 1.5, 6.0)
 SPREAD_FEATURES = BlockPrior(30.0, 1.5, 8.0)
 # Where slopes are partly transitory, so is most of what one period's move says of them, or any feature of their spread.
 FLEETING_FEATURES = BlockPrior(300.0, 3.0, 20.0)
-NOISE_FEATURES = BlockPrior(1.0, 0.2, 0.0)  # in the density alone
+NOISE_FEATURES = BlockPrior(1.0, 0.2, 1.0)  # in the density alone
 
 
 def _fixed_part(at: Places, groups: tuple[FeatureGroup, ...], transitory_chance: float) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from ....kernels.summaries import weighted_gram
 from ...linear import inverse_of, with_floor
 from .climbing import Approximation
 from .geodesic import Geodesic
-from .optimizer import FROM_PILOT, FROM_SCRATCH, WITH_BENT_STEPS, Evaluate, Optimum, Problem, maximize
+from .optimizer import CLOSE, FROM_PILOT, FROM_SCRATCH, WITH_BENT_STEPS, Evaluate, Optimum, Problem, maximize
 from .parameters import Parameters
 from .penalties import Prior
 from .priors import HELD, starting_point
@@ -118,4 +118,5 @@ class StepTwo:
         """From an optimum under another prior. No block starts stronger than this one's first strength."""
         problem = Problem(self._on_all_units(), prior, self.weight.sum(), None)
         strengths = np.minimum(found.strengths, prior.first_strengths)
-        return maximize(problem, found.theta, strengths, most_steps, FROM_PILOT)
+        pace = FROM_PILOT._replace(finish=CLOSE) if self.pilot is None else FROM_PILOT
+        return maximize(problem, found.theta, strengths, most_steps, pace)

@@ -74,5 +74,5 @@ def gaps_between_halves(units: UnitGrams, k: int) -> Floats:
     halves = units.table.halves()
     weights = _solver(Segments(halves.counts[halves.counts > 0]), units.table.x, k)
     has_both = (halves.dots(weights, weights) > 0).reshape(-1, 2).all(1)
-    gap = _summed(units, halves.times(weights, np.tile([1.0, -1.0], len(has_both))))
+    gap = _summed(units, halves.times(weights, np.tile([1.0, -1.0], len(units.kept))))
     return np.where(has_both, gap.slope * np.sqrt(gap.precision), np.nan)
