@@ -28,7 +28,7 @@ SHAPED_BY = {
     "pines": Study("datasets", "Loblolly", "Seed", "age", "height"),
     "infants' cognition": Study("mlmRev", "Early", "id", "age", "cog"),
 }
-FRESH = {  # chosen with the others, and first fitted once the method was fixed
+FRESH = {  # chosen with the others, but no rule was set by them
     "soybeans": Study("nlme", "Soybean", "Plot", "Time", "weight"),
     "spruces in ozone": Study("nlme", "Spruce", "Tree", "days", "logSize"),
     "mares' follicles": Study("nlme", "Ovary", "Mare", "Time", "follicles"),
