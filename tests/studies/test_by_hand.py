@@ -84,6 +84,11 @@ def test_where_employment_follows_output_slowly_one_warning_names_the_check():
         crcfast.regress("n ~ 1 | firm[y] + year", public_frame("Snmesp"), time="year")
 
 
+def test_with_several_slopes_that_warning_names_its_own():
+    with pytest.warns(CrcWarning, match=r"\by\b.*mean slope is .* but least squares gives"):
+        crcfast.regress("n ~ 1 | firm[y, w] + year", public_frame("Snmesp"), time="year")
+
+
 @pytest.mark.parametrize("delayed", [0.0, 0.5])
 def test_the_two_means_part_where_y_responds_slowly(delayed):
     rng = np.random.default_rng(2)

@@ -18,7 +18,7 @@ def _mean_note(estimate: MixtureEstimate, sample: Sample, mean: float, sd: float
     gap_error = estimate.diagnostics["mean_gap_error"]
     if abs(mean - checked) <= max(CLEAR_GAP * gap_error, min(error, sd), VISIBLE_GAP * max(abs(checked), sd)):
         return
-    (x,) = sample.x
+    x = sample.x[0] if len(sample.x) == 1 else "that regressor"  # with several, the note is prefixed by its name
     if estimate.tuning.errors == "ar1" and gap_error > 0:  # with none, the units' slopes are by least squares too
         cause = (
             f"Errors persist, so the fit leans on quick changes in {x}, while least squares leans on slow ones. Those "
